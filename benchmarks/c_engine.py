@@ -11,7 +11,7 @@ from reference import DT, KI, KP, STD, discrete_matrices, reference_loop
 from timing import against, best_time
 
 from measureloop.runner import run
-from measureloop.runner.export.toolchain import build_library, load_library
+from measureloop.runner.compiler.c_toolchain import build_library, load_library
 
 SOURCE = """
 void loop(long steps, const double *restrict noise, double *restrict signals)

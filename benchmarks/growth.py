@@ -18,7 +18,7 @@ from timing import best_time
 from measureloop.blocks import PID, Constant, Gain, Scope, StateSpace, Sum
 from measureloop.diagrams import Diagram
 from measureloop.runner import Simulation, run
-from measureloop.runner.engines.cache import cache_folder
+from measureloop.runner.compiler.cache import cache_folder
 
 
 def first_results() -> None:

@@ -20,10 +20,10 @@ import numpy as np
 from timing import against, best_time
 
 from measureloop import blocks as b
-from measureloop.blocks.estimators import rls_kernels
+from measureloop.blocks.estimators.least_squares import rls_kernels
 from measureloop.diagrams import Diagram
 from measureloop.runner import Simulation, run
-from measureloop.runner.metrics import settling_samples
+from measureloop.runner.results.metrics import settling_samples
 
 PARAMETERS, FACTOR, P0, SAMPLES = 22, 0.99, 10.0, 100_000
 
@@ -111,7 +111,7 @@ def speed() -> None:
 
 def vectors() -> None:
     """Look for vector instructions in the update of U, compiled as the engine compiles it."""
-    from measureloop.runner.engines import lowering, machine
+    from measureloop.runner.compiler.llvm import lowering, object_code
 
     sweep = rls_kernels._sweep  # pyright: ignore[reportPrivateUsage]
     modules = lowering.compile_kernel(
@@ -119,7 +119,7 @@ def vectors() -> None:
     )
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "sweep.o"
-        file.write_bytes(machine.assemble(*modules)[0].partition(b"\n")[2])
+        file.write_bytes(object_code.assemble(*modules)[0].partition(b"\n")[2])
         listing = subprocess.check_output(["objdump", "-d", file], text=True)
     products = re.findall(r"v?mulpd.*|fmul.*\.2d.*", listing)  # x86, Arm
     assert products, "the update of U is not vectorised"

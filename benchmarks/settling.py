@@ -22,7 +22,7 @@ from measureloop.blocks.design import cramer_rao_bound
 from measureloop.diagrams import Diagram
 from measureloop.runner import Measurement, measure, run
 from measureloop.runner.cli.console import print_table
-from measureloop.runner.metrics import settling_samples
+from measureloop.runner.results.metrics import settling_samples
 
 STEPS = Path(__file__).parents[2] / "shared" / "data" / "steps"
 # File, sheet, column, onset row, from, to, the bare sensor's samples, another run of that sensor.

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 from pydantic import InstanceOf
 
-from ..blocks.block import Block
-from ..blocks.errors import InputError, located, suggest
+from ..blocks.core.block import Block
+from ..blocks.core.errors import InputError, located, suggest
+from ..blocks.core.storage import PathLike
 from ..blocks.estimators.estimator import Estimator
-from ..blocks.storage import PathLike
-from ..blocks.terminals import Input, Output, Scope
+from ..blocks.library.terminals import Input, Output, Scope
 
 if TYPE_CHECKING:
     import networkx
@@ -171,7 +171,7 @@ class Diagram:
 
     def check(self) -> None:
         """Raise InputError unless the diagram can run."""
-        from .planning import plan
+        from .plan import plan
 
         plan(self)
 

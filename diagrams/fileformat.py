@@ -6,11 +6,11 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from ..blocks.block import COMMON_FIELDS, Block
-from ..blocks.errors import InputError, located, suggest
-from ..blocks.registry import block_type, shipped_type
-from ..blocks.storage import PathLike, check_version, read_json, write_json
-from ..blocks.terminals import Scope
+from ..blocks.core.block import COMMON_FIELDS, Block
+from ..blocks.core.errors import InputError, located, suggest
+from ..blocks.core.registry import block_type, shipped_type
+from ..blocks.core.storage import PathLike, check_version, read_json, write_json
+from ..blocks.library.terminals import Scope
 from .diagram import Diagram, Node, Subsystem
 from .examples import example_path, example_paths
 

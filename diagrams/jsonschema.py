@@ -4,8 +4,8 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
-from ..blocks.block import COMMON_FIELDS
-from ..blocks.registry import block_types
+from ..blocks.core.block import COMMON_FIELDS
+from ..blocks.core.registry import block_types
 from .diagram import MAX_NAME_LENGTH
 from .fileformat import VERSION
 

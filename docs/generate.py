@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from measureloop.blocks import block_types
-from measureloop.blocks.catalogue import Description, describe
+from measureloop.blocks.library.catalogue import Description, describe
 
 INTRODUCTION = """\
 # Block reference

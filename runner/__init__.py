@@ -2,5 +2,9 @@
 
 import lazy_loader
 
+from ..blocks.core import moved_modules as _moved_modules
+
+_moved_modules.install()
+
 # The public names are listed in __init__.pyi, and imported on first use.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -23,11 +23,13 @@ from measureloop.diagrams import Diagram
 # The command, saving its progress so often that short work can be killed midway.
 EAGER = """
 import sys
-from measureloop.runner import cli, streaming
-streaming.SAVE_EVERY_SECONDS = 0.01
+from measureloop.runner import cli
+from measureloop.runner.simulation import stream
+stream.SAVE_EVERY_SECONDS = 0.01
 if "sweep" in sys.argv:
-    from measureloop.runner.experiments import pools, sweeps
-    sweeps.folder.SAVE_EVERY_SECONDS = pools.HELP_AFTER_SECONDS = 0.01
+    from measureloop.runner.experiments.sweep import folder
+    from measureloop.runner.parallel import pools
+    folder.SAVE_EVERY_SECONDS = pools.HELP_AFTER_SECONDS = 0.01
 cli.main()
 """
 

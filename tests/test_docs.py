@@ -22,7 +22,7 @@ def page_id(page):
 def test_samples_run(page, cli):
     import matplotlib.pyplot as plt
 
-    from measureloop.blocks.storage import parse_json
+    from measureloop.blocks.core.storage import parse_json
     from measureloop.diagrams import from_dict
 
     names = {"__name__": "__main__"}

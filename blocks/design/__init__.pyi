@@ -3,8 +3,8 @@ from .data_driven import OrderSelection as OrderSelection
 from .data_driven import data_driven_estimate as data_driven_estimate
 from .data_driven import select_order as select_order
 from .gains import kalman_gains as kalman_gains
-from .identification.fitting import fit_model as fit_model
-from .identification.fitting import subspace as subspace
+from .identification.fit import fit_model as fit_model
+from .identification.fit import subspace as subspace
 from .identification.model import IdentifiedModel as IdentifiedModel
 from .identification.modelfile import load_model as load_model
 from .identification.validation import Validation as Validation

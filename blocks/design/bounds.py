@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..errors import InputError
-from ..kernels import Mat, Vec
-from ..parameters import MAX_SAMPLES
+from ..core.errors import InputError
+from ..core.kernels import Mat, Vec
+from ..core.parameters import MAX_SAMPLES
 
 _SAME_POLE = 1e-4
 _CHUNK = 100_000

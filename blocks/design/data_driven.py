@@ -9,9 +9,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
-from ..kernels import Mat, Vec
-from ..parameters import as_vector
+from ..core.errors import InputError
+from ..core.kernels import Mat, Vec
+from ..core.parameters import as_vector
 
 MAX_ORDER = 1000
 _MOST_ENTRIES = 200_000_000

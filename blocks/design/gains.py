@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
-from ..kernels import Mat
-from ..parameters import as_covariance, as_matrix, check_matrices
+from ..core.errors import InputError
+from ..core.kernels import Mat
+from ..core.parameters import as_covariance, as_matrix, check_matrices
 from .models import checked_matrices
 
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
-from ..kernels import Mat
-from ..parameters import as_matrix
+from ..core.errors import InputError
+from ..core.kernels import Mat
+from ..core.parameters import as_matrix
 
 
 class Matrices(NamedTuple):

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
-from ..estimators.settling.prior import SensorPrior
-from ..kernels import Vec
+from ..core.errors import InputError
+from ..core.kernels import Vec
 from .bounds import check_positive
+from .sensor_prior import SensorPrior
 from .step_fit import StepFit, as_response, fit_modes
 
 Dynamics = dict[str, float]

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import signal
 
-from ..errors import InputError
-from ..kernels import Mat, Vec
+from ..core.errors import InputError
+from ..core.kernels import Mat, Vec
 from .identification.predictor import solve_normal
 from .identification.records import as_records, interpolated
 

@@ -7,8 +7,8 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..errors import InputError
-from ..kernels import Mat, Vec
+from ..core.errors import InputError
+from ..core.kernels import Mat, Vec
 from .bounds import check_positive, level_deviation, mode_columns
 
 MAX_ORDER = 6

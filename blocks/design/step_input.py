@@ -4,8 +4,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
-from ..kernels import Mat
+from ..core.errors import InputError
+from ..core.kernels import Mat
 from .models import Matrices, zero_order_hold
 
 UnstableZeros = Literal["refuse", "reflect", "ignore"]

@@ -1,1 +1,1 @@
-"""Estimators, one method to a file."""
+"""Estimators: what they share, and a folder for each family."""

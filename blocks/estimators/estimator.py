@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-from ..block import Block
+from ..core.block import Block
 
 
 class Estimator(Block):

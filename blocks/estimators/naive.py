@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..block import Context, Setup
+from ..core.block import Context, Setup
+from ..core.kernels import Call, Mat, Vec, copy, row_times
+from ..core.parameters import Matrix
 from ..design.data_driven import static_gain
-from ..kernels import Call, Mat, Vec, copy, row_times
-from ..parameters import Matrix
 from .estimator import Estimator
 
 

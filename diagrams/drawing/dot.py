@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from ...blocks.arithmetic import Product, Sum
-from ...blocks.terminals import Input, Output, Scope
+from ...blocks.library.maths import Product, Sum
+from ...blocks.library.terminals import Input, Output, Scope
 from ..diagram import Diagram, Port, Subsystem
 from .faces import key_parameters
 from .flow import find_nets

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from ...blocks.arithmetic import Product, Sum
-from ...blocks.block import COMMON_FIELDS, Block
-from ...blocks.dynamics import Delay, Differencer, Integrator
-from ...blocks.linear import StateSpace, TransferFunction
-from ...blocks.parameters import Vector
-from ...blocks.terminals import Scope
+from ...blocks.core.block import COMMON_FIELDS, Block
+from ...blocks.core.parameters import Vector
+from ...blocks.library.dynamics import Delay, Integrator
+from ...blocks.library.filters import Differencer
+from ...blocks.library.linear import StateSpace, TransferFunction
+from ...blocks.library.maths import Product, Sum
+from ...blocks.library.terminals import Scope
 from ..diagram import Subsystem
 from .marks import GREY, Line, Mark, Text, bounds, moved
 from .text import shortened, value_text

@@ -3,8 +3,8 @@
 import warnings
 from pathlib import Path
 
-from ...blocks.errors import InputError, MeasureloopWarning
-from ...blocks.storage import PathLike, atomic_path, write_text
+from ...blocks.core.errors import InputError, MeasureloopWarning
+from ...blocks.core.storage import PathLike, atomic_path, write_text
 from ..diagram import Diagram
 from .dot import to_dot
 from .picture import picture

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import networkx
 
-from ...blocks.arithmetic import Sum
-from ...blocks.errors import InputError
+from ...blocks.core.errors import InputError
 from ...blocks.estimators.estimator import Estimator
-from ...blocks.noise import Noise
-from ...blocks.pid import PID
-from ...blocks.terminals import Scope
+from ...blocks.library.control import PID
+from ...blocks.library.maths import Sum
+from ...blocks.library.noise import Noise
+from ...blocks.library.terminals import Scope
 from ..diagram import Diagram, Port
 
 Nets = dict[Port, list[Port]]  # from each output to the inputs that read it

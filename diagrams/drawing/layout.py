@@ -10,8 +10,8 @@ from .channels import Riser, assign_tracks
 from .flow import Flow
 from .grid import End, Grid, Link, Slot, build_grid
 from .marks import Box, Point
-from .ordering import arrange, find_strands
-from .placing import place
+from .order import arrange, find_strands
+from .placement import place
 from .symbols import GRID, Drawn, Symbol
 
 _TRACK = 12

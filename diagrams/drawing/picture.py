@@ -5,7 +5,7 @@ from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ...blocks.block import Block
+from ...blocks.core.block import Block
 from ..diagram import Diagram, Port, Subsystem
 from .flow import Nets, find_nets, flows
 from .grid import count_lanes

@@ -8,11 +8,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...blocks.arithmetic import Gain, Product, Sum
-from ...blocks.block import Block
+from ...blocks.core.block import Block
 from ...blocks.estimators.estimator import Estimator
-from ...blocks.routing import Mux
-from ...blocks.terminals import Input, Output, Scope
+from ...blocks.library.maths import Gain, Product, Sum
+from ...blocks.library.routing import Mux
+from ...blocks.library.terminals import Input, Output, Scope
 from ..diagram import Subsystem
 from .faces import face
 from .marks import (

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ...blocks.errors import InputError
+from ...blocks.core.errors import InputError
 from ..diagram import Diagram, Port, Subsystem
-from ..flattening import flatten
-from ..planning import infer_widths
+from ..flatten import flatten
+from ..plan import infer_widths
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ...blocks.errors import InputError, suggest
+from ...blocks.core.errors import InputError, suggest
 
 
 def example_paths() -> dict[str, Path]:

@@ -2,24 +2,58 @@
 
 import importlib
 import io
+import itertools
 import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
+from typer.core import TyperGroup
 
-from ...blocks.errors import InputError, MeasureloopError
+from ...blocks.core.errors import InputError, MeasureloopError
 
-COMMANDS = (
-    "run check draw blocks examples schema inspect measure identify compare sweep live "
-    "export sil reproduce"
-)
+COMMANDS = {
+    "Build a diagram": ("examples", "blocks", "check", "draw", "schema"),
+    "Simulate it": ("run", "compare", "sweep", "reproduce"),
+    "Work with recordings": ("inspect", "measure", "identify"),
+    "Take it to the plant": ("live", "export", "sil"),
+}
+
+
+class _GroupedByTask(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for task, names in COMMANDS.items():
+            with formatter.section(task):
+                formatter.write_dl(
+                    [(n.ljust(width), self.commands[n].get_short_help_str(200)) for n in names]
+                )
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"measureloop {version('measureloop')}")
+        raise typer.Exit
+
+
+def _program(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Show the version and exit."
+        ),
+    ] = False,
+) -> None:
+    pass
 
 
 def build_app() -> typer.Typer:
     app = typer.Typer(
+        cls=_GroupedByTask,
         help="Block diagrams for measurement loops. Start with: measureloop run weighing",
         no_args_is_help=True,
         add_completion=False,
@@ -27,8 +61,8 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
-    app.callback()(lambda: None)
-    for name in COMMANDS.split():
+    app.callback()(_program)
+    for name in itertools.chain(*COMMANDS.values()):
         app.command(name)(importlib.import_module(f".commands.{name}", __package__).command)
     return app
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks.errors import InputError, suggest
-from ...blocks.terminals import Input
+from ...blocks.core.errors import InputError, suggest
+from ...blocks.library.terminals import Input
 from ...diagrams.diagram import Diagram
 from .console import note
 from .options import keep_sources, split_pair
-from .reading import Reading
+from .recording_options import Reading
 
 
 def read_inputs(

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ...blocks.errors import InputError, located
+from ...blocks.core.errors import InputError, located
 
 if TYPE_CHECKING:
     from ...diagrams.diagram import Diagram

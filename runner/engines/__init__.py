@@ -3,15 +3,15 @@
 import importlib
 from typing import TYPE_CHECKING, Protocol
 
-from ...blocks.errors import InputError, suggest
+from ...blocks.core.errors import InputError, suggest
 
 if TYPE_CHECKING:
     import numpy as np
 
-    from ...blocks.kernels import Mat
-    from ..schedule import Schedule
+    from ...blocks.core.kernels import Mat
+    from .schedule import Schedule
 
-ENGINES = ("compiled", "python", "c")
+ENGINES = {"compiled": "CompiledEngine", "python": "PythonEngine", "c": "CEngine"}  # by module
 
 
 class BlockFailure(Exception):
@@ -24,7 +24,7 @@ class BlockFailure(Exception):
 
 
 class Engine(Protocol):
-    """Each module here has a class `Engine`, built from the arguments of `make_engine`.
+    """What runs ticks. Each is built from the arguments of `make_engine`.
 
     Between calls of `advance`, the schedule's memory holds the whole state.
     """
@@ -35,12 +35,13 @@ class Engine(Protocol):
     def advance(self, tick: int, count: int, feed_row: int, column: int) -> int:
         """Run `count` ticks from `tick`, fed from `feed_row` on and recording from `column` on.
 
-        Returns how many passed the watch. A tick that does not pass is still run and recorded.
+        Returns how many passed the divergence check. One that fails is still run and recorded.
         """
         ...
 
 
 def make_engine(name: str, schedule: "Schedule", feed: "Mat", may_be_nan: "np.ndarray") -> Engine:
-    if name not in ENGINES:
+    if not isinstance(name, str) or name not in ENGINES:
         raise InputError(f"unknown engine {name!r}. {suggest(str(name), ENGINES)}")
-    return importlib.import_module(f".{name}", __package__).Engine(schedule, feed, may_be_nan)
+    module = importlib.import_module(f".{name}", __package__)
+    return getattr(module, ENGINES[name])(schedule, feed, may_be_nan)

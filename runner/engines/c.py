@@ -10,16 +10,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...blocks.kernels import Mat
-from ..export.targets.c import CPrinter
-from ..export.toolchain import build_library, compiler, load_library
-from ..export.translation import algebra
-from ..export.translation.assembly import Assembly, Section, finished
-from ..export.translation.form import Number, Ref, Store
-from ..export.translation.operations import LIBM_FUNCTIONS
-from ..export.translation.translator import Translator
-from ..schedule import CLOCK, Schedule
+from ...blocks.core.kernels import Mat
+from ..compiler.c_toolchain import build_library, compiler, load_library
+from ..compiler.targets.c import CPrinter
+from ..compiler.translation import algebra
+from ..compiler.translation.assembly import Assembly, Section, finished
+from ..compiler.translation.ir import Number, Ref, Store
+from ..compiler.translation.operations import LIBM_FUNCTIONS
+from ..compiler.translation.translator import Translator
 from . import BlockFailure
+from .schedule import CLOCK, Schedule
 
 # A small diagram's small variables are copied out of the schedule's memory, to live in registers.
 # A large one has too many for that, and as one function would keep the compiler busy for minutes.
@@ -71,7 +71,7 @@ int64_t advance(int64_t *job, double *memory, const double *feed, double *restri
 """
 
 
-class Engine:
+class CEngine:
     def __init__(self, schedule: Schedule, feed: Mat, may_be_nan: np.ndarray) -> None:
         compiler()  # say that there is none before any work is done
         loop = _Loop(schedule)

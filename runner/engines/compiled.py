@@ -4,16 +4,18 @@ Nothing is compiled for a diagram. Addresses and sizes are data in the table.
 """
 
 import ctypes
+import functools
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
-from ...blocks.errors import located
-from ...blocks.kernels import Mat
-from ..schedule import Schedule, Task
+from ...blocks.core.errors import located
+from ...blocks.core.kernels import Mat
+from ..compiler.llvm.loader import Modules, code_addresses, kernel_address
 from . import BlockFailure
-from .native import driver_address, kernel_address
 from .python import python_call
+from .schedule import CLOCK, Schedule, Task
 from .table import Entry, Job
 
 # ctypes releases the GIL around a call of this type, and takes it again for a callback.
@@ -22,7 +24,7 @@ _Native = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
 _TICK, _COUNT, _FEED_ROW, _COLUMN, _FAILED = range(Job.FAILED + 1)
 
 
-class Engine:
+class CompiledEngine:
     def __init__(self, schedule: Schedule, feed: Mat, may_be_nan: np.ndarray) -> None:
         self._schedule = schedule
         self._base = schedule.memory.ctypes.data
@@ -42,9 +44,9 @@ class Engine:
         for word, slots in ((Job.FED, schedule.fed), (Job.TAPPED, schedule.tapped)):
             job[word : word + 2] = self._address(np.array(slots, dtype=np.int64)), len(slots)
         job[Job.WATCHED] = self._base + 8 * schedule.watched_span.start
-        job[Job.WATCHED_COUNT], job[Job.MAY_BE_NAN] = len(may_be_nan), may_be_nan.ctypes.data
+        job[Job.WATCHED_COUNT], job[Job.MAY_BE_NAN] = (len(may_be_nan), may_be_nan.ctypes.data)
         self._job, self._job_address = job.data, ctypes.c_void_p(job.ctypes.data)
-        self._drive = _Native(driver_address())
+        self._drive = _Native(_driver_address())
 
     def record_into(self, records: Mat) -> None:
         self._records = records
@@ -92,3 +94,17 @@ class Engine:
                 row.append(self._base + 8 * self._schedule.span(task.leaf, variable).start)
                 row += getattr(variable.value, "shape", ())
         return row
+
+
+@functools.cache
+def _driver_address() -> int:
+    def build() -> Modules:
+        from .driver import compile_driver
+
+        return compile_driver()
+
+    # Its source names it, since importing it would load numba.
+    sources = (
+        Path(__file__).with_name(name).read_text("utf-8") for name in ("driver.py", "table.py")
+    )
+    return code_addresses("".join([*sources, repr(CLOCK)]), build)[0]

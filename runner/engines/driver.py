@@ -8,9 +8,9 @@ from llvmlite import ir
 from numba import cfunc, types
 from numba.extending import intrinsic
 
-from ..schedule import CLOCK
-from .lowering import OPTIONS, WORD
-from .native import Modules
+from ..compiler.llvm.loader import Modules
+from ..compiler.llvm.lowering import OPTIONS, WORD
+from .schedule import CLOCK
 from .table import Entry, Job
 
 _T, _TICK, _ENTRY = CLOCK["t"], CLOCK["tick"], len(Entry)
@@ -86,7 +86,7 @@ def _drive(job: Any) -> int:
             suspicion |= (_words(watched)[i] & _EXPONENT) == _EXPONENT
         if suspicion:
             for i in range(job[Job.WATCHED_COUNT.value]):
-                value, is_excused = _floats(watched)[i], _words(job[Job.MAY_BE_NAN.value])[i] != 0
+                value, is_excused = (_floats(watched)[i], _words(job[Job.MAY_BE_NAN.value])[i] != 0)
                 if math.isinf(value) or (math.isnan(value) and not is_excused):
                     return tick - first
     return count

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks.kernels import Mat
-from ..schedule import CLOCK, Schedule, Task
-from ..watch import faults
+from ...blocks.core.kernels import Mat
 from . import BlockFailure
+from .divergence import faults
+from .schedule import CLOCK, Schedule, Task
 
 
 def python_call(schedule: Schedule, task: Task) -> Callable[[], None]:
@@ -40,7 +40,7 @@ def python_call(schedule: Schedule, task: Task) -> Callable[[], None]:
     return call
 
 
-class Engine:
+class PythonEngine:
     def __init__(self, schedule: Schedule, feed: Mat, may_be_nan: np.ndarray) -> None:
         self._schedule, self._feed, self._may_be_nan = schedule, feed, may_be_nan
         self._calls = [(task.leaf, python_call(schedule, task)) for task in schedule.tasks]

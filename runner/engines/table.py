@@ -1,13 +1,6 @@
-"""The layout that the compiled engine's two sides agree on. All is in 64-bit words.
-
-A call's row holds its arguments in order: for an array its address and sizes, for a float its
-address, and for an int or bool its value.
-"""
+"""The layout that the compiled engine's two sides agree on. All is in 64-bit words."""
 
 from enum import IntEnum
-from typing import Literal
-
-Kind = Literal["vector", "matrix", "float", "int", "bool"]
 
 
 class Job(IntEnum):

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, field
 
-from ...blocks.errors import InputError, located
-from ...blocks.terminals import Input, Output, Scope, Sink
+from ...blocks.core.errors import InputError, located
+from ...blocks.library.terminals import Input, Output, Scope, Sink
 from ...diagrams.diagram import Diagram, Port, Subsystem
-from ...diagrams.planning import Plan, plan
-from ..schedule import Schedule
+from ...diagrams.plan import ExecutionPlan, plan
+from ..engines.schedule import Schedule
 
 _PROBE = "(ports)"
 
@@ -17,7 +17,7 @@ class Part:
 
     name: str
     description: str
-    plan: Plan
+    plan: ExecutionPlan
     inputs: dict[Port, str]  # the variables that are set from outside, and their names there
     outputs: dict[str, Port]
     watched: Diagram  # the whole diagram, made to compute all of `outputs`
@@ -54,7 +54,7 @@ def select(diagram: Diagram, block: str | None = None, all_outputs: bool = False
     return Part(diagram.name, diagram.description, checked, inputs, outputs, diagram)
 
 
-def _host_inputs(checked: Plan) -> dict[Port, str]:
+def _host_inputs(checked: ExecutionPlan) -> dict[Port, str]:
     """Inputs, the outputs of host-side blocks, and the random numbers of the others."""
     found = {}
     for name, program in checked.programs.items():
@@ -69,7 +69,7 @@ def _host_inputs(checked: Plan) -> dict[Port, str]:
     return found
 
 
-def _host_outputs(checked: Plan) -> dict[str, Port]:
+def _host_outputs(checked: ExecutionPlan) -> dict[str, Port]:
     """What supervisors on the host need to see."""
     return {
         f"{name}_{port}": source

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ...blocks.errors import InputError, MeasureloopError
+from ...blocks.core.errors import InputError, MeasureloopError
 
 LONGEST_LINE = 2**20
 

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 
-from ...blocks.errors import InputError
+from ...blocks.core.errors import InputError
 from .ports import LOST
 
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")

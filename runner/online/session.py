@@ -9,13 +9,13 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Self, TextIO
 
-from ...blocks.errors import InputError, MeasureloopError
-from ...blocks.storage import PathLike
+from ...blocks.core.errors import InputError, MeasureloopError
+from ...blocks.core.storage import PathLike
 from ...diagrams.diagram import Diagram, whole_number
-from ..pacing import Pacer, as_pacer
-from ..result import RunError
-from ..saving import check_target, csv_line
-from ..simulation import Simulation
+from ..results.files import check_target, csv_line
+from ..results.result import RunError
+from ..simulation.pacer import Pacer, as_pacer
+from ..simulation.simulation import Simulation
 from .samples import SampleReader
 
 _MOST_REMARKS = 5

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks.errors import InputError
+from ...blocks.core.errors import InputError
 from .limits import MAX_BYTES, check_bytes, check_depth, check_shape
 from .settings import stated_period, stated_start
-from .table import Field, Options, Table, listed
+from .table import Field, Options, RawTable, listed
 from .text import read_text
 from .units import split_unit
 from .workbook import pick
@@ -41,7 +41,7 @@ def read_npz(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
     return {each.filename[:-4]: read_npy(archive.read(each)) for each in members}
 
 
-def read_object(source: Any, options: Options) -> Table:
+def read_object(source: Any, options: Options) -> RawTable:
     """The table in an array, a DataFrame or Series, or mappings of these."""
     if hasattr(source, "to_frame"):
         source = source.to_frame()
@@ -87,8 +87,8 @@ def _numeric(array: np.ndarray) -> tuple[np.ndarray, bool] | None:
     return None
 
 
-def _from_variables(variables: dict[str, np.ndarray], options: Options) -> Table:
-    table = Table([])
+def _from_variables(variables: dict[str, np.ndarray], options: Options) -> RawTable:
+    table = RawTable([])
     settings, signals, unused = [], {}, []
     for name, array in variables.items():
         numeric = _numeric(array)
@@ -176,7 +176,7 @@ def _fields(
     ]
 
 
-def _from_frame(frame: Any, options: Options) -> Table:
+def _from_frame(frame: Any, options: Options) -> RawTable:
     import pandas as pd
 
     check_shape(*frame.shape)
@@ -185,7 +185,7 @@ def _from_frame(frame: Any, options: Options) -> Table:
     series = [] if is_plain else [(index.name or "time", index.to_series())]
     numbered = isinstance(frame.columns, pd.RangeIndex)
     series += [("" if numbered else key, column) for key, column in frame.items()]
-    table, words = Table([]), []
+    table, words = RawTable([]), []
     for key, column in series:
         label = " ".join(map(str, key)) if isinstance(key, tuple) else str(key)
         if field := _from_series(label, column, options, table.notes):

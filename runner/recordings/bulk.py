@@ -12,7 +12,7 @@ import numpy as np
 
 from .cells import MISSING_WORDS, Kind
 from .dialect import ONE_COLUMN, SPACES
-from .layout import Slot
+from .layout import ColumnFormat
 from .lines import Lines
 from .rows import RowReader
 from .stamps import parse_stamps
@@ -139,7 +139,7 @@ def _decimal_mark(reader: RowReader) -> str | None:
     return marks.pop() if plain else None
 
 
-def _type_of(slot: Slot) -> Any:
+def _type_of(slot: ColumnFormat) -> Any:
     """Text is kept as bytes of a fixed width, which costs pandas far less than strings do."""
     if slot.kind is Kind.TEXT and not slot.cycle:
         return "S1"

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...blocks.errors import InputError
+from ...blocks.core.errors import InputError
 from .table import Floats, Integers, counted
 
 # In steps: what rounding may add to a time that lies on the grid.

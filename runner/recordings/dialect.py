@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise, product
 
-from ...blocks.errors import InputError
+from ...blocks.core.errors import InputError
 from .cells import Kind, kind_of
 from .stamps import CLOCK_PATTERN, shape_of
 from .table import Options, quoted

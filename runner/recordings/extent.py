@@ -7,12 +7,12 @@ from itertools import islice
 
 from .cells import Kind, kind_of
 from .header import header_cells
-from .layout import Layout
+from .layout import TableLayout
 from .lines import Lines
 from .table import quoted
 
 
-def lines_above(lines: Lines, layout: Layout) -> list[str]:
+def lines_above(lines: Lines, layout: TableLayout) -> list[str]:
     """The lines before the first row of data."""
     above: list[str] = []
     for line in lines:
@@ -26,7 +26,7 @@ def lines_above(lines: Lines, layout: Layout) -> list[str]:
     return above + ahead[: _false_start(above, ahead, layout)]
 
 
-def _is_blemished_row(line: str, layout: Layout) -> bool:
+def _is_blemished_row(line: str, layout: TableLayout) -> bool:
     """Whether a line is a row of data but for text in one cell, other than its first."""
     cells, slots, dense = layout.dialect.split(line), layout.slots, layout.dense
     if len(dense) < 3 or not _may_open(cells, layout) or header_cells(line, layout):
@@ -35,7 +35,7 @@ def _is_blemished_row(line: str, layout: Layout) -> bool:
     return right[0] and right.count(False) == 1
 
 
-def _may_open(cells: list[str], layout: Layout, above: Sequence[str] = ()) -> bool:
+def _may_open(cells: list[str], layout: TableLayout, above: Sequence[str] = ()) -> bool:
     """A first line with too few cells, or more than have names, is a count or a fragment."""
     slots, dense = layout.slots, layout.dense
     if len(cells) <= dense[-1]:
@@ -52,7 +52,7 @@ def _may_open(cells: list[str], layout: Layout, above: Sequence[str] = ()) -> bo
     return not all(re.fullmatch(r"[-*.–—]*", cells[at]) for at in dense)
 
 
-def _false_start(above: list[str], ahead: list[str], layout: Layout) -> int:
+def _false_start(above: list[str], ahead: list[str], layout: TableLayout) -> int:
     """How many lines that look like data belong to the preamble, since the names come later."""
     split = layout.dialect.split
     is_data = [layout.resembles_data(split(line)) for line in ahead]
@@ -86,7 +86,7 @@ def _is_numbered_header(first: list[str], rows: list[list[str]]) -> bool:
     )
 
 
-def without_cut_line(rows: Lines, layout: Layout, notes: list[str]) -> Lines:
+def without_cut_line(rows: Lines, layout: TableLayout, notes: list[str]) -> Lines:
     if rows.data[rows.end - 1 : rows.end] == b"\n":
         return rows
     tail = Lines(rows.data, max(rows.start, rows.end - 4096), rows.end)
@@ -100,7 +100,7 @@ def without_cut_line(rows: Lines, layout: Layout, notes: list[str]) -> Lines:
     return replace(rows, end=end)
 
 
-def _is_cut_short(last: list[str], earlier: list[list[str]], layout: Layout) -> bool:
+def _is_cut_short(last: list[str], earlier: list[list[str]], layout: TableLayout) -> bool:
     """Whether a last line that has no line end lacks cells or digits that the others have."""
     if len(earlier) < 2:
         return False

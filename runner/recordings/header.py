@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from .cells import VALUES, Kind, kind_of, split_number
 from .dialect import ONE_COLUMN, SPACES, Dialect, split_prefix
-from .layout import Layout
+from .layout import TableLayout
 from .units import bare_unit, is_unit, seconds_in, split_unit
 
 _COMMENT = re.compile(r"\s*(?:#+|%+|//+|!|;(?= ))\s*(?=[^\s,;|])")
@@ -31,7 +31,7 @@ class Header:
     lines: list[int]
 
 
-def read_header(above: Sequence[str], layout: Layout) -> Header:
+def read_header(above: Sequence[str], layout: TableLayout) -> Header:
     inline = _from_neighbours(layout)
     if layout.dialect.delimiter == SPACES and all(inline.names[at] for at in layout.dense):
         return inline
@@ -45,7 +45,7 @@ def read_header(above: Sequence[str], layout: Layout) -> Header:
     return _from_legend(above, layout) or _from_rows(rows, layout) or inline
 
 
-def _may_pass(line: str, below: list[tuple[int, list[str]]], layout: Layout) -> bool:
+def _may_pass(line: str, below: list[tuple[int, list[str]]], layout: TableLayout) -> bool:
     """Whether names may stand above a line that has none, given the rows of names below it."""
     if len(below) == 1 and _count_units(below[0][1], layout):
         return True
@@ -59,7 +59,7 @@ def _may_pass(line: str, below: list[tuple[int, list[str]]], layout: Layout) -> 
     return not below or (len(below) == 1 and not _are_distinct(below[0][1], layout))
 
 
-def header_cells(line: str, layout: Layout) -> list[str] | None:
+def header_cells(line: str, layout: TableLayout) -> list[str] | None:
     """The cells of a line that could name the columns, in the places of the slots."""
     dialect, dense = layout.dialect, layout.dense
     if dialect.wrapped and line.count('"') == 2:
@@ -97,7 +97,7 @@ def _ways_to_split(line: str, dialect: Dialect) -> list[tuple[bool, list[str]]]:
     return ways
 
 
-def _can_name(cells: list[str], layout: Layout, remark: bool) -> bool:
+def _can_name(cells: list[str], layout: TableLayout, remark: bool) -> bool:
     dense = layout.dense
     own = [cells[at] for at in dense if at < len(cells) and cells[at]]
     if len(own) < min(len(dense), 2) - (len(cells) > dense[-1] and not cells[dense[0]]) or not own:
@@ -124,7 +124,7 @@ def _is_sentence(cells: list[str], remark: bool) -> bool:
     return len(cells) == 1 and (len(cells[0].split()) > 4 - 2 * remark or cells[0].endswith("..."))
 
 
-def _count_units(cells: list[str], layout: Layout) -> int:
+def _count_units(cells: list[str], layout: TableLayout) -> int:
     """How many units a row of units has; 0 for any other row."""
     places = [at for at, slot in enumerate(layout.slots) if slot.kind in VALUES and cells[at]]
     texts = [cells[at] for at in places]
@@ -136,12 +136,12 @@ def _count_units(cells: list[str], layout: Layout) -> int:
     return len(known) if 2 * len(known) > len(texts) or timely else 0
 
 
-def _are_distinct(names: list[str], layout: Layout) -> bool:
+def _are_distinct(names: list[str], layout: TableLayout) -> bool:
     own = [names[at] for at in layout.dense]
     return all(own) and len(set(own)) == len(own)
 
 
-def _from_rows(rows: list[tuple[int, list[str]]], layout: Layout) -> Header | None:
+def _from_rows(rows: list[tuple[int, list[str]]], layout: TableLayout) -> Header | None:
     """Names from the row above a row of units; else from the row nearest to the data."""
     if not rows:
         return None
@@ -170,7 +170,7 @@ def _are_symbols(lower: list[str], upper: list[str]) -> bool:
     return same_places and max(map(len, lower)) <= 2 < min(map(len, filter(None, upper)))
 
 
-def _is_group_row(upper: list[str], names: list[str], layout: Layout) -> bool:
+def _is_group_row(upper: list[str], names: list[str], layout: TableLayout) -> bool:
     """Whether the names need the row above: some are blank or the same, and it tells them apart."""
     return not _are_distinct(names, layout) and _are_distinct(_under_groups(upper, names), layout)
 
@@ -184,7 +184,7 @@ def _under_groups(upper: list[str], names: list[str]) -> list[str]:
     return joined
 
 
-def _from_legend(above: Sequence[str], layout: Layout) -> Header | None:
+def _from_legend(above: Sequence[str], layout: TableLayout) -> Header | None:
     """Names from comments that number the columns: "% 5 6 Voltage [V] left, right"."""
     width = len(layout.slots)
     header = Header([""] * width, [""] * width, [])
@@ -226,7 +226,7 @@ def _spread(name: str, count: int) -> list[str]:
     return [opening, *(f"{stem} {other}".strip() for other in others)]
 
 
-def _from_neighbours(layout: Layout) -> Header:
+def _from_neighbours(layout: TableLayout) -> Header:
     """Names and units from the words that every line repeats: "Distance 23 cm"."""
     slots = layout.slots
     words = [s.example if s.kind is Kind.TEXT and s.constant else "" for s in slots] + [""]

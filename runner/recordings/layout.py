@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import groupby, pairwise
 
-from ...blocks.errors import InputError
+from ...blocks.core.errors import InputError
 from .cells import BLANK, VALUES, Kind, decimal_evidence, kind_of, split_number
 from .dialect import SPACES, Dialect
 from .limits import check_shape
@@ -21,7 +21,7 @@ _Pattern = tuple[Kind, ...]
 
 
 @dataclass
-class Slot:
+class ColumnFormat:
     """One place in a line. An EMPTY slot had nothing in the sample, and may have numbers later.
 
     `example` is a typical cell. A slot is `dense` if most rows fill it, `full` if nearly all
@@ -41,9 +41,9 @@ class Slot:
 
 
 @dataclass
-class Layout:
+class TableLayout:
     dialect: Dialect
-    slots: list[Slot]
+    slots: list[ColumnFormat]
     pattern: _Pattern
     settings: list[str] = field(default_factory=list)
 
@@ -60,7 +60,7 @@ class Layout:
 
 def find_layout(
     lines: Sequence[str], dialect: Dialect, options: Options, notes: list[str]
-) -> Layout:
+) -> TableLayout:
     rows = [dialect.split(line) for line in lines]
     check_shape(1, max(map(len, rows), default=0))
     patterns = [_pattern(cells) for cells in rows]
@@ -69,7 +69,7 @@ def find_layout(
     widths = sorted(map(len, body))
     width = max(widths[int(0.9 * (len(widths) - 1))], len(usual))
     columns = [[cells[at] if at < len(cells) else "" for cells in body] for at in range(width)]
-    layout = Layout(dialect, [_slot(cells) for cells in columns], usual)
+    layout = TableLayout(dialect, [_slot(cells) for cells in columns], usual)
     if dialect.delimiter != SPACES:
         _set_settings_aside(layout, columns)
     if not layout.dense:
@@ -130,19 +130,21 @@ def _agrees(pattern: _Pattern, usual: _Pattern, skip: int) -> bool:
     return Kind.TEXT not in pattern and (Kind.NUMBER in pattern or Kind.MISSING in pattern)
 
 
-def _slot(cells: list[str]) -> Slot:
+def _slot(cells: list[str]) -> ColumnFormat:
     kinds = [kind_of(cell) for cell in cells]
     counts = Counter(kinds)
     kind = max((Kind.NUMBER, Kind.STAMP, Kind.TEXT), key=lambda kind: counts[kind])
     if not counts[kind]:
-        return Slot(Kind.NUMBER if counts[Kind.MISSING] else Kind.EMPTY)
+        return ColumnFormat(Kind.NUMBER if counts[Kind.MISSING] else Kind.EMPTY)
     others = {cell for cell, each in zip(cells, kinds, strict=True) if each is not Kind.NUMBER}
     if kind is Kind.TEXT and counts[Kind.NUMBER] > 3 * len(others):
         kind = Kind.NUMBER  # A channel that mostly reports a fault in words.
     own = [cell for cell, each in zip(cells, kinds, strict=True) if each is kind]
     example, times = Counter(own).most_common(1)[0]
     share = len(own) / len(cells)
-    slot = Slot(kind, example, share >= 0.5, share >= 0.9, constant=times >= 0.8 * len(cells))
+    slot = ColumnFormat(
+        kind, example, share >= 0.5, share >= 0.9, constant=times >= 0.8 * len(cells)
+    )
     if kind is Kind.NUMBER:
         slot.unit = Counter(split_number(cell)[1] for cell in own).most_common(1)[0][0]
     words = tuple(dict.fromkeys(cells[:500]))
@@ -154,7 +156,7 @@ def _slot(cells: list[str]) -> Slot:
     return slot
 
 
-def _set_settings_aside(layout: Layout, columns: list[list[str]]) -> None:
+def _set_settings_aside(layout: TableLayout, columns: list[list[str]]) -> None:
     """Find pairs of columns that list names and values beside the first rows."""
     for at in range(len(columns) - 1):
         names, values = columns[at], columns[at + 1]
@@ -165,7 +167,7 @@ def _set_settings_aside(layout: Layout, columns: list[list[str]]) -> None:
         distinct = len(set(map(shape_of, named))) > len(named) / 2 and all(named)
         if distinct and used[-1] < 100 and (len(used) < len(values) or _is_apart(columns, at)):
             for offset in (0, 1):
-                layout.slots[at + offset] = Slot(Kind.TEXT, aside=True)
+                layout.slots[at + offset] = ColumnFormat(Kind.TEXT, aside=True)
             layout.settings += [f"{names[row]}\t{values[row]}" for row in used]
 
 
@@ -174,7 +176,7 @@ def _is_apart(columns: list[list[str]], at: int) -> bool:
 
 
 def _choose_marks(
-    slots: list[Slot], columns: list[list[str]], given: str | None, notes: list[str]
+    slots: list[ColumnFormat], columns: list[list[str]], given: str | None, notes: list[str]
 ) -> None:
     """Give each column its decimal mark: its own if its numbers prove one, else the file's."""
     evidence = {

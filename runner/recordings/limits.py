@@ -1,6 +1,6 @@
 """The sizes past which a recording is refused."""
 
-from ...blocks.errors import InputError
+from ...blocks.core.errors import InputError
 
 MAX_BYTES = 2 * 2**30
 MAX_WORKBOOK_BYTES = 512 * 2**20

@@ -8,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 
-from ...blocks.errors import InputError
+from ...blocks.core.errors import InputError
 from .limits import MAX_LINE_BYTES
 
 _HEAD_BYTES = 2**17

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks.errors import InputError
+from ...blocks.core.errors import InputError
 from .limits import MAX_BYTES, check_bytes, check_depth
 
 _COMPRESSED = 15

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .table import Field, Floats, Table, listed
+from .table import Field, Floats, RawTable, listed
 
 # Each part's names, its least value, and the value that it stays below.
 _PARTS = (
@@ -21,7 +21,7 @@ _YEAR, _MONTH, _DAY, _HOUR, _MINUTE, _SECOND, _MILLISECOND = range(len(_PARTS))
 _SECONDS = {_DAY: 86400, _HOUR: 3600, _MINUTE: 60, _SECOND: 1, _MILLISECOND: 1e-3}
 
 
-def join_time_parts(table: Table) -> None:
+def join_time_parts(table: RawTable) -> None:
     """Add a last column with the time that several columns spell together, if any do."""
     parts = _named_parts(table.fields) or _unnamed_parts(table.fields)
     stamp = next((field for field in table.fields if field.kind == "stamp"), None)
@@ -51,7 +51,7 @@ def join_time_parts(table: Table) -> None:
     table.fields.append(Field("elapsed" if taken else "time", "s", t, "joined"))
 
 
-def unpack_date(table: Table) -> None:
+def unpack_date(table: RawTable) -> None:
     """Make a stamp of a column of numbers such as 20200314103000."""
     if any(field.kind != "number" for field in table.fields):
         return

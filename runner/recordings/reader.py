@@ -9,16 +9,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ...blocks.errors import InputError, located
+from ...blocks.core.errors import InputError, located
 from .arrays import read_npy, read_npz, read_object
-from .decoding import to_utf8
 from .limits import MAX_BYTES, check_bytes
 from .matlab import read_mat
 from .recording import Recording, check_period
 from .stamps import DATE_ORDERS
-from .table import Options, Table, listed
+from .table import Options, RawTable, listed
 from .text import read_text
-from .timing import build_recording
+from .text_encoding import to_utf8
+from .time_column import build_recording
 from .units import seconds_in
 from .workbook import read_workbook
 
@@ -169,7 +169,7 @@ def _damage_refused(kind: str) -> Iterator[None]:
         ) from error
 
 
-def _read_file(raw: bytes, name: str, options: Options) -> Table:
+def _read_file(raw: bytes, name: str, options: Options) -> RawTable:
     """Tell the format by the contents, since a file called .xls is often text."""
     notes: list[str] = []
     head = raw[:20]
@@ -193,7 +193,7 @@ def _read_file(raw: bytes, name: str, options: Options) -> Table:
     return read_text(to_utf8(raw, options.encoding, notes), options, notes)
 
 
-def _read_archive(raw: bytes, options: Options) -> Table:
+def _read_archive(raw: bytes, options: Options) -> RawTable:
     if raw.startswith(b"PK"):
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
             names = archive.namelist()

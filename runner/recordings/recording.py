@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...blocks.errors import InputError
-from ...blocks.storage import PathLike
+from ...blocks.core.errors import InputError
+from ...blocks.core.storage import PathLike
 from .clock import Clock, even_clock
 from .limits import MAX_VALUES
-from .plotting import plot_recording
+from .plot import plot_recording
 from .table import Field, Floats, Integers, counted, listed
 
 if TYPE_CHECKING:

@@ -3,16 +3,16 @@
 import math
 from collections import Counter
 
-from ...blocks.errors import InputError
+from ...blocks.core.errors import InputError
 from .cells import BLANK, Kind, kind_of, split_number, to_float
 from .dialect import SPACES
 from .header import header_cells
-from .layout import Layout, Slot
+from .layout import ColumnFormat, TableLayout
 from .table import quoted
 from .units import split_unit, unit_ratio
 
 
-class Findings:
+class RowFaults:
     """How many lines had each kind of trouble, with the first of each as an example."""
 
     def __init__(self) -> None:
@@ -28,7 +28,7 @@ class Findings:
 class RowReader:
     """Turns lines, in their order, into values for `slots`. Those in `worded` stay text."""
 
-    def __init__(self, layout: Layout, names: list[str]) -> None:
+    def __init__(self, layout: TableLayout, names: list[str]) -> None:
         self.layout, self.names, self.dense = layout, names, layout.dense
         self.slots = {
             at: slot
@@ -44,7 +44,7 @@ class RowReader:
         self.opener = (
             first.example if self.spaced and first.kind is Kind.TEXT and first.constant else ""
         )
-        self.findings = Findings()
+        self.findings = RowFaults()
         self.after_skip = False
         self.other_header = ""
 
@@ -123,7 +123,7 @@ class RowReader:
         elif opens and all(kind_of(name) is Kind.TEXT for name in names if name):
             self.other_header = f"line {number}, {quoted(line)}"
 
-    def _number(self, cell: str, kind: Kind, slot: Slot, number: int) -> float:
+    def _number(self, cell: str, kind: Kind, slot: ColumnFormat, number: int) -> float:
         if kind is not Kind.NUMBER:
             if kind not in BLANK and slot.kind is Kind.NUMBER:
                 self.findings.add("text", number, cell)

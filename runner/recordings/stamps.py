@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...blocks.errors import InputError
+from ...blocks.core.errors import InputError
 from .table import Floats, Options, counted
 
 _MONTH_STARTS = (

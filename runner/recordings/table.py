@@ -40,7 +40,7 @@ class Field:
 
 
 @dataclass
-class Table:
+class RawTable:
     """Columns of equal length, with the sample period and start time if the file states them."""
 
     fields: list[Field]

@@ -6,7 +6,7 @@ from itertools import zip_longest
 
 import numpy as np
 
-from ...blocks.errors import InputError
+from ...blocks.core.errors import InputError
 from .body import Body
 from .cells import Kind
 from .dialect import ONE_COLUMN, SPACES, sniff
@@ -14,11 +14,11 @@ from .extent import lines_above, without_cut_line
 from .fields import make_fields
 from .header import Header, read_header
 from .labelled import tabulate_labelled
-from .layout import NO_ROWS, Layout, Slot, find_layout
+from .layout import NO_ROWS, ColumnFormat, TableLayout, find_layout
 from .lines import Lines, join_quoted_lines, whole
-from .rows import Findings, RowReader
+from .rows import RowFaults, RowReader
 from .settings import settings_in_columns, stated_period, stated_start, stated_units
-from .table import Options, Table, counted
+from .table import Options, RawTable, counted
 from .units import is_unit, seconds_in, split_unit
 
 _TIME_AXIS = re.compile(r'(?i)"?(horizontal units?\W+s\b|x_dimension\W+time)')
@@ -31,12 +31,12 @@ _TROUBLES = {
 }
 
 
-def read_text(data: bytes, options: Options, notes: list[str]) -> Table:
+def read_text(data: bytes, options: Options, notes: list[str]) -> RawTable:
     """The table in UTF-8 text."""
     return _read_lines(whole(data).between(*options.lines or (1, None)), options, notes)
 
 
-def _read_lines(lines: Lines, options: Options, notes: list[str]) -> Table:
+def _read_lines(lines: Lines, options: Options, notes: list[str]) -> RawTable:
     sample = lines.sample()
     if not any(line.strip() for line in sample):
         where = "that range of lines is" if options.lines else "it is"
@@ -69,19 +69,21 @@ def _read_lines(lines: Lines, options: Options, notes: list[str]) -> Table:
     if body.rows < 1 + any(slot.kind is Kind.TEXT for slot in layout.slots):
         raise InputError(NO_ROWS)
     _describe_findings(body.findings, body.rows, notes)
-    table = Table(make_fields(body, header, options, notes), notes)
+    table = RawTable(make_fields(body, header, options, notes), notes)
     _apply_settings(table, above, layout)
     return table
 
 
-def _read_sideways(lines: Lines, layout: Layout, options: Options, notes: list[str]) -> Table:
+def _read_sideways(
+    lines: Lines, layout: TableLayout, options: Options, notes: list[str]
+) -> RawTable:
     notes.append("It is far wider than long, so each line is taken as a signal.")
     signals = [layout.dialect.split(line) for line in lines if line.strip()]
     text = "".join("\t".join(row) + "\n" for row in zip_longest(*signals, fillvalue=""))
     return read_text(text.encode(), replace(options, delimiter="\t", lines=None), notes)
 
 
-def _is_last_value_split(header: Header, layout: Layout) -> bool:
+def _is_last_value_split(header: Header, layout: TableLayout) -> bool:
     """Whether rows under three names are like "10:00,C,22,5", with no other number in them."""
     *others, last = slots = layout.slots
     numbers = [slot.example for slot in slots if slot.kind is Kind.NUMBER]
@@ -95,7 +97,7 @@ def _is_last_value_split(header: Header, layout: Layout) -> bool:
     )
 
 
-def _match_header(header: Header, layout: Layout, rows: Lines, notes: list[str]) -> None:
+def _match_header(header: Header, layout: TableLayout, rows: Lines, notes: list[str]) -> None:
     """Make the names and the slots equal in number, or refuse names that cannot be placed."""
     slots, dialect = layout.slots, layout.dialect
     named = max((at + 1 for at, name in enumerate(header.names) if name), default=0)
@@ -116,7 +118,7 @@ def _match_header(header: Header, layout: Layout, rows: Lines, notes: list[str])
             notes.append(f"The header has {counted(named, 'name')} for {len(slots)} columns.")
     if dialect.delimiter not in (SPACES, ONE_COLUMN):
         mark = slots[layout.dense[-1]].mark
-        slots += [Slot(Kind.EMPTY, mark=mark) for _ in range(named - len(slots))]
+        slots += [ColumnFormat(Kind.EMPTY, mark=mark) for _ in range(named - len(slots))]
 
 
 def _describe_preamble(above: list[str], header: Header, first: int, notes: list[str]) -> None:
@@ -128,7 +130,7 @@ def _describe_preamble(above: list[str], header: Header, first: int, notes: list
         )
 
 
-def _describe_findings(findings: Findings, rows: int, notes: list[str]) -> None:
+def _describe_findings(findings: RowFaults, rows: int, notes: list[str]) -> None:
     if findings.counts["damaged"] > max(3, rows / 5):
         raise InputError(
             f"{findings.counts['damaged']} of {rows} rows have another number of cells than the "
@@ -145,7 +147,7 @@ def _describe_findings(findings: Findings, rows: int, notes: list[str]) -> None:
         notes.append(f"Skipped {counted(findings.counts['empty'], 'empty line')}.")
 
 
-def _apply_settings(table: Table, above: list[str], layout: Layout) -> None:
+def _apply_settings(table: RawTable, above: list[str], layout: TableLayout) -> None:
     dialect = layout.dialect
     settings = [*layout.settings, *above[-500:], *settings_in_columns(above, dialect)]
     marks = "." if dialect.delimiter == "," else ".,"

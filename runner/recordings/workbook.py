@@ -7,17 +7,17 @@ import zipfile
 from dataclasses import replace
 from typing import Any
 
-from ...blocks.errors import InputError, located
-from .decoding import narrow_digits
+from ...blocks.core.errors import InputError, located
 from .limits import MAX_SHEET_CELLS, MAX_WORKBOOK_BYTES, check_bytes
 from .recording import fold
-from .table import Options, Table, listed
+from .table import Options, RawTable, listed
 from .text import read_text
+from .text_encoding import narrow_digits
 
 _CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})([0-9]{1,9})"[^>]*(?<!/)>')
 
 
-def read_workbook(raw: bytes, options: Options) -> Table:
+def read_workbook(raw: bytes, options: Options) -> RawTable:
     from python_calamine import CalamineError, CalamineWorkbook
 
     if raw.startswith(b"PK"):

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks.kernels import Vec
+from ...blocks.core.kernels import Vec
 from ...diagrams.drawing.text import escaped, printable
-from .framing import Frame, frames, is_rising, link
+from .frames import Frame, frames, is_rising, link
 from .plots import Plot, Trace
 from .still import HEIGHT, still
 

@@ -10,9 +10,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...blocks.storage import PathLike, atomic_path
+from ...blocks.core.storage import PathLike, atomic_path
 from ...diagrams.drawing.text import shortened
-from .framing import HUGE, Frame, frames, link
+from .frames import HUGE, Frame, frames, link
 from .plots import Plot, Trace
 
 MOST_POINTS = 20_000

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Literal, Self, TypedDict, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...blocks.errors import InputError
-from ...blocks.kernels import Vec
-from ...blocks.storage import PathLike
+from ...blocks.core.errors import InputError
+from ...blocks.core.kernels import Vec
+from ...blocks.core.storage import PathLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ...blocks.kernels import Vec
+from ...blocks.core.kernels import Vec
 from .plots import Trace
 
 _CHUNK = 2**18

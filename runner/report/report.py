@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Self
 
-from ...blocks.errors import InputError
-from ...blocks.storage import PathLike, write_text
+from ...blocks.core.errors import InputError
+from ...blocks.core.storage import PathLike, write_text
 from ...diagrams.diagram import Diagram
-from ..saving import check_target
+from ..results.files import check_target
 from . import page
 from .plots import Plot
 

@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...blocks.errors import InputError
+from ...blocks.core.errors import InputError
+from ...blocks.core.kernels import Vec
+from ...blocks.core.storage import PathLike
 from ...blocks.estimators.estimator import Estimator
-from ...blocks.kernels import Vec
-from ...blocks.storage import PathLike
 from ...diagrams.diagram import Diagram, Subsystem
 from ...diagrams.drawing.text import value_text
-from ...diagrams.flattening import flatten
-from ..metrics import scores
-from ..result import Panel, Result
+from ...diagrams.flatten import flatten
+from ..results.metrics import scores
+from ..results.result import Panel, Result
 from .plots import Plot, Style
 from .report import Report
 

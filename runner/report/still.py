@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...blocks.kernels import Vec
+from ...blocks.core.kernels import Vec
 from ...diagrams.drawing.text import FONT, escaped, shortened
-from .framing import HUGE, Frame, Range
+from .frames import HUGE, Frame, Range
 from .plots import Trace
 from .reduction import reduced
 

@@ -1,9 +1,12 @@
 from measureloop import blocks as b
-from measureloop.blocks.estimators.complementary import ComplementaryFilter
-from measureloop.blocks.estimators.dynamic_error import DynamicErrorCorrector
-from measureloop.blocks.estimators.identifying import AutonomousEstimator, StepResponseEstimator
-from measureloop.blocks.estimators.model_free import DataDriven
-from measureloop.blocks.ship import MEMS, PendulumInclinometer, ShipMotion, Tilt
+from measureloop.blocks.estimators.inclinometer.complementary import ComplementaryFilter
+from measureloop.blocks.estimators.inclinometer.dynamic_error import DynamicErrorCorrector
+from measureloop.blocks.estimators.least_squares.model_free import DataDriven
+from measureloop.blocks.estimators.least_squares.output_error import (
+    AutonomousEstimator,
+    StepResponseEstimator,
+)
+from measureloop.blocks.library.ship import MEMS, PendulumInclinometer, ShipMotion, Tilt
 
 from . import bench
 from .basic import MOSTLY_ON

@@ -1,14 +1,14 @@
 import math
 
 from measureloop import blocks as b
-from measureloop.blocks.estimators.augmented import AugmentedKalmanFilter
-from measureloop.blocks.estimators.compensator import InverseCompensator
-from measureloop.blocks.estimators.continuous import ContinuousKalmanFilter
-from measureloop.blocks.estimators.deadbeat import DeadbeatObserver
-from measureloop.blocks.estimators.extended import ExtendedKalmanFilter
+from measureloop.blocks.estimators.bumpless_switch import BumplessSwitch
+from measureloop.blocks.estimators.kalman.augmented import AugmentedKalmanFilter
+from measureloop.blocks.estimators.kalman.compensator import InverseCompensator
+from measureloop.blocks.estimators.kalman.continuous import ContinuousKalmanFilter
+from measureloop.blocks.estimators.kalman.deadbeat import DeadbeatObserver
+from measureloop.blocks.estimators.kalman.extended import ExtendedKalmanFilter
+from measureloop.blocks.estimators.kalman.scale_ekf import ScaleEKF
 from measureloop.blocks.estimators.naive import Naive
-from measureloop.blocks.estimators.scale_ekf import ScaleEKF
-from measureloop.blocks.estimators.switching import BumplessSwitch
 
 from . import bench
 from .basic import MOSTLY_ON, PULSES, pendulum

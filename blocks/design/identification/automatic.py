@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import MeasureloopError
+from ...core.errors import MeasureloopError
 from .checks import horizons
 from .hankel import Hankel
 from .model import Method
@@ -18,7 +18,7 @@ from .search import (
     with_noise_model,
     without_needless_feedthrough,
 )
-from .service import choose_sensor, in_service, start_alike
+from .sensor_selection import choose_sensor, in_service, start_alike
 from .structure import has_feedback, has_feedthrough
 
 SEARCH_SAMPLES, SEARCH_RECORDS = 12_000, 32

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, MeasureloopWarning
+from ...core.errors import InputError, MeasureloopWarning
 from .hankel import Hankel
 from .records import Array, Data, Record
 from .structure import MAX_DELAY, MAX_TOTAL_DELAY, excitation_order

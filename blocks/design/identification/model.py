@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import control
 import numpy as np
 
-from ...errors import InputError
-from ...storage import PathLike
+from ...core.errors import InputError
+from ...core.storage import PathLike
 from .predictor import Predictor
 from .records import Array, Data
 
@@ -106,7 +106,7 @@ class IdentifiedModel(control.StateSpace):
 
     def plot_singular_values(self) -> "Figure":
         """The subspace method's singular values: one stands above the noise for each state."""
-        from .plotting import singular_value_figure
+        from .order_plot import singular_value_figure
 
         return singular_value_figure(self.method.singular_values, self.order)
 

@@ -5,10 +5,10 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from ...block import explain
-from ...errors import InputError, located
-from ...parameters import Matrix, Positive, Vector, as_covariance, as_matrix, as_vector
-from ...storage import PathLike, check_version, read_json, write_json
+from ...core.block import explain
+from ...core.errors import InputError, located
+from ...core.parameters import Matrix, Positive, Vector, as_covariance, as_matrix, as_vector
+from ...core.storage import PathLike, check_version, read_json, write_json
 from ..models import checked_matrices
 from .model import IdentifiedModel, Method, with_dead_time
 from .predictor import Predictor

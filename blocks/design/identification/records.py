@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import InputError, MeasureloopWarning
+from ...core.errors import InputError, MeasureloopWarning
 
 Array = NDArray[Any]
 Offsets = Literal["shared", "separate", "none"]

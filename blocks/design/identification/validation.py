@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ...errors import InputError
+from ...core.errors import InputError
 from .hankel import Hankel
 from .model import IdentifiedModel, check_model
 from .predictor import Pass, Predictor

@@ -1,7 +1,8 @@
 """The bank of hypotheses: every shape of transient, under every kind of noise."""
 
-from ...kernels import Mat, Vec
+from ...core.kernels import Mat, Vec
 from .fit import fit, pole_mean
+from .initial_poles import find_seed
 from .layout import (
     COLUMNS,
     COUNT,
@@ -22,7 +23,6 @@ from .layout import (
     UNIT,
 )
 from .noise import prepare_noise
-from .seeds import find_seed
 
 ROUNDS = 4
 

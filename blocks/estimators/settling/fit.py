@@ -6,7 +6,7 @@ The size of the noise is integrated out.
 
 import math
 
-from ...kernels import Mat, Vec
+from ...core.kernels import Mat, Vec
 from .layout import (
     AMPLITUDE_MEAN,
     AMPLITUDE_SPREAD,

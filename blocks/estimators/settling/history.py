@@ -1,6 +1,6 @@
 """The past at every resolution, in fixed memory: rings of means over 1, 2, 4, … samples."""
 
-from ...kernels import Mat, Vec
+from ...core.kernels import Mat, Vec
 from .layout import AGE, BINS, DOUBT, LEVELS, MEAN, SEEN, SPAN, TICK
 
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels import Mat
+from ...core.kernels import Mat
+from ...design.sensor_prior import SensorPrior
 from .layout import MAX_POLES
-from .prior import SensorPrior
 
 
 class Pole(NamedTuple):
@@ -38,7 +38,7 @@ class Shape(NamedTuple):
         return [*head, *priors, *means, *spreads, *amplitude_means, *amplitude_spreads]
 
 
-class Noise(NamedTuple):
+class NoiseModel(NamedTuple):
     log_prior: float
     wander: float = 0.0
     misfit: float = 0.0
@@ -61,13 +61,13 @@ SHAPES = {
 
 # White noise must come first, and the two that ignore much of the window last.
 NOISES = {
-    "white": Noise(0.0),
-    "drift": Noise(-1.4, 0.29),
-    "slight misfit": Noise(-1.7, 0.094, 0.059, jitter=0.099),
-    "rough start": Noise(-1.7, 0.018, 0.19, fading=7.4, ignored=0.077, jitter=0.04),
-    "gusts": Noise(-1.6, 0.23, 0.16, fading=1.4),
-    "late start": Noise(-2.9, 0.11, 0.037, ignored=0.45),
-    "very late start": Noise(-4.2, 0.12, 0.037, ignored=0.78),
+    "white": NoiseModel(0.0),
+    "drift": NoiseModel(-1.4, 0.29),
+    "slight misfit": NoiseModel(-1.7, 0.094, 0.059, jitter=0.099),
+    "rough start": NoiseModel(-1.7, 0.018, 0.19, fading=7.4, ignored=0.077, jitter=0.04),
+    "gusts": NoiseModel(-1.6, 0.23, 0.16, fading=1.4),
+    "late start": NoiseModel(-2.9, 0.11, 0.037, ignored=0.45),
+    "very late start": NoiseModel(-4.2, 0.12, 0.037, ignored=0.78),
 }
 
 LEARNT_PRIOR = 3.0

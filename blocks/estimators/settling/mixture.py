@@ -2,7 +2,7 @@
 
 import math
 
-from ...kernels import Mat
+from ...core.kernels import Mat
 from .layout import FINAL, SHARE, SPREAD
 
 NEGLIGIBLE = 1e-5

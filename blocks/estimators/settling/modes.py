@@ -7,7 +7,7 @@ Block means of a mode decay and turn like the mode itself, so bins lose no exact
 
 import math
 
-from ...kernels import Mat, Vec
+from ...core.kernels import Mat, Vec
 from .layout import COUNT, WIDTH
 
 FASTEST = 6.0

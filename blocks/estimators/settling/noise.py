@@ -7,7 +7,7 @@ such noise into white innovations.
 
 import math
 
-from ...kernels import Mat, Vec
+from ...core.kernels import Mat, Vec
 from .layout import (
     COUNT,
     DOUBT,

@@ -2,7 +2,7 @@
 
 import math
 
-from ...kernels import Mat, Vec
+from ...core.kernels import Mat, Vec
 from .history import bin_count, bin_width, fitting_level, recall
 from .layout import (
     AGE,

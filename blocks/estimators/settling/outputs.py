@@ -1,6 +1,6 @@
 """The block's outputs, which are written on every tick."""
 
-from ...kernels import Vec
+from ...core.kernels import Vec
 from .layout import (
     AGE,
     BASE,

@@ -5,19 +5,19 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from ...block import Context, Setup
-from ...errors import InputError
+from ...core.block import Context, Setup
+from ...core.errors import InputError
+from ...design.sensor_prior import SensorPrior
 from ..estimator import Estimator
 from . import layout as size
 from .bank import fit_bank
-from .belief import weigh
-from .framing import frame
 from .hypotheses import noise_table, shape_table
-from .intake import drain, receive
+from .interval import conclude, judge
+from .model_weights import weigh
 from .onset import check_forecast, find_step
 from .outputs import report
-from .prior import SensorPrior
-from .verdict import conclude, judge
+from .prefilter import drain, receive
+from .window import frame
 
 # Stages, and not one kernel that calls them, because deep calls are slow to compile.
 STAGES = receive, drain, find_step, check_forecast, frame, fit_bank, weigh, conclude, judge, report

@@ -7,7 +7,7 @@ with zeros to a multiple of four.
 
 import math
 
-from ...kernels import Mat, Vec
+from ...core.kernels import Mat, Vec
 from .layout import DATA
 
 

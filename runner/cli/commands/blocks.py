@@ -11,8 +11,8 @@ Name = Annotated[str | None, typer.Argument(metavar="[TYPE]", help="The type to 
 
 def command(name: Name = None, as_json: AsJson = False) -> None:
     """List the block types, or describe one."""
-    from ....blocks.catalogue import describe
-    from ....blocks.registry import block_type, block_types
+    from ....blocks.core.registry import block_type, block_types
+    from ....blocks.library.catalogue import describe
 
     if name is None:
         found = [describe(kind) for kind in block_types().values()]

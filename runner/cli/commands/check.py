@@ -4,8 +4,8 @@ from ..options import AsJson, DiagramName, Settings, open_diagram
 
 def command(diagram: DiagramName, settings: Settings = None, as_json: AsJson = False) -> None:
     """Check a diagram's blocks, wires, widths and loops without running it."""
-    from ....diagrams.planning import plan
-    from ...schedule import Schedule
+    from ....diagrams.plan import plan
+    from ...engines.schedule import Schedule
 
     opened = open_diagram(diagram, settings)
     schedule = Schedule(plan(opened))

@@ -15,10 +15,10 @@ from ..options import (
     file_stem,
     open_diagram,
 )
-from ..reading import Reading, reading_flags
+from ..recording_options import Reading, reading_flags
 
 if TYPE_CHECKING:
-    from ...experiments.comparison import Comparison
+    from ...experiments.compare import Comparison
 
 Candidates = Annotated[
     list[str] | None,
@@ -69,9 +69,9 @@ def command(
     reading: Reading,
 ) -> None:
     """Run one loop with each estimator on the same noise, and rank them."""
-    from ...experiments.comparison import compare
-    from ...experiments.comparison.ranking import ENDINGS
-    from ...saving import check_target
+    from ...experiments.compare import compare
+    from ...experiments.compare.result import ENDINGS
+    from ...results.files import check_target
     from ..inputs import read_inputs
 
     opened = open_diagram(diagram, settings)
@@ -92,7 +92,7 @@ def command(
 
 
 def _print_ranking(comparison: "Comparison", targets: list[str]) -> None:
-    from ...experiments.comparison.reporting import legend
+    from ...experiments.compare.report import legend
 
     site = comparison.site
     say(f"{site.diagram.name}: in place of {site.swap!r}, ranked by {comparison.by}\n")

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ....blocks.errors import InputError
+from ....blocks.core.errors import InputError
 from ..console import print_json, print_table, say
 from ..options import AsJson
 
@@ -16,7 +16,7 @@ Out = Annotated[
 
 def command(name: Name = None, out: Out = None, as_json: AsJson = False) -> None:
     """List the shipped example diagrams, or copy one to edit."""
-    from ....blocks.storage import read_json, write_text
+    from ....blocks.core.storage import read_json, write_text
     from ....diagrams.examples import example_path, example_paths
 
     if name is None:

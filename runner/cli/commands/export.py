@@ -23,7 +23,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Write a diagram or a block as C, as Structured Text for a PLC, or as an FMU."""
-    from ...export.exporting import describe_memory, export
+    from ...export.files import describe_memory, export
 
     done = export(
         open_diagram(diagram, settings), to.lower(), out,

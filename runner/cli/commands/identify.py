@@ -2,14 +2,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ....blocks.errors import InputError
+from ....blocks.core.errors import InputError
 from ..console import announce, note, print_json, print_table, say
 from ..options import AsJson, Settings, keep_sources, open_diagram
-from ..reading import Reading, reading_flags
+from ..recording_options import Reading, reading_flags
 
 if TYPE_CHECKING:
-    from ...experiments.identification.outcome import Identification
-    from ...experiments.identification.plan import Plan
+    from ...experiments.identify.plan import Plan
+    from ...experiments.identify.result import Identification
 
 
 def _option(flag: str, metavar: str, text: str) -> Any:
@@ -61,11 +61,11 @@ def command(
 ) -> None:
     """Fit a state-space model or, with a target, a soft sensor."""
     from ....diagrams.examples import example_paths
-    from ...saving import check_target
+    from ...results.files import check_target
 
     chosen = _plan(plan, inputs, outputs, target)
-    from ...experiments.identification.identifying import identify
-    from ...experiments.identification.outcome import ENDINGS
+    from ...experiments.identify.experiment import identify
+    from ...experiments.identify.result import ENDINGS
 
     for path in out or ():
         check_target(path, ENDINGS)
@@ -93,7 +93,7 @@ def command(
 
 def _plan(name: str | None, inputs: Many, outputs: Many, target: str | None) -> "Plan":
     """The plan in a file, whose signals the flags overrule; or one that varies nothing."""
-    from ...experiments.identification.plan import Plan
+    from ...experiments.identify.plan import Plan
 
     if name is None and not (inputs and outputs):
         raise InputError(
@@ -107,7 +107,7 @@ def _plan(name: str | None, inputs: Many, outputs: Many, target: str | None) -> 
 
 
 def _print_summary(found: "Identification", files: list[str]) -> None:
-    from ...experiments.identification.reporting import comparison_table, facts, fit_table
+    from ...experiments.identify.report import comparison_table, facts, fit_table
 
     for name, value in facts(found).items():
         say(f"{name}: {value}")

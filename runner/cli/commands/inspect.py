@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..console import print_json, print_table, say
-from ..reading import Reading, reading_flags
+from ..recording_options import Reading, reading_flags
 
 
 @reading_flags

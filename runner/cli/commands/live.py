@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ....blocks.errors import InputError
+from ....blocks.core.errors import InputError
 from ..console import note
 from ..options import (
     Checkpoint,
@@ -51,7 +51,7 @@ def command(
     A line out is CSV: t, then the scopes' signals. A diagram with no Input runs in real time.
     """
     from ...online import live, serial_lines, stream_lines
-    from ...simulation import Simulation
+    from ...simulation.simulation import Simulation
 
     simulation = Simulation(open_diagram(diagram, settings), seed, engine)
     if resume is not None:

@@ -3,10 +3,10 @@ from typing import Annotated
 
 import typer
 
-from ....blocks.errors import InputError, located
+from ....blocks.core.errors import InputError, located
 from ..console import announce, note, print_json, print_table, say
 from ..options import AsJson, file_stem, keep_sources, parse_value, split_pair
-from ..reading import Reading, reading_flags
+from ..recording_options import Reading, reading_flags
 
 File = Annotated[str, typer.Argument(metavar="FILE", help="A recording of the sensor.")]
 ColumnName = Annotated[
@@ -52,11 +52,11 @@ def command(
     reading: Reading,
 ) -> None:
     """Predict where a recorded sensor settles after each step, with a 95 % interval."""
+    from ....blocks.design.sensor_prior import SensorPrior
     from ....blocks.estimators.settling.predictor import SettlingPredictor
-    from ....blocks.estimators.settling.prior import SensorPrior
-    from ...experiments.measure.measurement import MEASUREMENT_ENDINGS
-    from ...experiments.measure.measuring import estimator_named, measure
-    from ...saving import check_target
+    from ...experiments.measure.experiment import estimator_named, measure
+    from ...experiments.measure.result import MEASUREMENT_ENDINGS
+    from ...results.files import check_target
 
     targets = out or ([] if as_json else [f"{file_stem(Path(file).stem)}-measured.html"])
     for target in targets:

@@ -17,10 +17,10 @@ from ..options import (
     file_stem,
     open_diagram,
 )
-from ..reading import Reading, reading_flags
+from ..recording_options import Reading, reading_flags
 
 if TYPE_CHECKING:
-    from ...result import Result
+    from ...results.result import Result
 
 Out = Annotated[
     list[str] | None,
@@ -48,11 +48,11 @@ def command(
 
     A long run to .csv or .npz streams to disk. If it is cut short, the same command resumes it.
     """
-    from ...pacing import as_pacer
-    from ...result import RunError
-    from ...running import run
-    from ...saving import check_target
-    from ...streaming import StreamError, is_long, stream
+    from ...results.files import check_target
+    from ...results.result import RunError
+    from ...simulation.pacer import as_pacer
+    from ...simulation.run import run
+    from ...simulation.stream import StreamError, is_long, stream
     from ..inputs import read_inputs
 
     opened = open_diagram(diagram, settings)
@@ -91,7 +91,7 @@ def command(
 
 def _scores(result: "Result", rows: int) -> list[Any]:
     """None for a run of which only the end is in memory: they would describe that end alone."""
-    from ...metrics import scores
+    from ...results.metrics import scores
 
     return scores(result) if rows == len(result.ticks) else []
 

@@ -9,7 +9,7 @@ Out = Annotated[str | None, typer.Option(metavar="FILE", help="Write it here ins
 
 def command(out: Out = None) -> None:
     """Print the JSON Schema of diagram files."""
-    from ....blocks.storage import write_json
+    from ....blocks.core.storage import write_json
     from ....diagrams.jsonschema import schema
 
     if out is None:

@@ -5,7 +5,7 @@ import typer
 from ..code_options import AllOutputs, BlockName, CodeName, Precision, Target
 from ..console import print_json, print_table, say
 from ..options import AsJson, DiagramName, Inputs, Seed, Settings, Steps, open_diagram
-from ..reading import Reading, reading_flags
+from ..recording_options import Reading, reading_flags
 
 if TYPE_CHECKING:
     from ...export import Verdict
@@ -46,7 +46,7 @@ def command(
     """Run generated code in the loop, and check it against the simulation."""
     from ...export import sil
     from ...report import REPORT_ENDINGS
-    from ...saving import check_target
+    from ...results.files import check_target
     from ..inputs import read_inputs
 
     opened = open_diagram(diagram, settings)

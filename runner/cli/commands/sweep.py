@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ....blocks.errors import InputError, located, suggest
+from ....blocks.core.errors import InputError, located, suggest
 from ..console import note, print_json, print_table, say
 from ..options import (
     AsJson,
@@ -19,10 +19,10 @@ from ..options import (
     parse_value,
     split_pair,
 )
-from ..reading import Reading, reading_flags
+from ..recording_options import Reading, reading_flags
 
 if TYPE_CHECKING:
-    from ...experiments.sweeps import Sweep
+    from ...experiments.sweep import Sweep
 
 Vary = Annotated[
     list[str] | None,
@@ -64,7 +64,7 @@ def command(
 
     If it is cut short, the same command resumes it.
     """
-    from ...experiments.sweeps import sweep
+    from ...experiments.sweep import sweep
     from ..inputs import read_inputs
 
     opened, varied = open_diagram(diagram, settings), {}
@@ -116,7 +116,7 @@ def _values(text: str) -> Any:
 def _called(name: str, numbers: list[Any]) -> Any:
     import numpy as np
 
-    from ...experiments.sweeps import LogUniform, Normal, Uniform
+    from ...experiments.sweep import LogUniform, Normal, Uniform
 
     laws = {"normal": Normal, "uniform": Uniform, "loguniform": LogUniform}
     spaces = {"linspace": np.linspace, "geomspace": np.geomspace}
@@ -139,8 +139,8 @@ def _called(name: str, numbers: list[Any]) -> Any:
 
 
 def _print(swept: "Sweep", folder: Path, as_json: bool) -> None:
-    from ...experiments.sweeps.outcome import OUTPUTS
-    from ...experiments.sweeps.reporting import leading_metrics, medians
+    from ...experiments.sweep.report import leading_metrics, medians
+    from ...experiments.sweep.result import OUTPUTS
 
     files = [str(folder / name) for name in OUTPUTS]
     if as_json:

@@ -1,7 +1,7 @@
 """Predicting a recorded sensor's settled value."""
 
-from .measurement import Measurement
-from .measuring import measure
+from .experiment import measure
+from .result import Measurement
 from .steps import StepResult
 
 __all__ = ["Measurement", "StepResult", "measure"]

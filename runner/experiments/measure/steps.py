@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ....blocks.kernels import Vec
+from ....blocks.core.kernels import Vec
 
 _SMOOTHING = 200  # the bare sensor is judged by a trailing mean over 1/200 of the step's rows
 _MINOR = 0.1  # of the step before: a disturbance, after which that step goes on
@@ -14,7 +14,7 @@ _FOOT = 0.05  # of a step's rows
 _FRAGMENT = 0.25  # of the largest step: below this, an unfinished step is not worth a line
 
 
-class Trace(NamedTuple):
+class PredictorSignals(NamedTuple):
     estimate: Vec
     low: Vec
     high: Vec
@@ -64,9 +64,14 @@ class _Span:
 
 
 def find_steps(
-    t: Vec, reading: Vec, own: Trace, sizes: Vec, onsets: NDArray[np.int_], trace: Trace,
+    t: Vec,
+    reading: Vec,
+    own: PredictorSignals,
+    sizes: Vec,
+    onsets: NDArray[np.int_],
+    trace: PredictorSignals,
     tolerance: float,
-) -> list[StepResult]:  # fmt: skip
+) -> list[StepResult]:
     """The steps that the predictor found in `own`, and how the estimator in `trace` did on each."""
     spans = _spans(reading, own, sizes, onsets)
     for span, before in zip(spans, [0, *(span.last for span in spans)], strict=False):
@@ -74,7 +79,9 @@ def find_steps(
     return [_result(span, t, reading, own, trace, tolerance) for span in spans]
 
 
-def _spans(reading: Vec, own: Trace, sizes: Vec, onsets: NDArray[np.int_]) -> list[_Span]:
+def _spans(
+    reading: Vec, own: PredictorSignals, sizes: Vec, onsets: NDArray[np.int_]
+) -> list[_Span]:
     """Restarts also follow knocks and the foot of a slow rise, and those are not steps."""
     restarts = [0, *(np.flatnonzero(np.diff(onsets)) + 1).tolist()]
     ends = [*(onsets[row] - 1 for row in restarts[1:]), len(reading) - 1]
@@ -123,7 +130,12 @@ def _moves(reading: Vec) -> bool:
 
 
 def _result(
-    span: _Span, t: Vec, reading: Vec, own: Trace, trace: Trace, tolerance: float
+    span: _Span,
+    t: Vec,
+    reading: Vec,
+    own: PredictorSignals,
+    trace: PredictorSignals,
+    tolerance: float,
 ) -> StepResult:
     rows, last = slice(span.onset, span.last + 1), span.last
     final = own.estimate[last]

@@ -12,7 +12,7 @@ first line of its docstring is the title, and the rest describes the set-up. It 
 
     from .....diagrams.fileformat import load
     from ....report import Plot
-    from ....running import run
+    from ....simulation.run import run
     from .. import Claim, Findings, papers
 
     PAPER = papers.FAST_MEASUREMENTS
@@ -32,7 +32,7 @@ first line of its docstring is the title, and the rest describes the set-up. It 
 """
 
 from . import papers
-from .findings import Claim, Findings, Table
-from .reproduction import Reproduction, experiments, reproduce
+from .experiment import Reproduction, experiments, reproduce
+from .result import Claim, Findings, Table
 
 __all__ = ["Claim", "Findings", "Reproduction", "Table", "experiments", "papers", "reproduce"]

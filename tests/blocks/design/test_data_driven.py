@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 
 from measureloop.blocks import InputError
 from measureloop.blocks.design.data_driven import data_driven_estimate, select_order
-from measureloop.blocks.estimators.model_free import DataDriven
+from measureloop.blocks.estimators.least_squares.model_free import DataDriven
 
 K = np.arange(60)
 RINGING = 5 + 0.9**K * np.cos(0.5 * K)

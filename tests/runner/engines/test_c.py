@@ -5,8 +5,8 @@ from measureloop import blocks as b
 from measureloop.blocks import InputError
 from measureloop.diagrams import Diagram
 from measureloop.runner import RunError, Simulation, run
+from measureloop.runner.compiler import c_toolchain
 from measureloop.runner.engines import c
-from measureloop.runner.export import toolchain
 
 READING = np.where(np.arange(400) % 17 == 16, np.nan, np.sin(np.arange(400.0)))
 
@@ -70,7 +70,7 @@ def test_a_second_run_compiles_nothing(monkeypatch, tmp_path):
     d = Diagram(dt=1.0, steps=3)
     d.add("one", b.Constant(2.5))
     assert run(d, engine="c")["one"].tolist() == [2.5] * 3
-    monkeypatch.setattr(toolchain, "run_tool", lambda *_: pytest.fail("it compiled again"))
+    monkeypatch.setattr(c_toolchain, "run_tool", lambda *_: pytest.fail("it compiled again"))
     assert run(d, engine="c")["one"].tolist() == [2.5] * 3
 
 

@@ -7,10 +7,10 @@ from collections import defaultdict
 import pytest
 from specimens import all_specimens
 
-from measureloop.blocks.registry import block_types
+from measureloop.blocks.core.registry import block_types
 from measureloop.diagrams import Diagram
+from measureloop.runner.compiler.c_toolchain import compiler
 from measureloop.runner.export import export, sil
-from measureloop.runner.export.toolchain import compiler
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*single precision")
 

@@ -15,7 +15,7 @@ from numpy import nan
 from numpy.testing import assert_array_equal
 from scipy.io import savemat
 
-from measureloop.blocks.errors import InputError
+from measureloop.blocks.core.errors import InputError
 from measureloop.runner.recordings import read_recording, reader, split_source, workbook
 
 T, Y = np.arange(40) / 4, np.sin(np.arange(40.0))

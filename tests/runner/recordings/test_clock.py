@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy import nan
 from numpy.testing import assert_allclose, assert_array_equal
 
-from measureloop.blocks.errors import InputError
+from measureloop.blocks.core.errors import InputError
 from measureloop.runner.recordings import read_recording
 
 

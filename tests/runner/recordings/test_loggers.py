@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from measureloop.blocks.errors import InputError
+from measureloop.blocks.core.errors import InputError
 
 
 def logged(header, form, step, count=12, start=datetime(2020, 2, 29, 23, 59, 58)):

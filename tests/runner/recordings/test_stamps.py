@@ -2,7 +2,7 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from measureloop.blocks.errors import InputError
+from measureloop.blocks.core.errors import InputError
 
 
 def log(form, start, step, count=6, delimiter=";"):

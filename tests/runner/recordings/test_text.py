@@ -5,7 +5,7 @@ import pytest
 from numpy import nan
 from numpy.testing import assert_allclose, assert_array_equal
 
-from measureloop.blocks.errors import InputError
+from measureloop.blocks.core.errors import InputError
 
 T, Y = [0, 0.5, 1, 1.5], [1.25, -2.5, 3, 4.75]
 

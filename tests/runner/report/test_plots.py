@@ -4,7 +4,7 @@ from matplotlib import image, pyplot
 
 from measureloop.blocks import InputError
 from measureloop.runner.report import Plot, Report
-from measureloop.runner.report.framing import frames
+from measureloop.runner.report.frames import frames
 
 t = np.arange(1000.0)
 RISE = 1 - np.exp(-t / 200)

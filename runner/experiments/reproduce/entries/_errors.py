@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .....blocks.kernels import Vec
+from .....blocks.core.kernels import Vec
 from .....diagrams.diagram import Diagram
 from ....report import Plot
-from ....result import Result
-from ....simulation import Simulation
+from ....results.result import Result
+from ....simulation.simulation import Simulation
 from .. import Table
 
 RUNS = 200

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .....blocks.kernels import Vec
-from ....metrics import settling_samples
+from .....blocks.core.kernels import Vec
+from ....results.metrics import settling_samples
 
 
 def median_settling(estimates: Iterable[Vec], truth: Vec) -> Vec:

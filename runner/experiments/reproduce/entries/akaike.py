@@ -11,7 +11,7 @@ import numpy as np
 from .....blocks.design.data_driven import select_order
 from .....diagrams.fileformat import load
 from ....report import Plot
-from ....running import run
+from ....simulation.run import run
 from .. import Claim, Findings, Table, papers
 
 PAPER = papers.CONSTANT_TRACE

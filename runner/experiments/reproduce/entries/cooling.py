@@ -7,7 +7,7 @@ error e(t) is the mean over 200 runs of the estimate's distance from the true va
 import numpy as np
 
 from .....diagrams.fileformat import load
-from ....result import Result
+from ....results.result import Result
 from .. import Claim, Findings, papers
 from ._errors import error_plot, error_table, mean_errors, run_plot, runs, worst_ratio
 

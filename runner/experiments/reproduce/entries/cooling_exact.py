@@ -7,7 +7,7 @@ from the sample after which its error stays below 1e-8.
 
 import numpy as np
 
-from .....blocks.kernels import Vec
+from .....blocks.core.kernels import Vec
 from .....diagrams.fileformat import load
 from .. import Claim, Findings, Table, papers
 from ._errors import error_plot, mean_errors, run_plot, runs

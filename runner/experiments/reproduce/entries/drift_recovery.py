@@ -9,7 +9,7 @@ import numpy as np
 
 from .....diagrams.fileformat import load
 from ....report import Plot
-from ....running import run
+from ....simulation.run import run
 from .. import Claim, Findings, papers
 
 PAPER = papers.SOFT_SENSOR

@@ -6,13 +6,13 @@ sensors, and on each alone. The error e(t) is the mean over 200 runs. The slides
 about fusion in figures only, and it is read here as “two sensors beat either”.
 """
 
-from .....blocks.estimators.augmented import AugmentedKalmanFilter
-from .....blocks.estimators.identifying import StepResponseEstimator
-from .....blocks.estimators.model_free import DataDriven
+from .....blocks.estimators.kalman.augmented import AugmentedKalmanFilter
+from .....blocks.estimators.least_squares.model_free import DataDriven
+from .....blocks.estimators.least_squares.output_error import StepResponseEstimator
 from .....blocks.estimators.naive import Naive
-from .....blocks.linear import TransferFunction
-from .....blocks.plants import Thermometer
-from .....blocks.routing import Select
+from .....blocks.library.linear import TransferFunction
+from .....blocks.library.plants import Thermometer
+from .....blocks.library.routing import Select
 from .....diagrams.diagram import Diagram
 from .....diagrams.fileformat import load
 from .. import Claim, Findings, papers

@@ -11,13 +11,13 @@ them.
 
 import numpy as np
 
+from .....blocks.core.kernels import Vec
 from .....blocks.design.step_input import augmented
-from .....blocks.kernels import Vec
-from .....blocks.plants import Scale
+from .....blocks.library.plants import Scale
 from .....diagrams.diagram import Diagram
 from .....diagrams.fileformat import load
 from ....report import Plot
-from ....result import Result
+from ....results.result import Result
 from .. import Claim, Findings, Table, papers
 from ._errors import runs
 from ._settling import listed, median_settling

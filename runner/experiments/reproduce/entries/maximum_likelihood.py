@@ -11,7 +11,7 @@ from .....blocks import Input, ModelFree, Noise, Scale, Scope, SettlingPredictor
 from .....blocks.design.bounds import cramer_rao_bound
 from .....diagrams.diagram import Diagram
 from ....report import Plot
-from ....running import run
+from ....simulation.run import run
 from .. import Claim, Findings, Table, papers
 from ._settling import listed, median_settling
 

@@ -9,11 +9,11 @@ when nothing is wrong. The pooled sensor's is not quite white on any one plant.
 
 import numpy as np
 
-from .....blocks.emulators import GainEmulator
+from .....blocks.library.emulators import GainEmulator
 from .....diagrams.fileformat import load
 from ....report import Plot
-from ....running import run
-from ...identification.plan import Plan
+from ....simulation.run import run
+from ...identify.plan import Plan
 from .. import Claim, Findings, Table, papers
 
 PAPER = papers.SOFT_SENSOR
@@ -33,9 +33,9 @@ def motor_plan(seed: int = 0) -> Plan:
 
 def experiment() -> Findings:
     from .....blocks.design.identification.validation import autocorrelation
-    from ...identification.identifying import identify
-    from ...identification.outcome import replay
-    from ...identification.reporting import comparison_table
+    from ...identify.experiment import identify
+    from ...identify.report import comparison_table
+    from ...identify.result import replay
 
     bench, plan = load("motor-bench"), motor_plan()
     pooled = identify(bench, plan, workers=1)

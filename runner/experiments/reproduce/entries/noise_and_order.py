@@ -12,15 +12,15 @@ import math
 
 import numpy as np
 
-from .....blocks.estimators.identifying import StepResponseEstimator
-from .....blocks.kernels import Vec
-from .....blocks.terminals import Input, Output
+from .....blocks.core.kernels import Vec
+from .....blocks.estimators.least_squares.output_error import StepResponseEstimator
+from .....blocks.library.terminals import Input, Output
 from .....diagrams.diagram import Diagram
 from .....diagrams.fileformat import load
-from ....metrics import segments
 from ....report import Plot
-from ....result import Result
-from ....running import run
+from ....results.metrics import segments
+from ....results.result import Result
+from ....simulation.run import run
 from .. import Claim, Findings, Table, papers
 from ._settling import listed, median_settling
 

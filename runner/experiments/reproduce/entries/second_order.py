@@ -8,12 +8,12 @@ paper gives no period for the square wave, so two are tried. Figures are means o
 
 import numpy as np
 
-from .....blocks.emulators import AllPassEmulator
-from .....blocks.kernels import Vec
+from .....blocks.core.kernels import Vec
+from .....blocks.library.emulators import AllPassEmulator
 from .....diagrams.fileformat import load
 from ....report import Plot
-from ...identification.benches import DiagramBench, Experiment
-from ...identification.plan import Plan
+from ...identify.benches import DiagramBench, ExperimentRecord
+from ...identify.plan import Plan
 from .. import Claim, Findings, Table, papers
 
 PAPER = papers.SOFT_SENSOR
@@ -21,16 +21,16 @@ GAMMAS = [step / 10 for step in range(1, 11)]
 FITS = {"all experiments": slice(None), "γ = 0.9 alone": slice(8, 9), "γ = 0.5 alone": slice(4, 5)}
 
 
-def _experiments(period: int, seed: int) -> list[Experiment]:
+def _experiments(period: int, seed: int) -> list[ExperimentRecord]:
     plan = Plan("u", "y", design="grid").emulate("phase", AllPassEmulator(), "plant", gamma=GAMMAS)
     bench = DiagramBench(load("second-order").with_parameters({"u.period": period}), plan, None, 1)
     return bench.run(plan.experiments(bench.placed), 10 * seed)
 
 
-def _response(experiments: list[Experiment]) -> Vec:
+def _response(experiments: list[ExperimentRecord]) -> Vec:
     from scipy.signal import dlsim
 
-    from .....blocks.design.identification.fitting import fit_model
+    from .....blocks.design.identification.fit import fit_model
 
     u, y = [each.u for each in experiments], [each.y for each in experiments]
     model = fit_model(

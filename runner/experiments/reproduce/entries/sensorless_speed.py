@@ -9,15 +9,15 @@ import numpy as np
 
 from .....diagrams.fileformat import load
 from ....report import Plot
-from ....running import run
-from ...identification.plan import Plan
+from ....simulation.run import run
+from ...identify.plan import Plan
 from .. import Claim, Findings, Table, papers
 
 PAPER = papers.SOFT_SENSOR
 
 
 def experiment() -> Findings:
-    from ...identification.identifying import identify
+    from ...identify.experiment import identify
 
     plot = Plot("True speed, with the loop closed on the estimate", "time (s)", "speed (rad/s)")
     errors = {}

@@ -11,9 +11,9 @@ has the time constant that is best for roll over the whole run.
 import numpy as np
 
 from .....diagrams.fileformat import load
-from ....metrics import rmse
 from ....report import Plot
-from ....running import run
+from ....results.metrics import rmse
+from ....simulation.run import run
 from .. import Claim, Findings, Table, papers
 
 PAPER = papers.DYNAMIC_ERROR

@@ -9,9 +9,9 @@ forgetting. The slides give no levels or times, so those are chosen here. Settli
 import numpy as np
 
 from .....diagrams.fileformat import load
-from ....metrics import rmse, segments
 from ....report import Plot
-from ....running import run
+from ....results.metrics import rmse, segments
+from ....simulation.run import run
 from .. import Claim, Findings, Table, papers
 from ._settling import listed, median_settling
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .....diagrams.fileformat import load
 from ....report import Plot
-from ....running import run
+from ....simulation.run import run
 from .. import Claim, Findings, papers
 from ._settling import listed, median_settling
 

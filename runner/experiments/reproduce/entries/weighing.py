@@ -8,7 +8,7 @@ the gain −g/k. The error e(t) is the mean over 200 runs.
 import numpy as np
 
 from .....diagrams.fileformat import load
-from ....metrics import settling_samples
+from ....results.metrics import settling_samples
 from .. import Claim, Findings, Table, papers
 from ._errors import error_plot, mean_errors, run_plot, runs, worst_ratio
 

@@ -6,7 +6,7 @@ from measureloop.blocks import InputError, SensorPrior, SettlingPredictor
 from measureloop.blocks.design import cramer_rao_bound
 from measureloop.diagrams import Diagram
 from measureloop.runner import run
-from measureloop.runner.metrics import settling_samples
+from measureloop.runner.results.metrics import settling_samples
 
 
 def predict(y, engine="compiled", dt=1.0, ports=(), **parameters):

@@ -1,0 +1,1 @@
+"""The block contract: parameters, kernels, their binding to a diagram, and errors."""

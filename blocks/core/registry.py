@@ -1,0 +1,54 @@
+"""Block types by name: shipped, from other packages, or defined in this program."""
+
+import inspect
+import sys
+from importlib.metadata import entry_points
+
+from .block import DEFINED, Block
+from .errors import InputError, suggest
+
+ENTRY_POINT_GROUP = "measureloop.blocks"
+_LIBRARY = __name__.rsplit(".", 2)[0]  # the package whose __all__ lists the shipped types
+_BASES = ("Block", "Estimator")
+
+
+def block_types() -> dict[str, type[Block]]:
+    """Every installed block type, by name."""
+    names = [*sys.modules[_LIBRARY].__all__]
+    names += [entry.name for entry in entry_points(group=ENTRY_POINT_GROUP)]
+    found = {name: shipped_type(name) or _plugin_type(name) for name in sorted(names)}
+    return {name: kind for name, kind in found.items() if kind}
+
+
+def block_type(name: str) -> type[Block]:
+    kind = shipped_type(name) or _usable(name, DEFINED.get(name)) or _plugin_type(name)
+    if kind is None:
+        raise InputError(
+            f"unknown block type {name!r}. {suggest(name, [*block_types(), 'Subsystem'])} "
+            "`measureloop blocks` lists the types."
+        )
+    return kind
+
+
+def shipped_type(name: str) -> type[Block] | None:
+    library = sys.modules[_LIBRARY]
+    # Only classes have capitals, and this spares importing the modules of functions.
+    is_listed = name[:1].isupper() and name in library.__all__
+    return _usable(name, getattr(library, name)) if is_listed else None
+
+
+def _plugin_type(name: str) -> type[Block] | None:
+    for entry in entry_points(group=ENTRY_POINT_GROUP, name=name):
+        try:
+            return _usable(name, entry.load())
+        except Exception as error:
+            raise InputError(
+                f"block type {name!r} failed to load from {entry.value}: {error}. "
+                "Repair or uninstall the package that provides it."
+            ) from error
+    return None
+
+
+def _usable(name: str, kind: object) -> type[Block] | None:
+    is_block = inspect.isclass(kind) and issubclass(kind, Block) and name not in _BASES
+    return kind if is_block and not inspect.isabstract(kind) else None  # pyright: ignore

@@ -1,0 +1,134 @@
+"""The two ways to a model: one subspace fit as specified, or a search that needs no settings."""
+
+from collections.abc import Sequence
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from ...core.errors import InputError
+from .automatic import Wishes, find_model
+from .checks import (
+    MAX_ORDER,
+    check_excitation,
+    check_form,
+    check_settings,
+    given_delays,
+    horizons,
+    without_glitches,
+)
+from .hankel import Hankel
+from .model import IdentifiedModel, Method, in_physical_units
+from .records import Data, Offsets, as_records, channel_names, prepare
+from .refinement import stabilised
+from .subspace import Form, Subspace, order_at_gap
+
+Focus = Literal["auto", "prediction", "simulation"]
+
+
+def subspace(
+    u: Any,
+    y: Any,
+    order: int | None = None,
+    *,
+    dt: float | None = None,
+    horizon: int | None = None,
+    form: Form = "predictor",
+    feedthrough: bool = False,
+    offsets: Offsets = "shared",
+    stable: bool = False,
+) -> IdentifiedModel:
+    """One subspace fit, without iteration. `fit_model` is slower and more accurate.
+
+    `u` and `y` are arrays with a row per sample, or lists of such arrays, one for each record.
+    Without `order`, it is read from the singular values. `horizon` counts the samples of the past
+    and of the future. The "predictor" form holds under feedback; the "innovation" form is N4SID.
+    """
+    check_settings(order, horizon, dt)
+    check_form(form)
+    data, names = _prepared(u, y, offsets, None, None)
+    horizon = horizons(data, order, horizon, usual=20)[0]
+    hankel = Hankel(data, 2 * horizon)
+    decomposition = Subspace(hankel, form, feedthrough)
+    order = order or order_at_gap(decomposition.singular_values, MAX_ORDER)
+    check_excitation(hankel, data, order, names["input_names"])
+    model, covariance = decomposition.realise(order)
+    state = decomposition.state_moments(order)
+    if stable:
+        A = stabilised(model.A)
+        # The constant input makes up for the change, so the operating point stays where it was.
+        model.B[:, -1] += (model.A - A) @ state[0]
+        model = model._replace(A=A)
+    values = decomposition.singular_values.tolist()
+    method = Method(form, horizon, "none", offsets, None, data.samples, len(data.records), values)
+    delays = [0] * data.inputs
+    return in_physical_units(
+        model, covariance, state, data, delays, dt=dt, targets=0, method=method, **names
+    )
+
+
+def fit_model(
+    u: Any,
+    y: Any,
+    order: int | None = None,
+    *,
+    target: Any = None,
+    dt: float | None = None,
+    delay: int | Sequence[int] | None = None,
+    focus: Focus = "auto",
+    feedthrough: bool | None = None,
+    offsets: Offsets = "shared",
+    stable: bool = False,
+    same_start: bool = False,
+    horizon: int | None = None,
+    form: Form | None = None,
+    input_names: Sequence[str] | None = None,
+    output_names: Sequence[str] | None = None,
+) -> IdentifiedModel:
+    """Subspace identification, refined by prediction error. What is left as None is chosen.
+
+    `u` and `y` are arrays with a row per sample, or lists of such arrays, one for each record.
+    NaN marks a missing sample. `target` is a further output that a soft sensor will estimate: it
+    comes last in the model, and in `output_names`. `delay` is each input's dead time in samples,
+    and does not count in `order`. `focus` is the error to minimise: of one-step "prediction",
+    which is unbiased under feedback, or of "simulation" (with a target: of the sensor in service).
+    `same_start` says that all records begin in one state, such as at rest.
+    """
+    check_settings(order, horizon, dt)
+    if form is not None:
+        check_form(form)
+    if focus not in get_args(Focus):
+        raise InputError(f"focus is {focus!r}. Choose 'auto', 'prediction' or 'simulation'.")
+    y, targets = _with_target(y, target)
+    data, names = _prepared(u, y, offsets, input_names, output_names)
+    delays = None if delay is None else given_delays(delay, data)
+    horizons(data.delayed(delays or [0] * data.inputs), order, horizon, usual=1)
+    wishes = Wishes(order, targets, delays, focus, feedthrough, stable, same_start, horizon, form)
+
+    found = find_model(data, wishes)
+    if cleaned := without_glitches(
+        data, found.fit.errors, max(found.delays), names["output_names"]
+    ):
+        found = find_model(cleaned, wishes)
+    fit = found.fit
+    check_excitation(found.hankel, data, fit.model.order, names["input_names"])
+    description = {"dt": dt, "targets": targets, "method": found.method, **names}
+    return in_physical_units(
+        fit.model, fit.covariance, found.prior, data, found.delays, **description
+    )
+
+
+def _prepared(
+    u: Any, y: Any, offsets: Offsets, inputs: Sequence[str] | None, outputs: Sequence[str] | None
+) -> tuple[Data, dict[str, list[str]]]:
+    records = as_records(u, y)
+    inputs = channel_names(inputs, "u", records[0].u.shape[1])
+    outputs = channel_names(outputs, "y", records[0].y.shape[1])
+    names = {"input_names": inputs, "output_names": outputs}
+    return prepare(records, offsets, inputs, outputs), names
+
+
+def _with_target(y: Any, target: Any) -> tuple[Any, int]:
+    if target is None:
+        return y, 0
+    pairs = as_records(y, target, ("y", "target"))
+    return [np.hstack(pair) for pair in pairs], pairs[0].y.shape[1]

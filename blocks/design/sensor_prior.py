@@ -1,0 +1,64 @@
+"""What is known of a sensor from earlier recordings, and its file format."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from ..core.block import explain
+from ..core.errors import InputError, located
+from ..core.storage import PathLike, check_version, read_json, write_json
+
+Scale = Annotated[float, Field(ge=1e-30, le=1e30, strict=True)]
+
+
+class SensorPrior(BaseModel):
+    """A sensor's usual dynamics. The predictor uses them only for as long as the data agree.
+
+    The main mode has either a `time_constant`, or a natural `frequency` (cycles per unit of
+    time) and a `damping` ratio. `lag` is a shorter time constant that rounds the start, and `tail`
+    a longer one that carries `tail_share` of the step. `spread` is the standard deviation of their
+    natural logarithms from one step to the next, and `steps` is how many they were learnt from.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    version: Literal[1] = 1
+    time_unit: Literal["s", "samples"] = "s"
+    time_constant: Scale | None = None
+    frequency: Scale | None = None
+    damping: Annotated[float, Field(ge=1e-9, lt=1, strict=True)] | None = None
+    lag: Scale | None = None
+    tail: Scale | None = None
+    tail_share: Annotated[float, Field(ge=-1, le=1, strict=True)] = 0.0
+    spread: Annotated[float, Field(ge=0.001, le=3, strict=True)] = 0.15
+    steps: Annotated[int, Field(ge=0, strict=True)] = 0
+
+    def __init__(self, /, **parameters: Any) -> None:
+        try:
+            super().__init__(**parameters)
+        except ValidationError as error:
+            raise InputError(explain(error, type(self).model_fields)) from None
+
+    @model_validator(mode="after")
+    def _has_one_main_mode(self) -> Self:
+        ringing = (self.frequency, self.damping)
+        if self.time_constant is None and None not in ringing and self.lag is None:
+            return self
+        if self.time_constant is not None and ringing == (None, None):
+            return self
+        raise ValueError(
+            "a prior has a time_constant (and perhaps a lag), or else a frequency and a damping. "
+            "Give one of the two"
+        )
+
+    def save(self, path: PathLike) -> None:
+        write_json(
+            path, self.model_dump(exclude_none=True, exclude=None if self.tail else {"tail_share"})
+        )
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        data = read_json(path)
+        with located(path):
+            check_version(data, "sensor prior", 1)
+            return cls(**data)

@@ -1,0 +1,1 @@
+"""Estimators that correct a tilt reading with a gyro."""

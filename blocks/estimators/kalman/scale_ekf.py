@@ -1,0 +1,115 @@
+"""The extended Kalman filter for a scale, whose dynamics follow the mass that it is to find."""
+
+import math
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from ...core.block import Context, Setup
+from ...core.errors import InputError
+from ...core.kernels import Mat, Vec, clip, keep_present
+from ...core.parameters import NonNegative, Positive
+from ...library.plants import Scale, swing
+from ..estimator import Estimator
+from ..factored_covariance import widen_last
+from .extended import ExtendedKalmanFilter
+from .model_based import Sensor
+from .supervision import Design, supervised
+
+# The first uncertainty of each state, in units of the change that moves a reading by its noise.
+_DIFFUSE = 1e4
+# How far one sample may multiply the moving mass, and its limit as a multiple of the platform's.
+_MOST_GROWTH = 4.0
+_HEAVIEST = 1e9
+_CONSTANTS = ("platform", "stiffness", "damping", "gravity")
+
+
+class ScaleEKF(Estimator):
+    """The extended Kalman filter for a Scale's position, velocity and mass.
+
+    `noise` is the standard deviation of the reading's noise. The mass wanders by `drift` kg
+    per √s, besides the known inflow `u` in kg/s, which may stay open.
+    `jumps` and `valid` are as in AugmentedKalmanFilter.
+    """
+
+    optional: ClassVar[Mapping[str, float]] = ExtendedKalmanFilter.optional
+    outputs: ClassVar[tuple[str, ...]] = ExtendedKalmanFilter.outputs
+    may_be_missing: ClassVar[tuple[str, ...]] = ("innovation",)
+
+    sensor: Sensor = Field(default_factory=Scale)
+    noise: Positive = Field(kw_only=True)
+    drift: NonNegative = 0.0
+    jumps: bool = True
+
+    def check_parameters(self) -> None:
+        if not isinstance(self.sensor, Scale) or not self.sensor.gravity:
+            raise InputError(
+                f"sensor is {self.sensor!r:.60}. Give a Scale whose gravity is not zero, "
+                "or use AugmentedKalmanFilter for a linear sensor."
+            )
+
+    def widths(self, inputs: Mapping[str, int]) -> Mapping[str, int]:
+        return {"state": 3, "covariance": 9}
+
+    def setup(self, context: Context) -> Setup:
+        scale, dt = self.sensor, context.dt
+        context.expect("u", 1)
+        gain = -scale.gravity / scale.stiffness
+        in_kg = self.noise / abs(gain)
+        design = Design(
+            C=np.eye(1, 3),
+            noise=np.array([self.noise]),
+            Q=np.diag([0, 0, self.drift**2 * dt]),
+            spread=_DIFFUSE * np.array([self.noise, self.noise / dt, in_kg]),
+            rest=np.array([[gain], [0.0], [1.0]]),
+            good_enough=np.array([max(in_kg, 10 * self.drift * math.sqrt(dt))]),
+        )
+        constants = {name: float(getattr(scale, name)) for name in _CONSTANTS}
+        work = {"swung": (2, 2), "A": (3, 3)}
+        model = Setup({"held": 0}, constants, work, [correct_reciprocal], [keep_present, advance])
+        return supervised(design, model, context, self.jumps)
+
+
+def correct_reciprocal(x: Vec, state: Vec, U: Mat, d: Vec, gain: Vec, platform: float) -> None:
+    """Apply the mass's correction to 1 / (M + platform), in which the acceleration is linear.
+
+    To first order nothing changes. After a large step it settles several times sooner.
+    """
+    total = x[2] + platform
+    shrink = 1.0 - (state[2] - x[2]) / total
+    growth = 1.0 / max(shrink, 1.0 / _MOST_GROWTH)
+    # An empty scale reads a little below zero half the time, but its inertia is positive.
+    growth = clip(growth, 0.5 * platform / total, _HEAVIEST * platform / total)
+    state[2] = growth * total - platform
+    d[2] *= growth**4
+    for i in range(2):
+        U[i, 2] /= growth * growth
+    if shrink < 1.0 / _MOST_GROWTH:
+        widen_last(state[2] * state[2], U, d, gain)  # the step was cut short: the mass is not known
+
+
+def advance(
+    state: Vec, held: Vec, x: Vec, A: Mat, swung: Mat,
+    platform: float, stiffness: float, damping: float, gravity: float, dt: float,
+) -> None:  # fmt: skip
+    """The exact step, and its Jacobian. Only the column for the mass needs a difference."""
+    # The step is close to linear in 1 / total, so a difference wide enough for single precision
+    # is accurate too.
+    total = state[2] + platform
+    for side in range(3):
+        mass = total / (0.98 if side == 0 else 1.02 if side == 1 else 1.0) - platform
+        swing(mass + platform, damping, stiffness, dt, swung)
+        rest = -gravity * mass / stiffness
+        x[0] = rest + swung[0, 0] * (state[0] - rest) + swung[0, 1] * state[1]
+        x[1] = swung[1, 0] * (state[0] - rest) + swung[1, 1] * state[1]
+        for i in range(2):
+            A[i, 0] = swung[i, 0]
+            A[i, 1] = swung[i, 1]
+            if side == 0:
+                A[i, 2] = x[i]
+            elif side == 1:
+                A[i, 2] = (A[i, 2] - x[i]) / (0.04 * total)
+    x[2] = max(state[2] + dt * held[0], -0.5 * platform)
+    A[2, 2] = 1.0

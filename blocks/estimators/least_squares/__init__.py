@@ -1,0 +1,1 @@
+"""Recursive least squares, and the estimators that need no model of their sensor."""

@@ -1,0 +1,274 @@
+"""The soft sensor of Doraiswami and Cheded: a Kalman filter on an identified model."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import Field
+
+from ...core.block import Context, Setup
+from ...core.errors import InputError, located
+from ...core.kernels import Call, Mat, Vec, copy
+from ...core.parameters import Matrix, Positive, Vector, Width, as_covariance, as_matrix, as_vector
+from ...core.storage import PathLike, check_version, read_json, write_json
+from ...design.gains import KalmanGains, kalman_gains
+from ...design.models import checked_matrices
+from ...library.dynamics import push
+from ...library.emulators import whole_delays
+from ..estimator import Estimator
+from ..kalman.kernels import joseph, kalman_advance, kalman_correct, kalman_gain, standard_deviation
+from . import kernels
+
+if TYPE_CHECKING:
+    from ...design.identification.model import IdentifiedModel
+
+
+class SoftSensor(Estimator):
+    """Estimates a target that is not measured in service, from the inputs u and the outputs y.
+
+    Make one with `identify` or `SoftSensor.from_model`. The model is in innovation form, about the
+    offsets: x(k+1) = A·x + B·u(k − delays) + K·e, [y; target] = C·x + D·u(k − delays) + e, with
+    cov e = `covariance`. The last `targets` rows are never measured, and the gain allows for that.
+
+    `std` is the error against the reference that measured the target, that one's noise included.
+    `residual` is y less its prediction, and `normalised` is the same at unit variance, for a
+    ResidualMonitor. With `retune`, the gain adapts to the residual over about that many samples,
+    and `tuning` shows the added disturbance and sensor noise. The input `model` takes a new model
+    from a Reidentifier.
+    """
+
+    inputs: ClassVar[tuple[str, ...]] = ("y", "u")
+    optional: ClassVar[Mapping[str, float]] = {**Estimator.optional, "model": 0.0}
+    outputs: ClassVar[tuple[str, ...]] = (
+        "estimate", "valid", "std", "residual", "normalised", "tuning",
+    )  # fmt: skip
+    may_be_missing: ClassVar[tuple[str, ...]] = ("residual", "normalised")
+
+    A: Matrix
+    B: Matrix
+    C: Matrix
+    K: Matrix
+    covariance: Matrix
+    D: Matrix | None = None
+    targets: Width = 1
+    u_offset: Vector = 0.0
+    y_offset: Vector = 0.0
+    delays: Vector = 0.0
+    x0: Vector = 0.0
+    P0: Matrix = 1.0
+    sample_time: Positive | None = None
+    steady_state: bool = False
+    retune: Annotated[float, Field(ge=50)] | None = None
+
+    @classmethod
+    def from_model(cls, model: "IdentifiedModel", **parameters: Any) -> Self:
+        """For an identified model. Unless it knows its targets, its last output is taken as one."""
+        from ...design.identification.model import check_model
+
+        check_model(model)
+        A, B, C, D, K = model.core()
+        targets = parameters.get("targets", model.targets or 1)
+        known, wanted = model.output_names[:-targets], model.output_names[-targets:]
+        found = {
+            "description": f"{', '.join(wanted)} from u = {', '.join(model.input_names)} "
+            f"and y = {', '.join(known)}",
+            "A": A,
+            "B": B,
+            "C": C,
+            "D": D,
+            "K": K,
+            "covariance": model.covariance,
+            "targets": targets,
+            "u_offset": model.u_offset,
+            "y_offset": model.y_offset,
+            "delays": model.delays,
+            "x0": model.state_mean,
+            "P0": model.state_covariance,
+            "sample_time": model.period,
+        }
+        return cls(**(found | parameters))
+
+    def save(self, path: PathLike) -> None:
+        """Write a diagram file that holds this sensor between Inputs and a Scope.
+
+        So `run`, `live` and `export` take the file as it is, and `SoftSensor.load` reads it back.
+        """
+        _, m, p = self.sizes()
+        shown = {port: f"sensor.{port}" for port in ("estimate", "std", "residual")}
+        blocks = {
+            "y": {"type": "Input", "width": p},
+            "u": {"type": "Input", "width": m},
+            "sensor": {"type": "SoftSensor", **self.given(), "inputs": {"y": "y", "u": "u"}},
+            "scope": {"type": "Scope", "inputs": shown},
+        }
+        dt = (self.sample_time or 1.0) / self.every
+        write_json(path, {"version": 1, "name": "soft-sensor", "dt": dt, "blocks": blocks})
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """The one soft sensor in a diagram file."""
+        data = read_json(path)
+        with located(path):
+            check_version(data, "soft sensor", 1)
+            blocks = data.get("blocks")
+            entries = blocks.values() if isinstance(blocks, dict) else ()
+            found = [e for e in entries if isinstance(e, dict) and e.get("type") == "SoftSensor"]
+            if len(found) != 1:
+                raise InputError(
+                    f"it holds {len(found)} SoftSensor blocks, expected one. "
+                    "`measureloop identify --target COLUMN --out FILE` writes such a file."
+                )
+            return cls(**{key: v for key, v in found[0].items() if key not in ("type", "inputs")})
+
+    def check_parameters(self) -> None:
+        _, m, p = self.sizes()
+        if p < 1:
+            raise InputError(
+                f"C has {p + self.targets} row(s) for {self.targets} target(s), which leaves "
+                "nothing to measure. Identify it with at least one measured output."
+            )
+        if self.steady_state and self.retune:
+            raise InputError("a steady-state gain cannot be retuned. Drop one of the two.")
+        whole_delays(self.delays, m, "delays")
+        self.variables()
+
+    def sizes(self) -> tuple[int, int, int]:
+        """The numbers of states, inputs and measured outputs."""
+        _, B, C, _ = checked_matrices(self.A, self.B, self.C, self.D)
+        return *B.shape, len(C) - self.targets
+
+    def gains(self) -> KalmanGains:
+        """The steady-state gains in service, where the target is not measured."""
+        A, _, C, _ = checked_matrices(self.A, self.B, self.C, self.D)
+        (K, covariance), p = self._noise(), self.sizes()[2]
+        Q = K @ covariance @ K.T
+        return kalman_gains(A, C[:p], (Q + Q.T) / 2, covariance[:p, :p], K @ covariance[:, :p])
+
+    def _noise(self) -> tuple[Mat, Mat]:
+        n, _, p = self.sizes()
+        size = p + self.targets
+        return as_matrix(self.K, n, size, "K"), as_covariance(self.covariance, size, "covariance")
+
+    def variables(self) -> dict[str, Mat]:
+        """The filter's arrays, in the order in which the input `model` carries them.
+
+        The innovation e joins the state. The model then has no measurement noise, and the
+        correlation between disturbance, sensor and target needs no code of its own.
+        """
+        A, B, C, D = checked_matrices(self.A, self.B, self.C, self.D)
+        (n, m, p), (K, covariance), size = self.sizes(), self._noise(), len(C)
+        P0 = as_covariance(self.P0, n, "P0")
+        # Retuning adds more of the identified disturbance, and a little along the state's spread.
+        seen = np.trace(np.linalg.pinv(covariance[:p, :p]) @ C[:p] @ P0 @ C[:p].T)
+        disturbance = K @ covariance @ K.T + 1e-3 * P0 / max(seen, 1e-30)
+        C, y_offset = np.hstack([C, np.eye(size)]), as_vector(self.y_offset, size, "y_offset")
+        Q = np.pad(covariance, (n, 0))
+        return {
+            "A": np.pad(np.hstack([A, K]), ((0, size), (0, 0))),
+            "B": np.pad(B, ((0, size), (0, 0))),
+            "C": C[:p],
+            "D": D[:p],
+            "Cz": C[p:],
+            "Dz": D[p:],
+            "Q": Q,
+            "Q0": Q,
+            "Q1": np.pad(disturbance, (0, size)),
+            "R1": covariance[:p, :p],
+            "u_offset": as_vector(self.u_offset, m, "u_offset"),
+            "y_offset": y_offset[:p],
+            "target_offset": y_offset[p:],
+            "x": np.pad(as_vector(self.x0, n, "x0"), (0, size)),
+            "P": Q + np.pad(P0, (0, size)),
+        }
+
+    def packed(self, serial: int) -> Vec:
+        """This sensor's model as a signal for the input `model`, which loads it on a new serial."""
+        return np.concatenate([[serial], *(array.ravel() for array in self.variables().values())])
+
+    def widths(self, inputs: Mapping[str, int]) -> Mapping[str, int]:
+        p, q = self.sizes()[2], self.targets
+        return {"estimate": q, "std": q, "residual": p, "normalised": p, "tuning": 2}
+
+    def setup(self, context: Context) -> Setup:
+        self._check_place(context)
+        (_, m, p), arrays = self.sizes(), self.variables()
+        n, delays = len(arrays["A"]), whole_delays(self.delays, m, "delays")
+        state: dict[str, Any] = {"held": np.zeros(m), "seen": 0, "du": np.zeros(m), "oldest": 0}
+        state["ring"] = np.tile(arrays["u_offset"], (max(int(delays.max()), 1), 1))
+        state["estimate"] = arrays["Cz"] @ arrays["x"] + arrays["target_offset"]
+        constants = arrays | {"delays": delays, "R": np.zeros((p, p)), "St": np.zeros((p, n))}
+        work: dict[str, Any] = {"prior": n, "state": n, "e": p, "dy": p}
+        changing = ["x"]
+
+        # Without a direct term the outputs need no u(k), and the loop through u stays open.
+        direct = np.vstack([arrays["D"], arrays["Dz"]])[:, delays == 0].any()
+        output = [
+            Call(kernels.subtract, signal="y", zero="y_offset", deviation="dy"),
+            Call(kernels.late_input, u="u" if direct else "held", with_current=bool(direct)),
+            Call(kalman_correct, y="dy", u="du", innovation="residual"),
+            Call(kernels.add_offset),
+            Call(kernels.normalise),
+        ]
+        update = [
+            Call(kernels.late_input, with_current=True),
+            Call(push),
+            Call(kalman_advance, u="du"),
+        ]
+        if self.steady_state:
+            steady, state["std"] = self._steady(arrays)
+            constants |= steady
+        else:
+            changing.append("P")
+            work |= {"F": (p, p), "Kt": (p, n), "Lt": (p, n), "M": (n, n), "MP": (n, n)}
+            output.insert(2, Call(kalman_gain, y="dy"))
+            update.append(Call(joseph, into="P"))
+            if "std" in context.wanted:
+                work["covariance"] = (n, n)
+                state["std"] = np.sqrt(np.diag(arrays["Cz"] @ arrays["P"] @ arrays["Cz"].T))
+                output.append(
+                    Call(joseph, Lt="Kt", into="covariance", A=np.eye(n), Q=np.zeros((n, n)))
+                )
+                output.append(Call(standard_deviation))
+        if self.retune:
+            changing += ["Q", "R"]
+            state |= {"previous": np.zeros(p), "weights": np.zeros(2)}
+            output.append(Call(copy, source="weights", target="tuning"))
+            update.append(Call(kernels.retune, tuning="weights", rate=1 / self.retune))
+        if "model" in context.inputs:
+            changing, state["serial"] = [*changing, *arrays], 0
+            output = _loading(arrays) + output
+        state |= {name: constants.pop(name) for name in dict.fromkeys(changing)}
+        return Setup(state, constants, work, output, update)
+
+    def _check_place(self, context: Context) -> None:
+        _, m, p = self.sizes()
+        context.expect("y", p, "the measured outputs, without the target")
+        context.expect("u", m, "the columns of B")
+        context.expect("model", len(self.packed(0)), "give the Reidentifier this sensor's order")
+        if self.steady_state and "model" in context.inputs:
+            raise InputError("a steady-state gain cannot follow a new model. Drop steady_state.")
+        # A period that was measured from a recording's clock is never exact.
+        if self.sample_time and not math.isclose(self.sample_time, context.dt, rel_tol=0.01):
+            raise InputError(
+                f"it was identified at a period of {self.sample_time:g} s, and runs at "
+                f"{context.dt:g} s. Change dt or `every`, or identify it again."
+            )
+
+    def _steady(self, arrays: dict[str, Mat]) -> tuple[dict[str, Mat], Vec]:
+        """The fixed gains, F as `normalise` reads it, and the estimate's std."""
+        _, _, P, F = self.gains()
+        A, C, Cz = arrays["A"], arrays["C"], arrays["Cz"]
+        P = arrays["Q"] + np.pad(P, (0, len(A) - len(P)))
+        Kt, root = np.linalg.solve(F, C @ P), np.linalg.cholesky(F)
+        variance = np.diag(Cz @ (P - Kt.T @ F @ Kt) @ Cz.T)
+        return {"Kt": Kt, "Lt": Kt @ A.T, "F": root * np.diag(root)}, np.sqrt(np.abs(variance))
+
+
+def _loading(arrays: dict[str, Mat]) -> list[Call]:
+    calls, first = [], 1
+    for name, array in arrays.items():
+        load = kernels.load_matrix if array.ndim == 2 else kernels.load_vector
+        calls.append(Call(load, target=name, first=first))
+        first += array.size
+    return [*calls, Call(kernels.note_serial)]

@@ -1,0 +1,1 @@
+"""The standard blocks: sources, maths, logic, filters, dynamics, control and plants."""

@@ -1,0 +1,85 @@
+"""The PID controller."""
+
+import math
+from collections.abc import Mapping
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from ..core.block import Context, Setup
+from ..core.kernels import Call, Vec, clip, kernel
+from ..core.parameters import Limit, NonNegative, Positive
+from .nonlinear import Limited
+
+
+class PID(Limited):
+    """u(k) = kp·e(k) + ki·I(k) + kd·D(k), kept between the limits; I(k+1) = I(k) + dt·e(k).
+
+    D(k) = (Tf·D(k−1) + e(k) − e(k−1)) / (Tf + dt), where Tf is `filter_time` and e(−1) = 0.
+    At a limit, "clamp" stops an integral that would push further, and "back-calculation" bleeds it
+    off with `tracking_time` (by default kp/ki). `initial` is the integral term's first value.
+    While e is missing, u holds.
+    """
+
+    inputs: ClassVar[tuple[str, ...]] = ("e",)
+    optional: ClassVar[Mapping[str, float]] = {"reset": 0.0}
+    outputs: ClassVar[tuple[str, ...]] = ("u",)
+    absorbs_missing: ClassVar[bool] = True
+
+    kp: float = 0.0
+    ki: float = 0.0
+    kd: float = 0.0
+    filter_time: NonNegative = 0.0
+    lower: Limit = None
+    upper: Limit = None
+    anti_windup: Literal["clamp", "back-calculation", "none"] = "clamp"
+    tracking_time: Positive | None = None
+    initial: float = 0.0
+
+    def setup(self, context: Context) -> Setup:
+        zeros, dt = np.zeros(context.inputs["e"]), context.dt
+        bleed = 0.0
+        if self.anti_windup == "back-calculation" and self.ki:
+            bleed = dt / max(self.tracking_time or abs(self.kp / self.ki), dt) / self.ki
+        first = self.clipped(zeros + self.initial)
+        state = {"u": first, "integral": zeros, "slope": zeros, "previous": zeros}
+        constants = self.limits() | {
+            "clamps": self.anti_windup == "clamp",
+            "bleed": bleed,
+            "smoothing": self.filter_time / (self.filter_time + dt),
+            "per_second": 1 / (self.filter_time + dt),
+        }
+        if self.kp or self.kd:
+            return Setup(state, constants)
+        # A pure integral needs no e(k) for u(k), so it has no feedthrough.
+        work = {"unused": len(zeros)}
+        return Setup(state, constants, work, [integral_only], [Call(self.output, u="unused")])
+
+    @kernel
+    def output(
+        e: Vec, u: Vec, integral: Vec, slope: Vec, previous: Vec,
+        kp: float, ki: float, kd: float, initial: float, smoothing: float, per_second: float,
+        lower: float, upper: float, clamps: bool, bleed: float, dt: float,
+    ) -> None:  # fmt: skip
+        for i in range(len(u)):
+            error = e[i]
+            if math.isnan(error):
+                continue
+            wanted = kp * error + (ki * integral[i] + initial)
+            if kd != 0.0:
+                slope[i] = smoothing * slope[i] + per_second * (error - previous[i])
+                previous[i] = error
+                wanted += kd * slope[i]
+            limited = clip(wanted, lower, upper)
+            u[i] = limited
+            if limited == wanted:
+                integral[i] += dt * error
+            elif not (clamps and (wanted - limited) * ki * error > 0.0):
+                integral[i] += dt * error + bleed * (limited - wanted)
+
+
+def integral_only(
+    u: Vec, integral: Vec, ki: float, initial: float, lower: float, upper: float
+) -> None:
+    for i in range(len(u)):
+        u[i] = clip(ki * integral[i] + initial, lower, upper)

@@ -1,0 +1,60 @@
+"""Filters: differences and averages."""
+
+import math
+
+import numpy as np
+
+from ..core.block import Block, Context, Setup
+from ..core.kernels import Mat, Vec, kernel
+from ..core.parameters import Samples, Vector, as_vector
+from .dynamics import push, ring_buffer
+
+
+class Differencer(Block):
+    """y(k) = u(k) − u(k−1), where u(−1) is `initial`, or by default u(0)."""
+
+    initial: Vector | None = None
+
+    def setup(self, context: Context) -> Setup:
+        initial = 0.0 if self.initial is None else self.initial
+        previous = as_vector(initial, context.inputs["u"], "initial")
+        return Setup(state={"previous": previous, "started": self.initial is not None})
+
+    @kernel
+    def output(u: Vec, y: Vec, previous: Vec, started: Vec) -> None:
+        for i in range(len(y)):
+            y[i] = u[i] - (previous[i] if started[0] > 0.0 else u[i])
+            previous[i] = u[i]
+        started[0] = 1.0
+
+
+class MovingAverage(Block):
+    """y = the mean of those of the last `samples` samples that exist and are not missing."""
+
+    samples: Samples = 10
+
+    def setup(self, context: Context) -> Setup:
+        zeros = np.zeros(context.inputs["u"])
+        ring = ring_buffer(self.samples, zeros + math.nan)
+        return Setup(state={"ring": ring, "oldest": 0, "total": zeros, "count": zeros})
+
+    @kernel
+    def output(u: Vec, y: Vec, ring: Mat, oldest: Vec, total: Vec, count: Vec) -> None:
+        for i in range(len(y)):
+            _accumulate(ring[int(oldest[0]), i], -1.0, i, total, count)
+            _accumulate(u[i], 1.0, i, total, count)
+        push(u, ring, oldest)
+        for i in range(len(y)):
+            # Summing afresh once per lap keeps rounding errors from piling up over years.
+            if oldest[0] == 0.0:
+                total[i] = 0.0
+                count[i] = 0.0
+                for row in range(ring.shape[0]):
+                    _accumulate(ring[row, i], 1.0, i, total, count)
+            y[i] = total[i] / count[i] if count[i] > 0.0 else math.nan
+
+
+def _accumulate(sample: float, sign: float, channel: int, total: Vec, count: Vec) -> None:
+    if not math.isnan(sample):
+        total[channel] += sign * sample
+        count[channel] += sign

@@ -1,0 +1,149 @@
+"""Linear time-invariant models."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from ..core.block import Block, Context, Setup
+from ..core.errors import InputError
+from ..core.kernels import Mat, Vec, copy, keep_present, row_times, small
+from ..core.parameters import Matrix, Positive, Vector, as_vector
+from ..design.models import Matrices, at_period, checked_matrices, parameters_of, realise, timing_of
+
+
+def linear_setup(model: Matrices, x0: Vec, context: Context) -> Setup:
+    """A discrete model between the ports u and y. A missing input keeps its last value."""
+    A, B, C, D = model
+    context.expect("u", B.shape[1], "the model's inputs")
+    direct = bool(D.any())
+    return Setup(
+        state={"x": x0, "state": x0, "y": C @ x0, "held": np.zeros(B.shape[1])},
+        constants={"A": A, "B": B, "C": C} | ({"D": D} if direct else {}),
+        output=[linear_output, direct_term] if direct else [linear_output],
+        update=[linear_update],
+    )
+
+
+@small(x="n", state="n", C="1n")
+def linear_output(x: Vec, state: Vec, y: Vec, C: Mat) -> None:
+    copy(x, state)
+    for i in range(len(y)):
+        y[i] = row_times(C, i, x)
+
+
+def direct_term(u: Vec, held: Vec, y: Vec, D: Mat) -> None:
+    keep_present(u, held)
+    for i in range(len(y)):
+        y[i] += row_times(D, i, held)
+
+
+@small(x="n", state="n", A="nn", B="n1")
+def linear_update(u: Vec, held: Vec, state: Vec, x: Vec, A: Mat, B: Mat) -> None:
+    keep_present(u, held)
+    for i in range(len(x)):
+        x[i] = row_times(A, i, state) + row_times(B, i, held)
+
+
+def _timebase(continuous: bool, sample_time: float | None) -> Any:
+    if continuous and sample_time:
+        raise InputError("a continuous model has no sample_time. Drop one of the two.")
+    return 0 if continuous else sample_time or True
+
+
+class StateSpace(Block):
+    """x(k+1) = A·x + B·u, y = C·x + D·u. With D = 0 it has no feedthrough.
+
+    A continuous model is discretised exactly at the block's period. A discrete one that states its
+    `sample_time` is checked against that period.
+    """
+
+    outputs: ClassVar[tuple[str, ...]] = ("y", "state")
+    absorbs_missing: ClassVar[bool] = True
+
+    A: Matrix
+    B: Matrix
+    C: Matrix
+    D: Matrix | None = None
+    x0: Vector = 0.0
+    continuous: bool = False
+    sample_time: Positive | None = None
+
+    @classmethod
+    def from_control(cls, system: Any, **parameters: Any) -> Self:
+        """From a python-control or scipy system, continuous or discrete, in any form."""
+        return cls(**(parameters_of(system) | parameters))
+
+    from_scipy: ClassVar = from_control
+
+    def to_control(self) -> Any:
+        import control
+
+        return control.ss(*self.matrices(), _timebase(self.continuous, self.sample_time))
+
+    def to_scipy(self) -> Any:
+        from scipy import signal
+
+        dt = _timebase(self.continuous, self.sample_time)
+        return signal.StateSpace(*self.matrices(), **({"dt": dt} if dt else {}))
+
+    def matrices(self) -> Matrices:
+        return checked_matrices(self.A, self.B, self.C, self.D)
+
+    def check_parameters(self) -> None:
+        as_vector(self.x0, len(self.matrices().A), "x0")
+        _timebase(self.continuous, self.sample_time)
+
+    def widths(self, inputs: Mapping[str, int]) -> Mapping[str, int]:
+        return dict(zip(self.outputs, self.matrices().C.shape, strict=True))
+
+    def setup(self, context: Context) -> Setup:
+        model = at_period(self.matrices(), self.continuous, self.sample_time, context.dt)
+        return linear_setup(model, as_vector(self.x0, len(model.A), "x0"), context)
+
+
+class TransferFunction(Block):
+    """y = num / den · u, in descending powers of z, or of s if `continuous`. It starts at rest."""
+
+    absorbs_missing: ClassVar[bool] = True
+
+    num: Vector
+    den: Vector
+    continuous: bool = False
+    sample_time: Positive | None = None
+
+    @classmethod
+    def from_control(cls, system: Any, **parameters: Any) -> Self:
+        """From a python-control or scipy system with one input and one output."""
+        timing, system = timing_of(system), system.to_tf()
+        in_control = hasattr(system, "ninputs")
+        if not (system.issiso() if in_control else np.ndim(system.num) == 1):
+            raise InputError("it has several inputs or outputs. Use StateSpace.from_control.")
+        num, den = (system.num[0][0], system.den[0][0]) if in_control else (system.num, system.den)
+        return cls(num, den, **(timing | parameters))
+
+    from_scipy: ClassVar = from_control
+
+    def to_control(self) -> Any:
+        import control
+
+        dt = _timebase(self.continuous, self.sample_time)
+        return control.tf(np.atleast_1d(self.num), np.atleast_1d(self.den), dt)
+
+    def to_scipy(self) -> Any:
+        from scipy import signal
+
+        dt = _timebase(self.continuous, self.sample_time)
+        return signal.TransferFunction(self.num, self.den, **({"dt": dt} if dt else {}))
+
+    def check_parameters(self) -> None:
+        realise(self.num, self.den)
+        _timebase(self.continuous, self.sample_time)
+
+    def widths(self, inputs: Mapping[str, int]) -> Mapping[str, int]:
+        return {}
+
+    def setup(self, context: Context) -> Setup:
+        model = realise(self.num, self.den)
+        model = at_period(model, self.continuous, self.sample_time, context.dt)
+        return linear_setup(model, np.zeros(len(model.A)), context)

@@ -1,0 +1,160 @@
+"""Watching a filter's residual for a change in the plant."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from ..core.block import Block, Context, Setup
+from ..core.errors import InputError
+from ..core.kernels import Mat, Vec, kernel
+from ..core.parameters import MAX_SAMPLES, Positive, Vector, as_vector
+
+
+class ResidualMonitor(Block):
+    """Raises `alarm` when a residual is too large, or not white.
+
+    After each `window` of samples it gives a verdict, and holds it for the next. `variance` is the
+    mean of (residual / std)², near 1 when all is well. `whiteness` measures the partial
+    autocorrelations at `lags` lags, and is near 1 too. For white Gaussian noise of that `std`, a
+    window raises the alarm with probability `false_alarm_rate`, half from each test.
+    `variance_limit` and `whiteness_limit` overrule the limits that follow from that rate.
+    Ticks with a missing channel, or with `enable` ≤ 0, do not count.
+    """
+
+    inputs: ClassVar[tuple[str, ...]] = ("residual",)
+    optional: ClassVar[Mapping[str, float]] = {"enable": 1.0, "reset": 0.0}
+    outputs: ClassVar[tuple[str, ...]] = ("alarm", "variance", "whiteness")
+    absorbs_missing: ClassVar[bool] = True
+
+    window: Annotated[int, Field(ge=20, le=MAX_SAMPLES)] = 200
+    false_alarm_rate: Annotated[float, Field(ge=1e-9, le=0.5)] = 1e-3
+    lags: Annotated[int, Field(ge=1, le=200)] = 5
+    std: Vector = 1.0
+    variance_limit: Positive | None = None
+    whiteness_limit: Positive | None = None
+
+    def check_parameters(self) -> None:
+        if self.window < 10 * self.lags:
+            raise InputError(
+                f"a window of {self.window} samples is too short to test {self.lags} lags. "
+                "Make it at least ten times as long as lags."
+            )
+        if np.min(np.asarray(self.std)) <= 0:
+            raise InputError(f"std = {self.std}: expected the residual's healthy size, above 0.")
+
+    def limits(self, channels: int = 1) -> tuple[float, float]:
+        """The values of `variance` and `whiteness` above which the alarm is raised."""
+        from scipy.special import chdtri
+
+        rate = 1 - math.sqrt(1 - self.false_alarm_rate)
+        samples = self.window * channels
+        degrees = self.lags * channels
+        return (
+            self.variance_limit or float(chdtri(samples, rate)) / samples,
+            self.whiteness_limit or float(chdtri(degrees, rate)) / degrees,
+        )
+
+    def tolerating(self, residuals: Sequence[ArrayLike], margin: float = 1.5) -> Self:
+        """A copy whose limits are `margin` times the most that these healthy residuals reach.
+
+        A robust sensor's residual is not white on any one plant. Give it the residuals of its
+        experiments, and the alarm means that the plant has left the range that they covered.
+        """
+        records = [np.asarray(record, dtype=float) for record in residuals]
+        if not all(record.ndim in (1, 2) and record.size for record in records):
+            raise InputError("expected a list of records. For a single one, give [residual].")
+        records = [record.reshape(len(record), -1) for record in records]
+        verdicts = [verdict for record in records for verdict in self._verdicts(record)]
+        if not verdicts:
+            raise InputError(f"no record fills a window of {self.window} samples. Shorten it.")
+        variance, whiteness = np.maximum(
+            margin * np.max(verdicts, axis=0), self.limits(records[0].shape[1])
+        )
+        return self.with_parameters(variance_limit=variance, whiteness_limit=whiteness)
+
+    def _verdicts(self, record: Mat) -> list[tuple[float, float]]:
+        record = record[~np.isnan(record).any(axis=1)]
+        record = record / as_vector(self.std, record.shape[1], "std")
+        verdicts, n, phi = [], self.window, np.zeros((self.lags + 1, self.lags + 1))
+        for first in range(0, len(record) - n + 1, n // 4):
+            e = record[first : first + n]
+            sums = np.array([(e[j:] * e[: n - j]).sum(axis=0) for j in range(self.lags + 1)])
+            verdicts.append((_variance(sums, n), _whiteness(sums, n, phi)))
+        return verdicts
+
+    def widths(self, inputs: Mapping[str, int]) -> Mapping[str, int]:
+        return {}
+
+    def setup(self, context: Context) -> Setup:
+        width = context.inputs["residual"]
+        table = np.zeros((self.lags + 1, width))
+        state: dict[str, Any] = {"recent": table, "sums": table, "count": 0}
+        state |= {"variance": 1.0, "whiteness": 1.0}
+        constants = {
+            "limits": np.array(self.limits(width)),
+            "std": as_vector(self.std, width, "std"),
+        }
+        return Setup(state, constants, work={"phi": (self.lags + 1, self.lags + 1)})
+
+    @kernel
+    def output(
+        residual: Vec, enable: Vec, alarm: Vec, variance: Vec, whiteness: Vec,
+        recent: Mat, sums: Mat, phi: Mat, count: Vec, std: Vec, limits: Vec, window: int,
+    ) -> None:  # fmt: skip
+        if not enable[0] > 0.0:
+            return
+        for c in range(len(residual)):
+            if math.isnan(residual[c]):
+                return
+        for c in range(len(residual)):
+            for lag in range(sums.shape[0] - 1, 0, -1):
+                recent[lag, c] = recent[lag - 1, c]
+            recent[0, c] = residual[c] / std[c]
+            for lag in range(sums.shape[0]):
+                sums[lag, c] += recent[0, c] * recent[lag, c]
+        count[0] += 1.0
+        if count[0] >= window:
+            variance[0] = _variance(sums, window)
+            whiteness[0] = _whiteness(sums, window, phi)
+            alarm[0] = 1.0 if variance[0] > limits[0] or whiteness[0] > limits[1] else 0.0
+            count[0] = 0.0
+            for lag in range(sums.shape[0]):
+                for c in range(len(residual)):
+                    sums[lag, c] = 0.0
+                    recent[lag, c] = 0.0
+
+
+def _variance(sums: Mat, window: int) -> float:
+    total = 0.0
+    for c in range(sums.shape[1]):
+        total += sums[0, c]
+    return total / (float(window) * sums.shape[1])
+
+
+def _whiteness(sums: Mat, window: int, phi: Mat) -> float:
+    """−Σ n·(n + ½)/(n − lag)·log(1 − π(lag)²) over its degrees of freedom, by Levinson's recursion.
+
+    Unlike autocorrelations, the partial ones π are nearly independent. So this stays close to χ²
+    far into the tail, where the Ljung–Box statistic gives too many alarms.
+    """
+    total = 0.0
+    for c in range(sums.shape[1]):
+        unexplained = sums[0, c]
+        for lag in range(1, sums.shape[0]):
+            if unexplained <= 0.0:
+                break
+            rest = sums[lag, c]
+            for j in range(1, lag):
+                rest -= phi[lag - 1, j] * sums[lag - j, c]
+            partial = rest / unexplained
+            phi[lag, lag] = partial
+            for j in range(1, lag):
+                phi[lag, j] = phi[lag - 1, j] - partial * phi[lag - 1, lag - j]
+            share = max(1.0 - partial * partial, 1e-12)
+            unexplained *= share
+            total -= math.log(share) / (window - lag)
+    return window * (window + 0.5) * total / ((sums.shape[0] - 1) * sums.shape[1])

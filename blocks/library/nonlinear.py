@@ -1,0 +1,133 @@
+"""Nonlinearities, applied to each channel."""
+
+import math
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from ..core.block import Block, Context, Setup
+from ..core.errors import InputError
+from ..core.kernels import Vec, clip, kernel
+from ..core.parameters import Limit, NonNegative, Positive, Vector, as_limits, as_vector
+
+
+class Limited(Block):
+    """A block with the parameters `lower` and `upper`, which subclasses declare in their order."""
+
+    def limits(self) -> dict[str, float]:
+        return as_limits(self.__dict__["lower"], self.__dict__["upper"])
+
+    def clipped(self, values: Vec) -> Vec:
+        limits = self.limits()
+        return np.clip(values, limits["lower"], limits["upper"])
+
+    def check_parameters(self) -> None:
+        self.limits()
+
+    def setup(self, context: Context) -> Setup:
+        return Setup(constants=self.limits())
+
+
+class Saturation(Limited):
+    """y = min(max(u, lower), upper). A limit left out does not apply."""
+
+    lower: Limit = None
+    upper: Limit = None
+
+    @kernel
+    def output(u: Vec, y: Vec, lower: float, upper: float) -> None:
+        for i in range(len(y)):
+            y[i] = clip(u[i], lower, upper)
+
+
+class DeadZone(Limited):
+    """y = 0 for u between lower and upper, and else the distance past the nearer one."""
+
+    lower: float = -0.5
+    upper: float = 0.5
+
+    @kernel
+    def output(u: Vec, y: Vec, lower: float, upper: float) -> None:
+        for i in range(len(y)):
+            y[i] = u[i] - clip(u[i], lower, upper)
+
+
+class Quantizer(Block):
+    """y = step·round(u / step), with halves rounded away from zero."""
+
+    step: Positive = 1.0
+
+    @kernel
+    def output(u: Vec, y: Vec, step: float) -> None:
+        for i in range(len(y)):
+            levels = abs(u[i]) / step
+            # From 2^52 on, every float is a whole number; a missing sample passes here too.
+            if levels < 4503599627370496.0:
+                levels = float(math.floor(levels + 0.5))
+            y[i] = -step * levels if u[i] < 0.0 else step * levels
+
+
+class RateLimiter(Block):
+    """y follows u, but rises by at most `rise` and falls by at most `fall` a second.
+
+    `fall` defaults to `rise`. `initial` is the output before the first tick.
+    """
+
+    absorbs_missing: ClassVar[bool] = True
+
+    rise: NonNegative = 1.0
+    fall: NonNegative | None = None
+    initial: Vector = 0.0
+
+    def setup(self, context: Context) -> Setup:
+        fall = self.rise if self.fall is None else self.fall
+        return Setup(
+            state={"y": as_vector(self.initial, context.inputs["u"], "initial")},
+            constants={"up": self.rise * context.dt, "down": fall * context.dt},
+        )
+
+    @kernel
+    def output(u: Vec, y: Vec, up: float, down: float) -> None:
+        for i in range(len(y)):
+            if not math.isnan(u[i]):
+                y[i] = clip(u[i], y[i] - down, y[i] + up)
+
+
+class Lookup(Block):
+    """y = the table of `values` over `points`, interpolated linearly at u.
+
+    Outside the table it holds the end value, or extends the end segment.
+    """
+
+    points: Vector
+    values: Vector
+    outside: Literal["hold", "extend"] = "hold"
+
+    def check_parameters(self) -> None:
+        if not np.size(self.points) == np.size(self.values) >= 2:
+            raise InputError(
+                f"{np.size(self.points)} points and {np.size(self.values)} values. "
+                "Give the same number of each, at least 2."
+            )
+        if (np.diff(self.points) <= 0).any():
+            raise InputError("points must increase. Sort the table, and drop repeats.")
+
+    def setup(self, context: Context) -> Setup:
+        halvings = np.size(self.points).bit_length()
+        return Setup(constants={"halvings": halvings, "holds": self.outside == "hold"})
+
+    @kernel
+    def output(u: Vec, y: Vec, points: Vec, values: Vec, halvings: int, holds: bool) -> None:
+        for i in range(len(y)):
+            left = 0
+            right = len(points) - 1
+            for _ in range(halvings):
+                middle = (left + right) // 2
+                if middle == left or u[i] >= points[middle]:
+                    left = middle
+                else:
+                    right = middle
+            share = (u[i] - points[left]) / (points[right] - points[left])
+            if holds:
+                share = clip(share, 0.0, 1.0)
+            y[i] = values[left] + share * (values[right] - values[left])

@@ -1,0 +1,157 @@
+"""The papers' sensors and plants. Each is exact for an input held over the period."""
+
+import math
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+
+from ..core.block import Block, Context, Setup
+from ..core.kernels import Mat, Vec, keep_present, kernel, row_times
+from ..core.parameters import NonNegative, Positive, Vector, as_vector
+from ..design.models import Matrices, checked_matrices, zero_order_hold
+from .linear import StateSpace, linear_setup
+
+
+class Plant(Block):
+    """A model with scalar ports. A missing input keeps its last value."""
+
+    absorbs_missing: ClassVar[bool] = True
+
+    def widths(self, inputs: Mapping[str, int]) -> Mapping[str, int]:
+        return {}
+
+
+def _model_block(model: Matrices) -> StateSpace:
+    return StateSpace(*model, continuous=True)
+
+
+class Scale(Plant):
+    """(M + platform)·y'' + damping·y' + stiffness·y = −gravity·M, where the mass M is the input.
+
+    The dynamics follow the load: it is discretised again whenever M changes. Its gain is
+    −gravity / stiffness. `x0` is the first position and velocity.
+    """
+
+    inputs: ClassVar[tuple[str, ...]] = ("mass",)
+
+    platform: Positive = 1.0
+    stiffness: Positive = 1.0
+    damping: NonNegative = 1.0
+    gravity: float = 9.81
+    x0: Vector = 0.0
+
+    def model(self, mass: float) -> StateSpace:
+        """The linear model that holds under this load."""
+        total = mass + self.platform
+        A = [[0, 1], [-self.stiffness / total, -self.damping / total]]
+        return _model_block(checked_matrices(A, [0, -self.gravity / total], [1, 0], None))
+
+    def setup(self, context: Context) -> Setup:
+        context.expect("mass", 1)
+        x, transition = as_vector(self.x0, 2, "x0"), np.zeros((2, 2))
+        swing(self.platform, self.damping, self.stiffness, context.dt, transition)
+        return Setup(state={"x": x, "y": x[0], "load": 0, "transition": transition})
+
+    @kernel
+    def output(x: Vec, y: Vec) -> None:
+        y[0] = x[0]
+
+    @kernel
+    def update(
+        mass: Vec, load: Vec, x: Vec, transition: Mat,
+        platform: float, stiffness: float, damping: float, gravity: float, dt: float,
+    ) -> None:  # fmt: skip
+        if mass[0] != load[0] and not math.isnan(mass[0]):
+            load[0] = mass[0]
+            swing(load[0] + platform, damping, stiffness, dt, transition)
+        rest = -gravity * load[0] / stiffness
+        away = x[0] - rest
+        x[0] = rest + transition[0, 0] * away + transition[0, 1] * x[1]
+        x[1] = transition[1, 0] * away + transition[1, 1] * x[1]
+
+
+def swing(mass: float, damping: float, stiffness: float, dt: float, transition: Mat) -> None:
+    """exp(A·dt) of a mass on a damped spring, for the state (position, velocity)."""
+    decay = 0.5 * damping / mass
+    natural = stiffness / mass
+    gap = (decay * decay - natural) * dt * dt
+    root = math.sqrt(abs(gap))
+    fade = math.exp(-decay * dt)
+    if abs(gap) < 1e-4:
+        # Near critical damping both closed forms lose digits, and their common series does not.
+        even = fade * (1.0 + gap / 2.0 * (1.0 + gap / 12.0 * (1.0 + gap / 30.0)))
+        odd = fade * dt * (1.0 + gap / 6.0 * (1.0 + gap / 20.0 * (1.0 + gap / 42.0)))
+    elif gap < 0.0:
+        even = fade * math.cos(root)
+        odd = fade * dt * math.sin(root) / root
+    else:
+        slow = math.exp(root - decay * dt)
+        fast = math.exp(-root - decay * dt)
+        even = 0.5 * (slow + fast)
+        odd = 0.5 * dt * (slow - fast) / root
+    transition[0, 0] = even + decay * odd
+    transition[0, 1] = odd
+    transition[1, 0] = -natural * odd
+    transition[1, 1] = even - decay * odd
+
+
+class Thermometer(Plant):
+    """time_constant·y' = u − y: Newton's law of cooling, from the reading `initial`."""
+
+    time_constant: Positive = 2.0
+    initial: float = 0.0
+
+    def model(self) -> StateSpace:
+        rate = 1 / self.time_constant
+        return _model_block(checked_matrices(-rate, rate, 1, None))
+
+    def setup(self, context: Context) -> Setup:
+        model = zero_order_hold(self.model().matrices(), context.dt)
+        return linear_setup(model, np.array([self.initial]), context)
+
+
+class DCMotor(Plant):
+    """J·ω' = K·i − b·ω − load, L·i' = voltage − R·i − K·ω, in SI units.
+
+    The defaults are plausible for a small 24 V servo, and are no real product's. `x0` is the first
+    speed and current.
+    """
+
+    inputs: ClassVar[tuple[str, ...]] = ("voltage",)
+    optional: ClassVar[Mapping[str, float]] = {"load": 0.0}
+    outputs: ClassVar[tuple[str, ...]] = ("speed", "current")
+
+    resistance: Positive = 2.0
+    inductance: Positive = 0.01
+    motor_constant: Positive = 0.1
+    inertia: Positive = 5e-4
+    friction: NonNegative = 2e-4
+    x0: Vector = 0.0
+
+    def model(self) -> StateSpace:
+        """From (voltage, load) to (speed, current)."""
+        J, L, K = self.inertia, self.inductance, self.motor_constant
+        A = [[-self.friction / J, K / J], [-K / L, -self.resistance / L]]
+        return _model_block(checked_matrices(A, [[0, -1 / J], [1 / L, 0]], np.eye(2), None))
+
+    def setup(self, context: Context) -> Setup:
+        for port in context.inputs:
+            context.expect(port, 1)
+        A, B, _, _ = zero_order_hold(self.model().matrices(), context.dt)
+        x = as_vector(self.x0, 2, "x0")
+        state = {"x": x, "speed": x[0], "current": x[1], "drive": 0, "brake": 0}
+        return Setup(state, {"A": A, "B": B})
+
+    @kernel
+    def output(x: Vec, speed: Vec, current: Vec) -> None:
+        speed[0] = x[0]
+        current[0] = x[1]
+
+    @kernel
+    def update(voltage: Vec, load: Vec, drive: Vec, brake: Vec, x: Vec, A: Mat, B: Mat) -> None:
+        keep_present(voltage, drive)
+        keep_present(load, brake)
+        next_speed = row_times(A, 0, x) + B[0, 0] * drive[0] + B[0, 1] * brake[0]
+        x[1] = row_times(A, 1, x) + B[1, 0] * drive[0] + B[1, 1] * brake[0]
+        x[0] = next_speed

@@ -1,0 +1,1 @@
+"""Kernels as machine code for this processor, through numba and llvmlite."""

@@ -1,0 +1,1 @@
+"""The languages that the typed form is printed in: C and Structured Text."""

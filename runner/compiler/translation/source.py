@@ -1,0 +1,92 @@
+"""A kernel's source, and what can be told about its names without running it."""
+
+import ast
+import functools
+import inspect
+import linecache
+from collections import Counter
+from dataclasses import dataclass
+from types import CodeType
+
+
+class Untranslatable(Exception):
+    """Something outside the kernel subset. The message completes "it ..."."""
+
+
+@dataclass(frozen=True)
+class KernelSource:
+    tree: ast.FunctionDef
+    lines: list[str]  # of the whole file
+    assignments: Counter[str]
+    counters: set[str]  # the names that exist only inside the loops that count them
+
+    @property
+    def summary(self) -> str:
+        return (ast.get_docstring(self.tree) or "").partition("\n\n")[0]
+
+    @property
+    def returns_once(self) -> bool:
+        """Whether its only `return` is its last statement."""
+        returns = [node for node in ast.walk(self.tree) if isinstance(node, ast.Return)]
+        return returns == [self.tree.body[-1]]
+
+    def remark_above(self, line: int) -> str:
+        first = line - 1
+        while first > 0 and self.lines[first - 1].lstrip().startswith("#"):
+            first -= 1
+        return " ".join(text.strip().lstrip("# ") for text in self.lines[first : line - 1])
+
+
+def source_of(code: CodeType) -> KernelSource:
+    # Code objects that differ only in their file compare equal.
+    return _source_of(code, code.co_filename)
+
+
+@functools.lru_cache(maxsize=1024)
+def _source_of(code: CodeType, file: str) -> KernelSource:
+    try:
+        lines, first = inspect.getsourcelines(code)
+        # Dedenting would fail on a docstring that reaches further left than its function.
+        is_indented = lines[0][0].isspace()
+        tree = ast.parse("if 1:\n" * is_indented + "".join(lines)).body[0]
+    except (OSError, SyntaxError, IndexError):
+        raise Untranslatable("has no source that can be read; define it in a .py file") from None
+    tree = tree.body[0] if isinstance(tree, ast.If) else tree
+    if not (isinstance(tree, ast.FunctionDef) and _describes(tree, code)):
+        raise Untranslatable(
+            "has no source of its own: it is a lambda, was typed in, or its file "
+            "has changed since it was imported"
+        )
+    ast.increment_lineno(tree, first - 1 - is_indented)
+    names = [node for node in ast.walk(tree) if isinstance(node, ast.Name)]
+    assignments = Counter(name.id for name in names if isinstance(name.ctx, ast.Store))
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Assign | ast.AnnAssign) and isinstance(node.value, ast.IfExp):
+            # Each of its sides becomes an assignment.
+            targets = node.targets if isinstance(node, ast.Assign) else [node.target]
+            parts = [part for target in targets for part in getattr(target, "elts", [target])]
+            assignments.update(part.id for part in parts if isinstance(part, ast.Name))
+    loose = _loose_names(tree, frozenset()) | set(code.co_varnames[: code.co_argcount])
+    return KernelSource(tree, linecache.getlines(file), assignments, assignments.keys() - loose)
+
+
+def _describes(tree: ast.FunctionDef, code: CodeType) -> bool:
+    """After an edit, the line on which the code began may lie in another function."""
+    words = {getattr(n, key, None) for n in ast.walk(tree) for key in ("id", "arg", "attr", "name")}
+    names = (code.co_name, *code.co_varnames[: code.co_argcount])
+    own = (tree.name, *(argument.arg for argument in (*tree.args.posonlyargs, *tree.args.args)))
+    has_imports = any(isinstance(node, ast.Import | ast.ImportFrom) for node in ast.walk(tree))
+    locals_ = {name for name in code.co_varnames if name.isidentifier()}
+    return names == own and (has_imports or words >= locals_)
+
+
+def _loose_names(node: ast.AST, counting: frozenset[str]) -> set[str]:
+    """The names that are assigned, or are read outside a loop over them."""
+    if isinstance(node, ast.Name):
+        is_counter = isinstance(node.ctx, ast.Load) and node.id in counting
+        return set() if is_counter else {node.id}
+    if isinstance(node, ast.For) and isinstance(node.target, ast.Name):
+        own = {node.target.id}
+        inner = [_loose_names(statement, counting | own) for statement in node.body]
+        return _loose_names(node.iter, counting).union(own & counting, *inner)
+    return set().union(*(_loose_names(child, counting) for child in ast.iter_child_nodes(node)))

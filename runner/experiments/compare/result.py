@@ -1,0 +1,194 @@
+"""What a comparison found."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ....blocks.core.block import Block
+from ....blocks.core.errors import InputError, suggest
+from ....blocks.core.storage import PathLike, write_text
+from ...parallel.runs import Case, Outcome
+from ...results.files import check_target, csv_line
+from ...results.result import Result, RunError
+from .swap_point import Site
+
+if TYPE_CHECKING:
+    import pandas
+
+    from ...report import Report
+
+BARE = "bare sensor"
+ENDINGS = (".html", ".png", ".svg", ".csv")
+METRICS = {
+    "settling": "settling (s)",
+    "rmse": "RMSE",
+    "overshoot": "overshoot (%)",
+    "iae": "IAE",
+    "effort": "effort",
+    "travel": "travel",
+}
+
+
+class Scores(NamedTuple):
+    """One run. A time is infinite for never, and a metric that does not apply is None."""
+
+    metrics: Mapping[str, float | None]
+    settling_times: tuple[float, ...]
+
+
+@dataclass(frozen=True, repr=False)
+class Row:
+    """A candidate. `row["iae"]` is that metric's median over the runs that did not fail."""
+
+    label: str
+    block: Block
+    case: Case
+    outcomes: Sequence[Outcome[Scores]]
+
+    @property
+    def errors(self) -> list[str]:
+        """Why each failed run failed."""
+        return [outcome.error for outcome in self.outcomes if outcome.error]
+
+    @property
+    def settling_times(self) -> list[float]:
+        """The median for each step."""
+        runs = [outcome.value.settling_times for outcome in self.outcomes if outcome.value]
+        return [float(np.median(times)) for times in zip(*runs, strict=False)]
+
+    def values(self, metric: str) -> list[float]:
+        """The metric in each run that has it."""
+        if metric not in METRICS:
+            raise InputError(f"there is no metric {metric!r}. {suggest(metric, METRICS)}")
+        found = (outcome.value.metrics[metric] for outcome in self.outcomes if outcome.value)
+        return [value for value in found if value is not None and not math.isnan(value)]
+
+    def __getitem__(self, metric: str) -> float | None:
+        return float(np.median(values)) if (values := self.values(metric)) else None
+
+    def __repr__(self) -> str:
+        return f"<Row {self.label!r}: {len(self.outcomes)} runs, {len(self.errors)} failed>"
+
+
+def ranked(rows: Sequence[Row], by: str) -> list[Row]:
+    """Best first. One that ever fails comes after all that never do, and the IAE breaks ties."""
+
+    def key(row: Row) -> tuple[float, ...]:
+        return len(row.errors), *(math.inf if v is None else v for v in (row[by], row["iae"]))
+
+    return sorted(rows, key=key)
+
+
+def first_run(case: Case, seed: int, engine: str) -> Result:
+    """One run, or as much of it as came before a failure."""
+    simulation, steps, inputs = case.prepared(seed, engine)
+    try:
+        return simulation.advance(steps, inputs)
+    except RunError as error:
+        return error.result
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """The candidates, best first. `comparison["bare sensor"]["iae"]` picks a figure."""
+
+    site: Site
+    rows: Sequence[Row]
+    by: str
+    seeds: Sequence[int]
+    engine: str
+    notes: Sequence[str]
+
+    def __getitem__(self, label: str) -> Row:
+        rows = {row.label: row for row in self.rows}
+        if label not in rows:
+            raise InputError(f"there is no candidate {label!r}. {suggest(str(label), rows)}")
+        return rows[label]
+
+    def __iter__(self) -> Any:
+        return iter(self.rows)
+
+    @property
+    def metrics(self) -> list[str]:
+        """Those that apply to this diagram."""
+        return [name for name in METRICS if any(row.values(name) for row in self.rows)]
+
+    def against_bare(self, row: Row, metric: str) -> float | None:
+        """The metric as a multiple of the bare sensor's, so below 1 is a gain."""
+        bare = next((each[metric] for each in self.rows if each.label == BARE), None)
+        value = row[metric]
+        if value is None or not bare or math.isinf(bare) or math.isinf(value):
+            return None
+        return value / bare
+
+    def table(self) -> tuple[list[str], list[list[str]]]:
+        """The header and the rows as text: each median, and its multiple of the bare sensor's."""
+        has_failures = any(row.errors for row in self.rows)
+        header = ["rank", "estimator", *(METRICS[name] for name in self.metrics)]
+        lines = []
+        for rank, row in enumerate(self.rows, 1):
+            failed = f"{len(row.errors)} of {len(row.outcomes)}" if row.errors else ""
+            cells = [self._cell(row, name) for name in self.metrics]
+            lines.append([str(rank), row.label, *cells, *[failed] * has_failures])
+        return header + ["diverged"] * has_failures, lines
+
+    def records(self) -> list[dict[str, Any]]:
+        """The table as numbers."""
+        return [
+            {"rank": rank, "estimator": row.label, "failed": len(row.errors)}
+            | {name: row[name] for name in METRICS}
+            | {f"{name}_vs_bare": self.against_bare(row, name) for name in METRICS}
+            for rank, row in enumerate(self.rows, 1)
+        ]
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """A row for each candidate and seed."""
+        import pandas
+
+        return pandas.DataFrame(
+            {"estimator": row.label, "seed": run.seed, "error": run.error}
+            | dict(run.value.metrics if run.value else {})
+            for row in self.rows
+            for run in row.outcomes
+        )
+
+    def report(self) -> "Report":
+        from .report import comparison_report
+
+        return comparison_report(self)
+
+    def save(self, path: PathLike) -> None:
+        """Write the report as .html, its plots as .png or .svg, or the table as .csv."""
+        if check_target(path, ENDINGS) != ".csv":
+            self.report().save(path)
+            return
+        records = self.records()
+        lines = (["" if v is None else v for v in record.values()] for record in records)
+        write_text(path, "".join(map(csv_line, [records[0], *lines])))
+
+    def __repr__(self) -> str:
+        header, lines = self.table()
+        widths = [max(map(len, column)) for column in zip(header, *lines, strict=True)]
+        return "\n".join(
+            "  ".join(map(str.ljust, row, widths)).rstrip() for row in (header, *lines)
+        )
+
+    def _repr_html_(self) -> str:
+        from ...report import Report
+
+        return Report("").table(*self.table())._repr_html_()
+
+    def _cell(self, row: Row, metric: str) -> str:
+        value, ratio = row[metric], self.against_bare(row, metric)
+        if value is None:
+            return "-"
+        text = "never" if metric == "settling" and math.isinf(value) else short(value, 3)
+        return text if ratio is None or row.label == BARE else f"{text} ({short(ratio, 2)}×)"
+
+
+def short(value: float, digits: int) -> str:
+    """Rounded, and with an exponent only from a million on."""
+    return f"{float(f'{value:.{digits}g}'):g}"

@@ -1,0 +1,238 @@
+"""Where experiments are made: on a diagram, or on recordings through output emulators."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ....blocks.core.errors import InputError, MeasureloopError, located, suggest
+from ....blocks.core.kernels import Mat
+from ....blocks.core.storage import PathLike
+from ....blocks.library.terminals import Input, Scope
+from ....diagrams.diagram import Diagram
+from ...parallel.runs import Case, run_many
+from ...recordings import Recording, read_recording
+from ...results.result import Result
+from .plan import Changes, Plan
+
+_SCOPE = "identification"
+
+
+class ExperimentRecord(NamedTuple):
+    """One record, a row per sample. Any target is in the last columns of `y`."""
+
+    label: str
+    changes: Changes
+    u: Mat
+    y: Mat
+
+
+class Names(NamedTuple):
+    inputs: list[str]
+    outputs: list[str]
+    targets: list[str]
+
+
+class Bench(Protocol):
+    placed: Diagram  # with the emulators in place
+    names: Names
+    dt: float | None
+    notes: list[str]
+
+    def run(self, changes: Sequence[Changes], first_seed: int) -> list[ExperimentRecord]: ...
+
+
+def describe(changes: Changes) -> str:
+    shown = [f"{key} = {_shown(value)}" for key, value in changes.items() if value is not None]
+    return ", ".join(shown) or "nominal"
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_shown, value))}]"
+    return f"{value:.5g}" if isinstance(value, float) else str(value)
+
+
+def _run_each(
+    case: Case, changes: Sequence[Changes], first_seed: int, ports: list[str], workers: int | None
+) -> list[list[Mat]]:
+    """Those signals of one run for each set of changes. Each run has noise of its own."""
+    case = Case(case.diagram, case.inputs, case.steps, draw=lambda seed: changes[seed - first_seed])
+    case.check(first_seed)
+    for change in changes:
+        case.diagram.with_parameters(change)
+
+    def reduce(result: Result) -> list[Mat]:
+        return [result[port].reshape(len(result.ticks), -1) for port in ports]
+
+    found = []
+    seeds = range(first_seed, first_seed + len(changes))
+    for outcome in run_many([case], seeds, reduce, workers=workers, label="experiments"):
+        if outcome.value is None:
+            which = describe(changes[outcome.seed - first_seed])
+            raise MeasureloopError(f"the experiment with {which} failed: {outcome.error}")
+        found.append(outcome.value)
+    return found
+
+
+class DiagramBench:
+    def __init__(
+        self,
+        diagram: Diagram,
+        plan: Plan,
+        inputs: Mapping[str, ArrayLike] | None,
+        workers: int | None,
+    ) -> None:
+        self.dt, self.notes, self._workers = diagram.dt, [], workers
+        self.placed = plan.placed(diagram)
+        groups = [[str(signal) for signal in group] for group in _groups(plan)]
+        with located(diagram.place):
+            _refuse_repeats(
+                [".".join(diagram.source(s)) for group in groups for s in group], "signal"
+            )
+        wires = {
+            f"{_SCOPE} {i} {j}": s for i, group in enumerate(groups) for j, s in enumerate(group)
+        }
+        ports, count = list(wires), len(plan.inputs)
+        # An insertion moves the readers that are there: so outputs before it, and inputs after.
+        watched = diagram.copy()
+        watched.add(f"{_SCOPE} outputs", Scope(), **{port: wires[port] for port in ports[count:]})
+        watched = plan.placed(watched)
+        watched.add(f"{_SCOPE} inputs", Scope(), **{port: wires[port] for port in ports[:count]})
+        self._case, self._ports, self._count = Case(watched, inputs, plan.steps), ports, count
+
+        widths = self._case.prepared(0, "compiled")[0].outputs
+        self.names = Names(
+            *(
+                [n for j, s in enumerate(group) for n in _channels(s, widths[f"{_SCOPE} {i} {j}"])]
+                for i, group in enumerate(groups)
+            )
+        )
+
+    def run(self, changes: Sequence[Changes], first_seed: int) -> list[ExperimentRecord]:
+        found = _run_each(self._case, changes, first_seed, self._ports, self._workers)
+        return [
+            ExperimentRecord(
+                describe(c), c, np.hstack(s[: self._count]), np.hstack(s[self._count :])
+            )
+            for c, s in zip(changes, found, strict=True)
+        ]
+
+
+def _groups(plan: Plan) -> list[list[str | int]]:
+    return [plan.inputs, plan.outputs, [] if plan.target is None else [plan.target]]
+
+
+def _channels(signal: str, width: int) -> list[str]:
+    return [signal] if width == 1 else [f"{signal}[{i}]" for i in range(width)]
+
+
+def _refuse_repeats(names: Sequence[str], kind: str) -> None:
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(
+                f"{kind} {name!r} is named twice. Make it one of input, output and target."
+            )
+
+
+class RecordingBench:
+    def __init__(
+        self,
+        sources: Sequence[PathLike | Recording],
+        plan: Plan,
+        reading: Mapping[str, Any],
+        workers: int | None,
+        dt: float | None = None,
+    ) -> None:
+        if not sources:
+            raise InputError("there is no recording. Give at least one file.")
+        raw = [s if isinstance(s, Recording) else read_recording(s, **reading) for s in sources]
+        self.dt, self._workers = dt or next((r.dt for r in raw if r.dt), None), workers
+        # Two clocks that were meant to be the same never measure quite the same.
+        near = [r.dt and self.dt and abs(r.dt / self.dt - 1) < 0.01 for r in raw]
+        even = [r.resample(None if same else self.dt) for r, same in zip(raw, near, strict=True)]
+        self.notes = [f"{r.source}: {note}" for r in even for note in r.notes]
+        self.records: list[ExperimentRecord] = []
+        for original, recording in zip(raw, even, strict=True):
+            first, *rest = _cut(recording, plan)
+            before = np.array([original[key][0] for key in plan.inputs])
+            self.records += [self._from_rest(first, before), *rest]
+        self.names = Names(
+            *([raw[0].column(key).label for key in group] for group in _groups(plan))
+        )
+        self._plan, self._first = plan, raw[0]
+        self.placed, self._channel = self._emulating()
+
+    def _from_rest(self, record: ExperimentRecord, before: Mat) -> ExperimentRecord:
+        """A step test whose first row alone shows the input before the step gets its history."""
+        after = record.u[1:][~np.isnan(record.u[1:]).any(axis=1)]
+        if not len(after) or (after != after[0]).any() or not np.abs(before - after[0]).max() > 0:
+            return record
+        rows = max(len(record.u) // 4, 1)
+        self.notes.append(
+            f"{record.label}: The input steps right after the first row, so the plant is taken "
+            f"to have rested at that row's values. {rows} such rows were put in front."
+        )
+        u = np.vstack([np.tile(before, (rows, 1)), record.u])
+        return record._replace(u=u, y=np.pad(record.y, ((rows, 0), (0, 0)), mode="edge"))
+
+    def _emulating(self) -> tuple[Diagram, dict[str, int]]:
+        """A diagram that passes each output through its emulators, and the output of each."""
+        columns = [self._first.column(key) for group in _groups(self._plan)[1:] for key in group]
+        diagram, channel = Diagram(dt=1.0, name="recordings"), {}
+        last = [diagram.add(f"{_SCOPE} {j}", Input()) for j in range(len(columns))]
+        for name, (emulator, wire, _) in self._plan.emulators.items():
+            if (column := self._first.column(wire)) not in columns:
+                raise InputError(
+                    f"emulator {name!r} is on {column.name!r}, which is no output. The plant's "
+                    "answer to another input was not recorded: emulate its outputs instead."
+                )
+            channel[name] = j = columns.index(column)
+            last[j] = diagram.add(name, emulator, last[j])
+        for key in self._plan.values:
+            if (name := key.rpartition(".")[0]) not in channel:
+                raise InputError(f"the plan has no emulator {name!r}. {suggest(name, channel)}")
+        diagram.add(_SCOPE, Scope(), **{f"y{j}": source for j, source in enumerate(last)})
+        return diagram, channel
+
+    def run(self, changes: Sequence[Changes], first_seed: int) -> list[ExperimentRecord]:
+        if not self._plan.emulators:
+            return self.records
+        return [found for record in self.records for found in self._emulated(record, changes)]
+
+    def _emulated(
+        self, record: ExperimentRecord, changes: Sequence[Changes]
+    ) -> list[ExperimentRecord]:
+        """Emulators start from zero, so they get the change since the first sample."""
+        first = np.nan_to_num([column[np.argmax(~np.isnan(column))] for column in record.y.T])
+        inputs = {f"{_SCOPE} {j}": column for j, column in enumerate((record.y - first).T)}
+        ports = [f"y{j}" for j in range(len(first))]
+        runs = _run_each(Case(self.placed, inputs), changes, 0, ports, self._workers)
+        experiments = []
+        for change, signals in zip(changes, runs, strict=True):
+            level, diagram = first.copy(), self.placed.with_parameters(change)
+            for name, j in self._channel.items():
+                level[j] *= np.asarray(diagram[name].gain).item()  # pyright: ignore
+            label = f"{record.label}: {describe(change)}"
+            experiments.append(
+                ExperimentRecord(label, change, record.u, np.hstack(signals) + level)
+            )
+        return experiments
+
+
+def _cut(even: Recording, plan: Plan) -> list[ExperimentRecord]:
+    """The plan's columns, as a record for each run of the recording's clock."""
+    columns = [even.column(key) for group in _groups(plan) for key in group]
+    with located(even.source):
+        for column in columns:
+            if column is even.time:
+                raise InputError(
+                    f"{column.name!r} was read as the time. If it is a signal, add --time none; "
+                    "`measureloop inspect` lists the columns."
+                )
+        places = [f"{even.columns.index(column) + 1}, {column.name}" for column in columns]
+        _refuse_repeats(places, "column")
+    table, count = np.column_stack([column.values for column in columns]), len(plan.inputs)
+    pieces = np.split(table, even.restarts)
+    return [ExperimentRecord(even.source, {}, p[:, :count], p[:, count:]) for p in pieces if len(p)]

@@ -1,0 +1,211 @@
+"""An experiment plan: what is recorded, where the plant may vary, and by how much."""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from typing import Annotated, Any, Literal, NamedTuple, Self, get_args
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, StrictInt, ValidationError
+
+from ....blocks.core.block import explain
+from ....blocks.core.errors import InputError, located, suggest
+from ....blocks.core.parameters import Matrix
+from ....blocks.core.storage import PathLike, check_version, read_json, write_json
+from ....blocks.library.emulators import DelayEmulator, Emulator
+from ....diagrams.diagram import Diagram
+
+VERSION = 1
+MAX_EXPERIMENTS = 10_000
+
+Design = Literal["one-at-a-time", "grid", "latin-hypercube"]
+Signal = str | int
+Changes = dict[str, Any]
+
+_EMULATORS = {kind.__name__: kind for kind in get_args(Emulator)}
+
+
+class Placement(NamedTuple):
+    emulator: Emulator
+    wire: Signal
+    to: str
+
+
+class _Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    inputs: Annotated[list[str | StrictInt], Field(min_length=1)]
+    outputs: Annotated[list[str | StrictInt], Field(min_length=1)]
+    target: str | StrictInt | None = None
+    design: Design = "one-at-a-time"
+    runs: Annotated[int, Field(ge=2, le=MAX_EXPERIMENTS)] = 20
+    steps: Annotated[int, Field(ge=1)] | None = None
+    seed: Annotated[int, Field(ge=0, le=10**12)] = 0
+    emulators: dict[str, dict[str, Any]] = {}
+    vary: dict[str, Annotated[list[Matrix], Field(min_length=1)]] = {}
+
+
+def _checked(**settings: Any) -> _Settings:
+    try:
+        return _Settings.model_validate(settings)
+    except ValidationError as error:
+        raise InputError(explain(error, _Settings.model_fields)) from None
+
+
+class Plan:
+    """`inputs`, `outputs` and `target` name a diagram's signals, or a recording's columns.
+
+    "one-at-a-time" runs the nominal plant, then each value of each parameter with the others
+    nominal. "grid" runs every combination. "latin-hypercube" spreads `runs` experiments between
+    each parameter's least and greatest value. `steps` is by default the diagram's own.
+    """
+
+    def __init__(
+        self,
+        inputs: Signal | Sequence[Signal],
+        outputs: Signal | Sequence[Signal],
+        target: Signal | None = None,
+        *,
+        design: Design = "one-at-a-time",
+        runs: int = 20,
+        steps: int | None = None,
+        seed: int = 0,
+    ) -> None:
+        inputs, outputs = ([s] if isinstance(s, str | int) else s for s in (inputs, outputs))
+        settings = _checked(
+            inputs=inputs,
+            outputs=outputs,
+            target=target,
+            design=design,
+            runs=runs,
+            steps=steps,
+            seed=seed,
+        )
+        self.inputs, self.outputs, self.target = settings.inputs, settings.outputs, settings.target
+        self.design, self.runs = settings.design, settings.runs
+        self.steps, self.seed = settings.steps, settings.seed
+        self.emulators: dict[str, Placement] = {}
+        self.values: dict[str, list[Any]] = {}
+
+    def emulate(
+        self, name: str, emulator: Emulator, wire: Signal, to: str = "", **values: Iterable[Any]
+    ) -> Self:
+        """Put an emulator on a wire, or on its branch `to` one block, and list values to try.
+
+        The plan's inputs are recorded before their emulators, and its outputs after theirs.
+        """
+        with located(f"emulator {name!r}"):
+            if not isinstance(emulator, Emulator):
+                raise InputError(f"got {emulator!r:.60}. Give one of {', '.join(_EMULATORS)}.")
+            if not isinstance(wire, str | int) or not isinstance(to, str):
+                raise InputError('give "wire", and any "to", as the name of a block or a column.')
+            if name in self.emulators:
+                raise InputError("that name is taken. Choose another.")
+        self.emulators[name] = Placement(emulator, wire, to)
+        for parameter, tried in values.items():
+            self.vary(f"{name}.{parameter}", tried)
+        return self
+
+    def vary(self, parameter: str, values: Iterable[Any]) -> Self:
+        """List values for "block.parameter", of an emulator or of any other block."""
+        with located(parameter):
+            listed = list(values) if isinstance(values, Iterable) else values
+            checked = _checked(inputs=[0], outputs=[0], vary={parameter: listed}).vary[parameter]
+            if "." not in parameter:
+                raise InputError("write it as block.parameter.")
+            if len({np.shape(value) for value in checked}) > 1:
+                raise InputError("its values differ in shape. Give each as many numbers.")
+        self.values[parameter] = checked
+        return self
+
+    def placed(self, diagram: Diagram) -> Diagram:
+        """`diagram` with the emulators on their wires."""
+        for name, (emulator, wire, to) in self.emulators.items():
+            with located(f"emulator {name!r}"):
+                diagram = diagram.insert(name, emulator, str(wire), to)
+        return diagram
+
+    def nominal(self, placed: Diagram) -> Changes:
+        """The value that each varied parameter has in a diagram with the emulators in place."""
+        found = {}
+        for key in self.values:
+            name, _, parameter = key.rpartition(".")
+            known = type(placed[name]).model_fields
+            if parameter not in known:
+                raise InputError(f"{name!r} has no {parameter!r}. {suggest(parameter, known)}")
+            found[key] = getattr(placed[name], parameter)
+        return found
+
+    def experiments(self, placed: Diagram) -> list[Changes]:
+        """The parameters of each experiment."""
+        nominal, counts = self.nominal(placed), [len(values) for values in self.values.values()]
+        if self.design == "latin-hypercube":
+            return self.sample(placed, self.runs, self.seed)
+        if (count := math.prod(counts) if self.design == "grid" else sum(counts)) > MAX_EXPERIMENTS:
+            raise InputError(
+                f"the plan has {count:,} experiments, past the limit of {MAX_EXPERIMENTS:,}. "
+                "Use fewer values, or the design 'latin-hypercube'."
+            )
+        if self.design == "grid":
+            rows = itertools.product(*self.values.values())
+            return [dict(zip(self.values, row, strict=True)) for row in rows]
+        moved = [(key, value) for key, values in self.values.items() for value in values]
+        return [nominal] + [nominal | {k: v} for k, v in moved if not np.array_equal(v, nominal[k])]
+
+    def sample(self, placed: Diagram, runs: int, seed: int) -> list[Changes]:
+        """A Latin hypercube over the span of each parameter's values, channel by channel."""
+        generator, rows = np.random.default_rng(seed), [{} for _ in range(runs)]
+        for key, nominal in self.nominal(placed).items():
+            low, high = np.min(self.values[key], axis=0), np.max(self.values[key], axis=0)
+            strata = np.argsort(generator.random((runs, *low.shape)), axis=0)
+            share = (strata + generator.random(strata.shape)) / runs
+            name, _, parameter = key.rpartition(".")
+            is_delay = isinstance(placed[name], DelayEmulator) and parameter == "delay"
+            if is_delay or isinstance(nominal, int):
+                drawn = np.floor(low + share * (high + 1 - low))
+            else:
+                drawn = low + share * (high - low)
+            for row, value in zip(rows, drawn.tolist(), strict=True):
+                row[key] = value
+        return rows
+
+    def to_dict(self) -> dict[str, Any]:
+        keys = ("inputs", "outputs", "target", "design", "runs", "steps", "seed")
+        emulators = {
+            name: {"type": type(block).__name__, "wire": wire, **({"to": to} if to else {})}
+            | block.given()
+            for name, (block, wire, to) in self.emulators.items()
+        }
+        settings = {key: getattr(self, key) for key in keys if getattr(self, key) is not None}
+        return {"version": VERSION, **settings, "emulators": emulators, "vary": self.values}
+
+    def save(self, path: PathLike) -> None:
+        write_json(path, self.to_dict())
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        data = read_json(path)
+        with located(path):
+            check_version(data, "plan", VERSION)
+            stored = _checked(**{key: value for key, value in data.items() if key != "version"})
+            plan = cls(**{key: value for key, value in stored if key not in ("emulators", "vary")})
+            for name, entry in stored.emulators.items():
+                kind, wire, to = (
+                    str(entry.pop("type", "")),
+                    entry.pop("wire", None),
+                    entry.pop("to", ""),
+                )
+                with located(f"emulator {name!r}"):
+                    if kind not in _EMULATORS:
+                        raise InputError(f'"type" is {kind!r}. {suggest(kind, _EMULATORS)}')
+                    emulator = _EMULATORS[kind](**entry)
+                plan.emulate(name, emulator, wire, to)
+            for parameter, values in stored.vary.items():
+                plan.vary(parameter, values)
+        return plan
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Plan) and self.to_dict() == other.to_dict()
+
+    def __repr__(self) -> str:
+        return f"<Plan: {self.design}, varying {', '.join(self.values) or 'nothing'}>"

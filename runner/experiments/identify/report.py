@@ -1,0 +1,149 @@
+"""The report of an identification."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...report import Plot, Report
+
+if TYPE_CHECKING:
+    from .result import Identification
+
+
+def facts(found: "Identification") -> dict[str, object]:
+    model, method = found.model, found.model.method
+    in_use = "the sensor's error in service" if model.targets else "the simulation error"
+    return {
+        "order": model.order,
+        "dead time (samples)": ", ".join(map(str, model.delays)),
+        "period": "unknown" if model.period is None else f"{model.period:.6g} s",
+        "data": f"{method.samples:,} samples in {method.records} record(s)",
+        "feedback in the data": "yes" if method.feedback else "none found",
+        "minimised": "the prediction error" if method.focus == "prediction" else in_use,
+        "validated on": found.validated_on,
+    }
+
+
+def fit_table(found: "Identification") -> tuple[list[str], list[list[object]]]:
+    judged = found.validation
+    rows: list[list[object]] = [
+        [name, round(float(fit), 1), round(float(shifted), 1), float(rms)]
+        for name, fit, shifted, rms in zip(
+            found.scored, judged.fit, judged.fit_without_offset, judged.rms, strict=True
+        )
+    ]
+    return ["signal", "fit (%)", "without offset (%)", "RMS error"], rows
+
+
+def comparison_table(found: "Identification") -> tuple[list[str], list[list[object]]]:
+    fitted_to = {"pooled": "all experiments", "conventional": "the nominal plant"}
+    rows: list[list[object]] = [
+        [name, fitted_to[kind], float(rms[:, i].mean()), float(rms[:, i].max())]
+        for i, name in enumerate(found.scored)
+        for kind, rms in found.errors().items()
+    ]
+    return ["signal", "fitted to", "mean RMS error", "worst RMS error"], rows
+
+
+def identification_report(found: "Identification") -> Report:
+    model = found.model
+    known = model.input_names + model.output_names[: -model.targets]
+    kind = "Soft sensor" if model.targets else "Model"
+    report = Report(f"{kind} of {', '.join(found.scored)}", f"From {', '.join(known)}.")
+    for warning in found.warnings:
+        report.warning(warning[0].upper() + warning[1:])
+    report.facts(facts(found)).heading("Validation").table(*fit_table(found))
+    report.text(
+        "The sensor runs as in service: it never sees the target."
+        if model.targets
+        else "The model is simulated from the inputs alone, from the initial state that fits best."
+    )
+    report.plot(*_traces(found))
+    if found.conventional is not None:
+        report.heading("Against a fit to the nominal plant alone").table(*comparison_table(found))
+        report.plot(*_comparisons(found))
+    _add_residuals(report, found)
+    _add_model(report, found)
+    report.heading("Experiments")
+    if found.diagram is not None:
+        report.diagram(found.diagram)
+    rows = [(i, each.label, len(each.u)) for i, each in enumerate(found.experiments, 1)]
+    report.table(["record", "source", "samples"], rows, "All records" if len(rows) > 15 else "")
+    for note in found.notes:
+        report.text(note)
+    return report
+
+
+def _traces(found: "Identification") -> list[Plot]:
+    """The record with the largest error."""
+    model, judged = found.model, found.validation
+    worst = int(np.argmax(np.nan_to_num(judged.record_rms / judged.rms).sum(axis=1)))
+    check = found.checks[worst]
+    t = np.arange(len(check.u)) * (model.period or 1)
+    x = "sample" if model.period is None else "time (s)"
+    title = f"{'Worst record: ' * (len(found.checks) > 1)}{check.label}"
+    plots = []
+    for i, name in enumerate(found.scored):
+        plot = Plot("" if i else title, x=x, y=name)
+        plot.line(t, judged.measured[worst][:, i], "measured", faint=True)
+        estimate = judged.estimated[worst][:, i]
+        plot.line(t, estimate, "estimate" if model.targets else "model", wild=True)
+        if found.conventional is not None:
+            plot.line(t, found.conventional.estimated[worst][:, i], "nominal fit", wild=True)
+        plots.append(plot)
+    given = [*check.u.T, *check.y[:, : -model.targets].T]
+    for name, values in zip(model.input_names + model.output_names, given, strict=False):
+        plots.append(Plot(x=x, y=name, height=0.5).line(t, values))
+    return plots
+
+
+def _comparisons(found: "Identification") -> list[Plot]:
+    errors, plots = found.errors(), []
+    for i, name in enumerate(found.scored):
+        plot = Plot(f"Error of {name} in each validation record", x="record", y="RMS error")
+        for kind, label in (("pooled", "all experiments"), ("conventional", "nominal fit")):
+            plot.markers(np.arange(1, len(found.checks) + 1), errors[kind][:, i], label)
+        plots.append(plot)
+    return plots
+
+
+def _add_residuals(report: Report, found: "Identification") -> None:
+    judged = found.validation
+    names = found.model.output_names[: len(judged.whiteness)]
+    report.heading("Residuals").text(
+        "A p-value under 0.01 shows that the one-step residual can be foretold: from its own past "
+        "(whiteness), or from past inputs (independence). The first faults the noise model, the "
+        "second the dynamics. Real plants, and perturbed ones, seldom pass both."
+    )
+    rows = zip(names, judged.whiteness.tolist(), judged.independence.tolist(), strict=True)
+    report.table(["residual", "whiteness p", "independence p"], rows)
+    plots = []
+    for i, name in enumerate(names):
+        lags = np.arange(1, len(judged.autocorrelation))
+        bound = 2.576 / np.sqrt(max(sum(np.isfinite(e[:, i]).sum() for e in judged.residuals), 1))
+        plot = Plot(f"Residual of {name}", x="lag (samples)", y="autocorrelation", height=0.6)
+        plot.stems(lags, judged.autocorrelation[1:, i])
+        plots.append(plot.hline(bound, "99 % bound for white noise").hline(-bound))
+    report.plot(*plots)
+
+
+def _add_model(report: Report, found: "Identification") -> None:
+    model = found.model
+    values = np.array(model.method.singular_values[: max(2 * model.order, 15)])
+    values, numbers = np.maximum(values, 1e-16 * values[0]), np.arange(1, len(values) + 1)
+    plot = Plot("Singular values", x="state", y="singular value", log_y=True, height=0.8)
+    plot.markers(numbers[: model.order], values[: model.order], f"kept: order {model.order}")
+    if len(values) > model.order:
+        plot.markers(numbers[model.order :], values[model.order :], "left out")
+    report.heading("Model").plot(plot)
+
+    rows, period = [], model.period or 1.0
+    for real, imaginary in found.summary()["poles"]:
+        if imaginary >= 0:
+            s = np.log(complex(real, imaginary) or 1e-300) / period
+            pole = f"{real:.5g} ± {imaginary:.5g}j" if imaginary else f"{real:.7g}"
+            rows.append(
+                (pole, -1 / s.real if s.real else None, 2 * np.pi / s.imag if s.imag else None)
+            )
+    unit = "samples" if model.period is None else "s"
+    report.table(["pole", f"time constant ({unit})", f"period ({unit})"], rows)

@@ -1,0 +1,187 @@
+"""Running a sweep."""
+
+import contextlib
+import numbers
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ....blocks.core.errors import InputError, MeasureloopError, MeasureloopWarning, suggest
+from ....blocks.core.storage import PathLike
+from ....diagrams.diagram import Diagram
+from ...parallel.pools import worker_count
+from ...parallel.runs import as_seeds, run_many
+from ...simulation.archives import claimed
+from ...simulation.feeds import as_samples
+from ...simulation.identity import mark
+from .accumulator import Tally
+from .bands import Band, curves_held
+from .folder import Folder
+from .result import Sweep
+from .run_summary import Digester, Metrics
+from .variation import GridCases, Variation
+
+MAX_SWEEP_RUNS = 10_000_000
+MAX_BANDED_POINTS = 1000
+QUANTILES = (0.025, 0.5, 0.975)
+
+# These decide the bands' times, so a saved sweep can only go on under the same two.
+_NUMBERS_IN_SKETCH = 10_000_000
+_NUMBERS_IN_BANDS = 2**22
+_AGAIN = "Run the same sweep again to go on from there."
+
+
+def sweep(
+    diagram: Diagram,
+    vary: Mapping[Any, Any] | None = None,
+    seeds: int | Iterable[int] = 1,
+    *,
+    steps: int | None = None,
+    inputs: Mapping[str, ArrayLike] | None = None,
+    metrics: Metrics | None = None,
+    signals: Iterable[str] | None = None,
+    quantiles: Iterable[float] = QUANTILES,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    cluster: Any = None,
+    engine: str = "compiled",
+    progress: bool | None = None,
+) -> Sweep:
+    """Run every combination of the listed values with every seed.
+
+    `vary` maps "block.parameter" to a list, or to a distribution that each seed draws from.
+    `metrics(result)` gives a dict of numbers in place of the usual columns, and `signals` says
+    which get bands. With `out`, the work is kept in that folder as it goes, and the same call
+    resumes it. A run that fails is a row with an error. Ctrl-C returns the runs so far.
+    """
+    if not isinstance(diagram, Diagram):
+        raise InputError(f"expected a Diagram, got {diagram!r:.60}. Open a file with load().")
+    if metrics is not None and not callable(metrics):
+        raise InputError(f"metrics is {metrics!r:.60}. Give a function from a result to a dict.")
+    chosen, shares, workers = as_seeds(seeds), _shares(quantiles), worker_count(workers)
+    data = {
+        name: as_samples(name, values)
+        for name, values in dict({} if inputs is None else inputs).items()
+    }
+    names = None if signals is None else (signals,) if isinstance(signals, str) else tuple(signals)
+    variation = Variation(diagram := diagram.copy(), {} if vary is None else vary)
+    _check(cases := GridCases(variation, data, steps), chosen, names, engine)
+    diagram.origin = None  # a row's error must not depend on how the file's path was typed
+    tally = Tally(len(cases), len(chosen), shares)
+    room = min(
+        _NUMBERS_IN_SKETCH // curves_held(len(chosen)),
+        _NUMBERS_IN_BANDS // (len(cases) * (3 + len(shares))),
+    )
+    banded = () if len(cases) > MAX_BANDED_POINTS else names
+    digester = Digester(metrics, ("run", "seed", "error", *variation.names), banded, room)
+    with contextlib.ExitStack() as stack:
+        folder = None
+        if out is not None:
+            settings = {"vary": variation.outline()}
+            settings |= {"seeds": chosen, "steps": steps or diagram.steps, "inputs": data}
+            settings |= {"metrics": metrics, "signals": names, "quantiles": shares}
+            marks = {key: mark(value) for key, value in settings.items()} | {"engine": engine}
+            stack.enter_context(claimed(Path(out), f"Make room. {_AGAIN}"))
+            (folder := Folder(Path(out), diagram, marks)).pick_up(tally)
+        resumed = tally.done
+        options = {"workers": workers, "cluster": cluster, "engine": engine, "progress": progress}
+        outcomes = run_many(cases, chosen, digester, label=diagram.name, skip=resumed, **options)
+        _gather(outcomes, tally, folder)
+        swept = Sweep(variation, chosen, tally, resumed)
+        if len(cases) > MAX_BANDED_POINTS and names != ():
+            swept.notes.append(f"A grid of more than {MAX_BANDED_POINTS:,} points gets no bands.")
+        if out is not None:
+            swept.save(out)
+    _warn(swept, out is not None)
+    return swept
+
+
+def propagate(
+    diagram: Diagram, uncertain: Mapping[Any, Any], signal: str, runs: int = 1000, **options: Any
+) -> Band:
+    """The distribution of a signal at each time, given those of some parameters and the noise.
+
+    `uncertain` maps "block.parameter" to a distribution. `options` are those of `sweep`.
+    """
+    if listed := list(Variation(diagram, uncertain).grid):
+        raise InputError(
+            f"{listed[0]!r} has a list of values. Give it a distribution, such as Normal(1, 0.1), "
+            "or use sweep()."
+        )
+    swept = sweep(diagram, uncertain, runs, signals=signal, **{"metrics": _nothing, **options})
+    if swept.stopped:
+        raise KeyboardInterrupt
+    for note in swept.notes:
+        warnings.warn(note, MeasureloopWarning, stacklevel=2)
+    return swept.band(signal)
+
+
+def _nothing(_: object) -> dict[str, float]:
+    return {}
+
+
+def _shares(quantiles: Iterable[float]) -> tuple[float, ...]:
+    shares = list(quantiles) if isinstance(quantiles, Iterable) else [quantiles]
+    if not (shares and all(isinstance(q, numbers.Real) and 0 <= q <= 1 for q in shares)):
+        raise InputError(f"quantiles is {quantiles!r:.60}. Give numbers from 0 to 1.")
+    return tuple(sorted(set(map(float, shares))))
+
+
+def _check(
+    cases: GridCases, seeds: Sequence[int], signals: Sequence[str] | None, engine: str
+) -> None:
+    """Refuse a sweep in which no run can start, as far as a sample of its runs can tell."""
+    total, refusals = cases.variation.size * len(seeds), []
+    if total > MAX_SWEEP_RUNS:
+        raise InputError(
+            f"{total:,} runs pass the limit of {MAX_SWEEP_RUNS:,} for one sweep. "
+            "Use fewer values or seeds, or draw from distributions in place of a grid."
+        )
+    for run in np.linspace(0, total - 1, min(total, 64)).round().astype(int).tolist():
+        try:
+            case = cases[run // len(seeds)]
+            simulation, steps, inputs = case.prepared(seeds[run % len(seeds)], engine)
+            simulation.check_inputs(inputs, steps)
+        except InputError as error:
+            refusals.append(error)
+            continue
+        except Exception:  # a fault in a user's block is that run's error
+            return
+        for name in signals or ():
+            if name not in simulation.outputs:
+                raise InputError(f"no scope records {name!r}. {suggest(name, simulation.outputs)}")
+        return
+    raise refusals[0]
+
+
+def _gather(outcomes: Any, tally: Tally, folder: Folder | None) -> None:
+    with contextlib.closing(outcomes):
+        while tally.done < tally.total:
+            # Only an interruption between two runs leaves a tally that is fit to be saved.
+            try:
+                outcome = next(outcomes)
+            except KeyboardInterrupt:
+                break
+            except MeasureloopError:
+                if folder:
+                    folder.save(tally)
+                raise
+            tally.add(outcome)
+            if folder:
+                folder.save_if_due(tally)
+    if folder:
+        folder.save(tally)
+
+
+def _warn(swept: Sweep, is_kept: bool) -> None:
+    if swept.errors:
+        run, error = next(iter(swept.errors.items()))
+        text = f"{len(swept.errors):,} of {swept.runs:,} runs failed. The first, run {run}: {error}"
+        warnings.warn(text, MeasureloopWarning, stacklevel=3)
+    if swept.stopped:
+        text = f"{swept.stopped}; those are kept. {_AGAIN * is_kept}"
+        warnings.warn(text.strip(), MeasureloopWarning, stacklevel=3)

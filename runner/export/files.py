@@ -1,0 +1,132 @@
+"""Generating a diagram's code, and writing it to files."""
+
+import os
+import re
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...blocks.core.errors import InputError, located, suggest
+from ...blocks.core.storage import PathLike, atomic_path
+from ...diagrams.diagram import Diagram
+from ..compiler.targets.c import CModule
+from ..compiler.targets.structured_text import FunctionBlock
+from ..compiler.targets.text import MARK, identifier
+from ..compiler.translation.operations import LIBM_FUNCTIONS, STANDARD_FUNCTIONS
+from .fmu import fmu_archive
+from .model_builder import build_model
+from .part import Part, select
+from .plcopen import plcopen_xml
+
+ENDINGS = {"c": (".c", ".h"), "st": (".st", ".xml"), "fmu": (".fmu",)}
+_IS_SINGLE = {"double": False, "single": True, "float": True, "lreal": False, "real": True}
+# A header of one of these names would hide the standard one.
+_STANDARD_HEADERS = ("math", "stdbool", "stdint", "stddef", "stdlib", "string", "float", "features")
+
+Code = CModule | FunctionBlock
+
+
+@dataclass(frozen=True)
+class Export:
+    """What was generated. The names are those in the code."""
+
+    name: str
+    period: float  # seconds between calls
+    inputs: dict[str, int]  # each port's width
+    outputs: dict[str, int]
+    memory: dict[str, int]  # bytes of state, constants and temporaries
+    files: list[Path]
+
+
+def export(
+    diagram: Diagram,
+    to: str,
+    out: PathLike,
+    *,
+    block: str | None = None,
+    precision: str = "double",
+    name: str | None = None,
+    all_outputs: bool = False,
+) -> Export:
+    """Write a diagram, or one `block` or subsystem of it, as "c", "st" or "fmu".
+
+    `out` is a file with the target's ending, or else a folder. C gives .c and .h, and Structured
+    Text gives .st and PLCopen .xml. A block has the outputs that the diagram reads, its first and
+    `valid`, unless `all_outputs` is set. `name` is that of the C prefix, function block or FMU.
+    """
+    code = generate(select(diagram, block, all_outputs), to, precision, name)
+    paths = paths_for(out, to, code.name)
+    with located(diagram.place):
+        contents = render(code, to, paths[0].stem)
+    _write(dict(zip(paths, contents, strict=True)), Path(out))
+    inputs, outputs = (
+        {code.printer.name(s): s.size for s in code.model.ports if s.role == role}
+        for role in ("input", "output")
+    )
+    return Export(code.name, code.model.period, inputs, outputs, memory_of(code), paths)
+
+
+def generate(part: Part, to: str, precision: str, name: str | None = None) -> Code:
+    if to not in ENDINGS:
+        raise InputError(f"unknown target {to!r}. {suggest(str(to), ENDINGS)}")
+    if (is_single := _IS_SINGLE.get(str(precision).lower())) is None:
+        raise InputError(f"unknown precision {precision!r}. Choose 'double' or 'single'.")
+    if not part.outputs:
+        raise InputError(f"{part.watched.place}: it has no output to compute. Add an Output block.")
+    functions = STANDARD_FUNCTIONS if to == "st" else LIBM_FUNCTIONS
+    model = build_model(part, functions, is_single, validity=to == "st")
+    with located(part.watched.place):
+        return (FunctionBlock if to == "st" else CModule)(model, identifier(name or part.name))
+
+
+def render(code: Code, to: str, stem: str) -> list[bytes]:
+    """The files' contents, in the order of ENDINGS."""
+    if isinstance(code, FunctionBlock):
+        return [code.text().encode(), plcopen_xml(code).encode()]
+    if to == "fmu":
+        return [fmu_archive(code)]
+    return [code.source(f"{stem}.h").encode(), code.header().encode()]
+
+
+def memory_of(code: Code) -> dict[str, int]:
+    return code.model.memory(code.printer.int_bytes)
+
+
+def describe_memory(memory: dict[str, int]) -> str:
+    sizes = "{state:,} bytes of state, {constants:,} of constants, {temporaries:,} of temporaries"
+    return sizes.format(**memory)
+
+
+def paths_for(out: PathLike, to: str, name: str) -> list[Path]:
+    path, ending = Path(out), Path(out).suffix.lower()
+    is_folder = os.path.isdir(path) or os.fspath(out).endswith(("/", os.sep))
+    if is_folder or not any(ending in endings for endings in ENDINGS.values()):
+        path /= name + "_block" * (to == "c" and name.lower() in _STANDARD_HEADERS)
+    elif ending not in ENDINGS[to]:
+        raise InputError(f"{out}: expected a folder, or a name that ends in {ENDINGS[to][0]}.")
+    elif to == "c" and re.search(r"""["'\\\x00-\x1f\ud800-\udfff]|\?\?""", path.stem):
+        raise InputError(
+            f"{out}: C cannot include a file of that name. Keep to letters and digits."
+        )
+    return [
+        path if own == ending and path == Path(out) else path.with_suffix(own)
+        for own in ENDINGS[to]
+    ]
+
+
+def _write(files: dict[Path, bytes], named: Path) -> None:
+    """All of the files or none, and never over one of the user's own that they did not name."""
+    try:
+        for path in files:
+            if path != named and path.is_file() and MARK.encode() not in path.read_bytes():
+                raise InputError(
+                    f"{path} exists, and is no earlier export. Move it, or export elsewhere."
+                )
+        next(iter(files)).parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"cannot write to {named}: {error.strerror}. Choose another place."
+        ) from None
+    with ExitStack() as stack:
+        for path, content in files.items():
+            stack.enter_context(atomic_path(path)).write_bytes(content)

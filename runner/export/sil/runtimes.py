@@ -1,0 +1,148 @@
+"""Each target's code, running behind one interface."""
+
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from ....blocks.core.errors import MeasureloopError
+from ....blocks.core.kernels import Vec
+from ...compiler.c_toolchain import compiler
+from ...compiler.targets.c import CModule
+from ...compiler.targets.structured_text import FunctionBlock
+from ..files import Code
+from ..fmu import shown_stores
+from .evaluator import Evaluator
+from .extras import optional
+from .harness import Harness
+from .matiec import find_iec2c, matiec_harness
+
+
+class Runtime(Protocol):
+    name: str
+
+    def run(self, inputs: Vec, output: bool, update: bool, /) -> Vec:
+        """One half of a step or both. Gives the outputs, then the probes; NaN is missing."""
+        ...
+
+
+def start(code: Code, files: dict[str, bytes], matiec: bool, cleanup: ExitStack) -> Runtime:
+    """`files` are those of an export, by name and in its order."""
+    (main, content), *_ = files.items()
+    if main.lower().endswith(".fmu") and isinstance(code, CModule):
+        return _Fmu(code, content, cleanup)
+    texts = {name: _decoded(data) for name, data in files.items()}
+    return _C(code, texts) if isinstance(code, CModule) else _Plc(code, texts[main], matiec)
+
+
+def _decoded(data: bytes) -> str:
+    """As an editor may have saved it. Only comments can hold anything but ASCII."""
+    encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+    return data.decode(encoding, "replace")
+
+
+class _C:
+    def __init__(self, module: CModule, texts: dict[str, str]) -> None:
+        (_, source), (header_name, header) = texts.items()
+        name, stores, count = module.name, shown_stores(module), len(module.model.inputs)
+        call = f"if (output) {name}_output(self); if (update) {name}_update(self);"
+        parts = {"includes": '#include "export.c"', "type": module.type}
+        parts |= {"start": f"{name}_init(self);"}
+        parts["call"] = f"if (output && update) {name}_step(self); else {{ {call} }}"
+        files = {"export.c": source, header_name: header}
+        harness = Harness(files, parts, module.printer.place, stores[:count], stores[count:])
+        self.name, self.run = f"C, compiled by {Path(compiler()[0]).name}", harness.exchange
+
+
+class _Plc:
+    def __init__(self, block: FunctionBlock, text: str, matiec: bool) -> None:
+        model, self._has_switches = block.model, bool(block.switches)
+        self._flagged = [
+            np.array([bool(s.valid) for s in side for _ in range(s.store.size)], dtype=bool)
+            for side in (model.inputs, model.outputs)
+        ]
+        given = [s.store for s in model.inputs] + [s.valid for s in model.inputs if s.valid]
+        given += block.switches
+        taken = [s.store for s in model.outputs] + list(model.probes.values())
+        self._shown = sum(store.size for store in taken)
+        taken += [signal.valid for signal in model.outputs if signal.valid]
+        if matiec and (program := find_iec2c()):
+            self.name = "Structured Text, compiled by matiec"
+            self._exchange = matiec_harness(program, block, text, given, taken).exchange
+        else:
+            self.name = "Structured Text, run by the built-in evaluator"
+            self._evaluator, self._exchange = Evaluator(text), self._evaluate
+            self._given = [(block.printer.name(store), store.size) for store in given]
+            self._taken = [block.printer.name(store) for store in taken]
+
+    def run(self, inputs: Vec, output: bool, update: bool) -> Vec:
+        flagged_in, flagged_out = self._flagged
+        is_missing = np.isnan(inputs) & flagged_in
+        switches = [output, update] * self._has_switches
+        given = np.concatenate(
+            [np.where(is_missing, 0.0, inputs), ~is_missing[flagged_in], switches]
+        )
+        shown, valid = np.split(self._exchange(given, output, update), [self._shown])
+        shown[np.flatnonzero(flagged_out)[valid == 0]] = np.nan
+        return shown
+
+    def _evaluate(self, given: Vec, output: bool, update: bool) -> Vec:
+        start = 0
+        for name, size in self._given:
+            self._evaluator[name] = given[start : (start := start + size)]
+        self._evaluator.cycle()
+        taken = np.concatenate([self._evaluator[name].ravel() for name in self._taken])
+        if len(taken) != self._shown + self._flagged[1].sum():
+            raise MeasureloopError("a variable has another size than the diagram's signal.")
+        return taken
+
+
+class _Fmu:
+    name = "FMU, run by FMPy"
+
+    def __init__(self, module: CModule, content: bytes, cleanup: ExitStack) -> None:
+        fmpy, fmi2 = optional("fmpy", "Running an FMU"), optional("fmpy.fmi2", "Running an FMU")
+        model, folder = module.model, tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+        path = Path(cleanup.enter_context(folder), "export.fmu")
+        path.write_bytes(content)
+        try:
+            description = fmpy.read_model_description(str(path))
+            self._fmu = fmi2.FMU2Slave(
+                guid=description.guid,
+                unzipDirectory=fmpy.extract(str(path), path.parent / "contents"),
+                modelIdentifier=description.coSimulation.modelIdentifier,
+            )
+            self._fmu.instantiate()
+        except Exception as error:  # FMPy raises plain exceptions
+            raise MeasureloopError(f"FMPy cannot load the FMU: {error}") from None
+        cleanup.callback(self._fmu.freeInstance)
+        self._references = {
+            causality: [
+                v.valueReference for v in description.modelVariables if v.causality == causality
+            ]
+            for causality in ("input", "output", "local")
+        }
+        stores = shown_stores(module)
+        sizes = [sum(s.size for s in stores if s.role == r) for r in ("input", "output", "state")]
+        if sizes != [len(references) for references in self._references.values()]:
+            raise MeasureloopError("the FMU has other variables than the diagram's export.")
+        self._fmu.setupExperiment(startTime=0.0)
+        self._fmu.enterInitializationMode()
+        self._fmu.exitInitializationMode()
+        self._period, self._steps, self._outputs = model.period, 0, []
+        self._refusal = optional("fmpy.fmi1", "Running an FMU").FMICallException
+
+    def run(self, inputs: Vec, output: bool, update: bool) -> Vec:
+        fmu, references = self._fmu, self._references
+        try:
+            fmu.setReal(references["input"], inputs.tolist())
+            if output:
+                self._outputs = fmu.getReal(references["output"])
+            if update:
+                fmu.doStep(self._steps * self._period, self._period)
+                self._steps += 1
+            return np.array(self._outputs + fmu.getReal(references["local"]))
+        except self._refusal as error:
+            raise MeasureloopError(str(error)) from None

@@ -1,1 +1,0 @@
-"""The languages and packages that a unit is written out in."""

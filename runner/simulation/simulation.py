@@ -1,0 +1,282 @@
+"""A diagram in motion: stepped one sample at a time, or advanced by many."""
+
+import contextlib
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NoReturn, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...blocks.core.errors import InputError, MeasureloopError, located
+from ...blocks.core.kernels import Mat
+from ...blocks.core.storage import PathLike
+from ...blocks.library.terminals import Scope
+from ...diagrams.diagram import Diagram, whole_number
+from ...diagrams.plan import plan
+from ..engines import BlockFailure, make_engine
+from ..engines.divergence import DivergenceCheck
+from ..engines.schedule import Schedule
+from ..results.result import Panel, Result, RunError
+from .archives import Arrays, opened_archive, write_archive
+from .checkpoints import KIND, VERSION, SimulationState
+from .feeds import Feeds
+from .memory import allocate_records, collector_paused
+
+_CHUNK_SECONDS = 0.05
+_DRAW_AHEAD = 1024
+_NUMBERS_AT_ONCE = 2**18
+
+
+class Simulation:
+    """A diagram and its state. However a run is split into calls, it gives the same bits."""
+
+    def __init__(self, diagram: Diagram, seed: int = 0, engine: str = "compiled") -> None:
+        if not isinstance(diagram, Diagram):
+            raise InputError(f"expected a Diagram, got {diagram!r:.60}. Open a file with load().")
+        self.diagram, self.engine = diagram.copy(), engine
+        with collector_paused():
+            checked = plan(diagram)
+            with located(diagram.place):
+                self._schedule = schedule = Schedule(checked)
+                self._feeds, self._divergence = feeds, divergence = (
+                    Feeds(schedule),
+                    DivergenceCheck(schedule),
+                )
+                self._engine = make_engine(engine, schedule, feeds.rows, divergence.may_be_nan)
+        self.dt = checked.dt
+        self._panels = _panels(schedule)
+        self._last = np.zeros((len(schedule.tapped), 1))
+        self._last_flat = self._last[:, 0]
+        self._engine.record_into(self._last)
+        self._picks = [(name, _pick(tap.columns)) for name, tap in schedule.taps.items()]
+        self._slots = {name: _pick(columns) for name, columns in self._feeds.inputs.items()}
+        self._state = SimulationState(schedule, self._feeds, self._divergence, self._last_flat)
+        self._chunk = 16
+        self.reset(seed)
+
+    @property
+    def t(self) -> float:
+        """The time of the next tick."""
+        return self.tick * self.dt
+
+    @property
+    def schedule(self) -> Schedule:
+        """Where each variable lies in memory, for tools that divergence a run from inside."""
+        return self._schedule
+
+    @property
+    def inputs(self) -> dict[str, int]:
+        """Each Input's width, by name."""
+        return {name: span.stop - span.start for name, span in self._feeds.inputs.items()}
+
+    @property
+    def outputs(self) -> dict[str, int]:
+        """Each recorded signal's width, by name."""
+        return {name: t.columns.stop - t.columns.start for name, t in self._schedule.taps.items()}
+
+    def reset(self, seed: int | None = None) -> None:
+        """Go back to tick 0, with the same seed or another."""
+        if seed is not None:
+            self.seed = whole_number(seed, "seed", 0)
+        self.tick = 0
+        self._failure: str | None = None
+        self._schedule.reset()
+        self._feeds.reset(self.seed)
+        self._divergence.may_be_nan[:] = 0
+        self._last[:] = 0
+
+    def save(self, path: PathLike) -> None:
+        """Write a checkpoint: the whole state, the noise streams included."""
+        write_archive(path, KIND, VERSION, *self.snapshot())
+
+    def restore(self, path: PathLike) -> Self:
+        """Go on from a checkpoint of the same diagram, at its tick and with its seed."""
+        with opened_archive(path, KIND, VERSION) as saved:
+            self.adopt(*saved)
+        return self
+
+    def snapshot(self) -> tuple[dict[str, Any], Arrays]:
+        """What a checkpoint holds. Its arrays are views, good until the next tick."""
+        if self._failure:
+            raise MeasureloopError(f"{self._failure} Its state is of no use: call reset().")
+        with located(self.diagram.place):
+            return self._state.capture(self.tick, self.seed)
+
+    def adopt(self, header: dict[str, Any], arrays: Arrays) -> None:
+        """Take over a snapshot."""
+        self.tick, self.seed = self._state.restore(header, arrays)
+        self._failure = None
+
+    def check_inputs(self, inputs: Mapping[str, ArrayLike], steps: int) -> dict[str, Mat]:
+        """Each input as a table with a row for each of `steps` ticks, or else an InputError."""
+        with located(self.diagram.place):
+            return self._feeds.checked(inputs, steps)
+
+    def step(self, /, **inputs: Any) -> dict[str, Any]:
+        """Run one tick on one sample of each Input, and return that tick's recorded signals."""
+        feeds = self._feeds
+        if inputs.keys() != self._slots.keys():
+            feeds.check_names(inputs)
+        if feeds.position == feeds.filled:
+            feeds.draw(self.tick, _DRAW_AHEAD)
+        for name, slot in self._slots.items():
+            try:
+                feeds.rows[feeds.position, slot] = inputs[name]
+            except (TypeError, ValueError):
+                raise InputError(
+                    f"Input {name!r} takes {self.inputs[name]} number(s), got {inputs[name]!r:.60}."
+                ) from None
+        self._run(1, 0)
+        last, numbers = self._last_flat, self._last_flat.tolist()
+        return {
+            name: numbers[pick] if type(pick) is int else last[pick].copy()
+            for name, pick in self._picks
+        }
+
+    def advance(
+        self,
+        steps: int,
+        inputs: Mapping[str, ArrayLike] | None = None,
+        after_chunk: Callable[[int], object] | None = None,
+        *,
+        longest_chunk: int = 2**20,
+    ) -> Result:
+        """Run `steps` more ticks, with a row of each input for each, and return their signals.
+
+        `after_chunk(steps done)` is called some twenty times a second or more. If it returns true,
+        the run stops there. With `longest_chunk=1` it is called after every tick.
+        """
+        steps, feeds, first = whole_number(steps, "steps", 0), self._feeds, self.tick
+        tables = self.check_inputs(inputs or {}, steps)
+        with located(self.diagram.place):
+            records = allocate_records(len(self._last), self._rows(first, first + steps))
+        self._engine.record_into(records)
+        try:
+            while (done := self.tick - first) < steps:
+                if feeds.position == feeds.filled:
+                    feeds.draw(self.tick, steps - done)
+                count = min(steps - done, feeds.filled - feeds.position, self._chunk, longest_chunk)
+                rows = feeds.rows[feeds.position : feeds.position + count]
+                for name, table in tables.items():
+                    rows[:, feeds.inputs[name]] = table[done : done + count]
+                started = time.perf_counter()
+                self._run(count, self._rows(first, self.tick))
+                pace = count / max(time.perf_counter() - started, 1e-7)
+                self._chunk = max(1, min(int(pace * _CHUNK_SECONDS), 64 * self._chunk))
+                if after_chunk and after_chunk(self.tick - first):
+                    break
+        except RunError as error:
+            error.result = self._result(records, first, str(error))
+            raise
+        finally:
+            self._engine.record_into(self._last)
+        if recorded := self._rows(first, self.tick):
+            self._last_flat[:] = records[:, recorded - 1]
+        early = f"stopped after {self.tick - first:,} of {steps:,} steps"
+        return self._result(records, first, early if self.tick - first < steps else None)
+
+    def repeat(
+        self, seeds: Sequence[int], steps: int, inputs: Mapping[str, ArrayLike]
+    ) -> list[Result]:
+        """Whole runs for the first few seeds, as long as they are short and uneventful.
+
+        The Python around a short run costs a third of its time, having left the cache meanwhile.
+        So here all the noise is drawn first, and all the results are made last. For a seed that
+        is left over, use `reset` and `advance`. Afterwards the simulation is at tick 0.
+        """
+        feeds, schedule, rows = self._feeds, self._schedule, self._rows(0, steps)
+        if steps > len(feeds.rows) or any(task.call.is_python for task in schedule.tasks):
+            return []
+        size = steps * feeds.rows.shape[1] + rows * len(self._last)
+        seeds = seeds[: min(self._chunk // steps, _NUMBERS_AT_ONCE // max(size, 1))]
+        tables, fed, finished = self.check_inputs(inputs, steps), [], []
+        for seed in seeds:
+            self.reset(seed)
+            feeds.draw(0, steps)
+            for name, table in tables.items():
+                feeds.rows[:steps, feeds.inputs[name]] = table[:steps]
+            fed.append((feeds.rows[:steps].copy(), np.empty((len(self._last), rows))))
+        with contextlib.suppress(BlockFailure):
+            for feed, records in fed:
+                schedule.reset()
+                feeds.rows[:steps] = feed
+                self._engine.record_into(records)
+                if self._engine.advance(0, steps, 0, 0) < steps:
+                    break
+                finished.append(records)
+        self._engine.record_into(self._last)
+        results = []
+        for seed, records in zip(seeds, finished, strict=False):
+            self.seed, self.tick = seed, steps
+            results.append(self._result(records, 0, None))
+        self.reset()
+        return results
+
+    def _rows(self, start: int, stop: int) -> int:
+        """How many of these ticks are recorded."""
+        decimation = self._schedule.decimation
+        return (-start // decimation) - (-stop // decimation)
+
+    def _run(self, count: int, column: int) -> None:
+        if self._failure:
+            raise MeasureloopError(f"{self._failure} It cannot go on from there: call reset().")
+        while count:
+            start = self.tick
+            try:
+                done = self._engine.advance(start, count, self._feeds.position, column)
+            except BlockFailure as failure:
+                self.tick += failure.done
+                cause = failure.__cause__
+                what = f"failed {self._when()}: {type(cause).__name__}: {str(cause).rstrip('.')}."
+                self._fail(failure.block, f'{what} Debug it with engine="python".', cause)
+            self.tick += done
+            if done < count:
+                self._judge()
+                self.tick, done = self.tick + 1, done + 1
+                column += self._rows(start, self.tick)
+            self._feeds.position += done
+            count -= done
+
+    def _judge(self) -> None:
+        """Return only if what stopped the engine was a missing sample."""
+        if culprit := self._divergence.culprit():
+            port, value = culprit
+            mend = "Check the loop's signs, gains and dt, and any division."
+            if port.block in self._slots:
+                mend = "Give NaN for a sample that is missing."
+            what = f"went non-finite {self._when()}: its output {port.name!r} is {value}. {mend}"
+            self._fail(port.block, what, None)
+
+    def _when(self) -> str:
+        return f"at tick {self.tick} (t = {self.t:.10g} s)"
+
+    def _fail(self, block: str, what: str, cause: BaseException | None) -> NoReturn:
+        self._failure = f"{self.diagram.place}: block {block!r} {what}"
+        raise RunError(self._failure, block, self.tick) from cause
+
+    def _result(self, records: Mat, first: int, stopped: str | None) -> Result:
+        decimation = self._schedule.decimation
+        ticks = range(first + -first % decimation, self.tick, decimation)
+        signals = {name: records[pick, : len(ticks)].T for name, pick in self._picks}
+        return Result(
+            signals, ticks, self.dt, self.diagram, self.seed, self.engine, self._panels, stopped
+        )
+
+
+def _pick(columns: slice) -> Any:
+    """An index that gives a scalar signal no axis of its own."""
+    return columns.start if columns.stop - columns.start == 1 else columns
+
+
+def _panels(schedule: Schedule) -> tuple[Panel, ...]:
+    panels = []
+    for sink, names in schedule.signal_names.items():
+        scope = schedule.plan.leaves[sink].block
+        if isinstance(scope, Scope):
+            units = {names[port]: unit for port, unit in scope.units.items()}
+            roles = (port and names[port] for port in (scope.truth, scope.setpoint, scope.control))
+            panels.append(Panel(sink, tuple(names.values()), units, *roles, band=scope.band))
+        else:
+            panels.append(Panel(sink, tuple(names.values())))
+    return tuple(panels)

@@ -1,0 +1,217 @@
+"""Long runs, written to disk as they go, in constant memory.
+
+Rows gather in a folder beside the first output, with a checkpoint that says how many of them count.
+The outputs are built from there, and take their names only when they are whole.
+"""
+
+import os
+import time
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...blocks.core.errors import InputError, MeasureloopWarning
+from ...blocks.core.storage import PathLike
+from ...diagrams.diagram import Diagram
+from ...diagrams.flatten import flatten
+from ..results.files import check_target
+from ..results.result import Result, RunError
+from .archives import claimed, opened_archive, write_archive
+from .checkpoints import KIND, VERSION
+from .identity import difference, mark
+from .progress import Progress
+from .run import prepare
+from .simulation import Simulation
+from .spool import STREAM_ENDINGS, Spool
+
+SAVE_EVERY_SECONDS = 1.0
+TAIL_NUMBERS = 2**22
+LONG_STEPS = 1_000_000
+
+_AGAIN = "Run the same again to go on from there."
+
+
+@dataclass(frozen=True)
+class Streamed:
+    """What `stream` did."""
+
+    rows: int
+    tail: Result  # the last rows, up to 32 MB; its `stopped` says whether the run ended early
+    resumed_at: int | None  # the tick, if it went on from an earlier attempt
+
+
+class StreamError(RunError):
+    """A streamed run failed. The rows before that tick are written, and `result` has the last."""
+
+    def __init__(self, cause: RunError, streamed: Streamed) -> None:
+        super().__init__(str(cause), cause.block, cause.tick)
+        self.streamed, self.result = streamed, streamed.tail
+
+
+def is_long(
+    diagram: Diagram, targets: Sequence[PathLike], steps: int | None, data: Mapping[str, ArrayLike]
+) -> bool:
+    """Whether a run can be streamed to these files, and is large enough to gain from it."""
+    if any(Path(target).suffix.lower() not in STREAM_ENDINGS for target in targets):
+        return False
+    with warnings.catch_warnings(action="ignore"):  # the run itself will give them
+        simulation, steps, _ = prepare(diagram, steps, 0, data, "python")
+    return steps >= LONG_STEPS or steps * sum(simulation.outputs.values()) > TAIL_NUMBERS
+
+
+def stream(
+    diagram: Diagram,
+    out: PathLike | Sequence[PathLike],
+    steps: int | None = None,
+    seed: int = 0,
+    *,
+    inputs: Mapping[str, ArrayLike] | None = None,
+    engine: str = "compiled",
+    progress: bool | None = None,
+    resume: PathLike | None = None,
+    checkpoint: PathLike | None = None,
+) -> Streamed:
+    """Run as `run` does, into one or more .csv or .npz files of any size.
+
+    After Ctrl-C, a crash or a full disk, the same call goes on from where it got to.
+    """
+    targets = [out] if isinstance(out, str | os.PathLike) else list(out)
+    if not targets:
+        raise InputError("there is no file to stream to. Name a .csv or .npz file.")
+    for target in targets:
+        check_target(target, STREAM_ENDINGS)
+    if checkpoint is not None:
+        check_target(checkpoint, None)
+    simulation, steps, data = prepare(diagram, steps, seed, inputs, engine)
+    simulation.check_inputs(data, steps)
+    if resume is not None:
+        simulation.restore(resume)
+    job = _StreamJob(simulation, steps, data, Path(f"{os.fspath(targets[0])}.partial"))
+    job.spool.check_room(job.ticks(job.end), targets)
+    with claimed(job.spool.folder, f"Make room. {_AGAIN}"):
+        resumed_at, failure = job.pick_up(), None
+        try:
+            job.run(progress)
+        except RunError as error:
+            failure = error
+        streamed = job.publish(targets, progress, failure, resumed_at)
+        if checkpoint is not None and not streamed.tail.stopped:
+            simulation.save(checkpoint)
+        if unfinished := bool(streamed.tail.stopped and not failure):
+            job.save(published=True)
+    if unfinished:
+        text = f"{streamed.tail.stopped}; those rows are written. {_AGAIN}"
+        warnings.warn(text, MeasureloopWarning, stacklevel=2)
+    else:
+        job.spool.remove()
+    if failure:
+        raise StreamError(failure, streamed) from failure.__cause__
+    return streamed
+
+
+class _StreamJob:
+    def __init__(
+        self, simulation: Simulation, steps: int, data: dict[str, np.ndarray], folder: Path
+    ) -> None:
+        self.simulation, self.data = simulation, data
+        self.first, self.end = simulation.tick, simulation.tick + steps
+        self.empty = simulation.advance(0, data)
+        self.spool = Spool(folder, simulation.outputs, simulation.dt)
+        self.can_save = True
+        self.origin: dict[str, Any] = {"engine": simulation.engine, "inputs": mark(data)}
+        self.origin |= {"seed": simulation.seed, "first tick": self.first}
+        self.origin["starting state"] = mark(simulation.snapshot()) if self.first else None
+
+    def ticks(self, stop: int) -> range:
+        """The recorded ticks before `stop`."""
+        return range(self.empty.ticks.start, stop, self.empty.ticks.step)
+
+    def pick_up(self) -> int | None:
+        """Go on from an earlier attempt at this run, if the folder holds one."""
+        path, resumed = self.spool.checkpoint, False
+        if path.exists():
+            with opened_archive(path, KIND, VERSION) as (header, arrays):
+                saved = header["stream"]
+                if not (change := self._change(header)):
+                    self.simulation.adopt(header, arrays)
+                    resumed = True
+                elif not saved["published"]:
+                    raise InputError(
+                        f"it holds another unfinished run: {change}. Run that one again to finish "
+                        f"it, or delete the folder {self.spool.folder}."
+                    )
+            if not resumed:
+                path.unlink()
+        self.spool.keep(len(self.ticks(self.simulation.tick)))
+        return self.simulation.tick if resumed else None
+
+    def _change(self, header: Any) -> str | None:
+        for key, value in self.origin.items():
+            if header["stream"]["origin"][key] != value:
+                return f"there is a change of {key}"
+        if header["tick"] > self.end:
+            return f"it has run {header['tick'] - self.first:,} steps already"
+        return difference(
+            header["diagram"], flatten(self.empty.diagram, self.empty.dt), self.empty.dt
+        )
+
+    def run(self, progress: bool | None) -> None:
+        simulation, most = self.simulation, self.spool.page_rows * self.empty.ticks.step
+        due = time.monotonic() + SAVE_EVERY_SECONDS
+        with Progress(simulation.diagram.name, self.end - self.first, progress) as watcher:
+
+            def should_pause(_: int) -> bool:
+                return watcher(simulation.tick - self.first) or time.monotonic() >= due
+
+            while simulation.tick < self.end and not watcher.interrupted:
+                done = simulation.tick - self.first
+                rest = {name: v[done:] if v.ndim else v for name, v in self.data.items()}
+                try:
+                    count = min(most, self.end - simulation.tick)
+                    self.spool.append(simulation.advance(count, rest, should_pause))
+                except RunError as error:
+                    self.spool.append(error.result)
+                    raise
+                if (now := time.monotonic()) >= due:
+                    self.save()
+                    # A slow disk gets longer between saves, so that it takes a small share.
+                    due = now + max(SAVE_EVERY_SECONDS, min(10 * (time.monotonic() - now), 60))
+            self.save()
+
+    def save(self, published: bool = False) -> None:
+        if not self.can_save:
+            return
+        try:
+            header, arrays = self.simulation.snapshot()
+        except InputError as error:
+            self.can_save = False
+            text = f"this run cannot be resumed if it is cut short: {error}"
+            warnings.warn(text, MeasureloopWarning, stacklevel=2)
+            return
+        self.spool.sync()
+        header["stream"] = {"origin": self.origin, "published": published}
+        write_archive(self.spool.checkpoint, KIND, VERSION, header, arrays)
+
+    def publish(
+        self,
+        targets: list[PathLike],
+        progress: bool | None,
+        failure: RunError | None,
+        resumed_at: int | None,
+    ) -> Streamed:
+        ticks, done = self.ticks(self.simulation.tick), self.simulation.tick - self.first
+        for target in targets:
+            with Progress(os.fspath(target), len(ticks), progress) as watcher:
+                self.spool.publish(target, ticks, watcher)
+        stopped = str(failure) if failure else None
+        if not failure and self.simulation.tick < self.end:
+            stopped = f"interrupted: stopped after {done:,} of {self.end - self.first:,} steps"
+        start = max(len(ticks) - max(TAIL_NUMBERS // self.spool.channels, 1), 0)
+        signals = self.spool.read(start, len(ticks))
+        tail = replace(self.empty, signals=signals, ticks=ticks[start:], stopped=stopped)
+        return Streamed(len(ticks), tail, resumed_at)
