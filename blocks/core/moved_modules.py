@@ -52,7 +52,7 @@ MOVED = {
     "runner.experiments.comparison.ranking": "runner.experiments.compare.result",
     "runner.experiments.comparison.site": "runner.experiments.compare.swap_point",
     "runner.experiments.identification": "runner.experiments.identify",
-    "runner.experiments.identification.benches": "runner.experiments.identify.benches",
+    "runner.experiments.identification.benches": "runner.experiments.identify.data_sources",
     "runner.experiments.identification.identifying": "runner.experiments.identify.experiment",
     "runner.experiments.identification.outcome": "runner.experiments.identify.result",
     "runner.experiments.identification.plan": "runner.experiments.identify.plan",

@@ -10,21 +10,21 @@ from typing import Any
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
-def inert(text: object) -> str:
+def escape_controls(text: object) -> str:
     return _CONTROL.sub(lambda match: repr(match[0])[1:-1], str(text))
 
 
 def say(text: object = "") -> None:
     """Print a result on standard output."""
-    print(inert(text))
+    print(escape_controls(text))
 
 
 def note(text: object) -> None:
     """Print a remark on standard error, so that standard output stays fit for a pipe."""
-    print(inert(text), file=sys.stderr)
+    print(escape_controls(text), file=sys.stderr)
 
 
-def announce(files: Iterable[str]) -> None:
+def print_files(files: Iterable[str]) -> None:
     """Say where the results are."""
     for file in files:
         say(f"{'Report' if file.lower().endswith('.html') else 'Wrote'}: {file}")
@@ -47,7 +47,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 def _cell(value: object) -> str:
     if value is None:
         return "-"
-    return f"{value:.5g}" if isinstance(value, float) else inert(value).replace("\n", " ")
+    return f"{value:.5g}" if isinstance(value, float) else escape_controls(value).replace("\n", " ")
 
 
 def _plain(data: Any) -> Any:

@@ -9,7 +9,7 @@ from ...blocks.core.errors import InputError, suggest
 from ...blocks.library.terminals import Input
 from ...diagrams.diagram import Diagram
 from .console import note
-from .options import keep_sources, split_pair
+from .options import refuse_overwrite, split_pair
 from .recording_options import Reading
 
 
@@ -33,7 +33,7 @@ def read_inputs(
             raise InputError(f"{diagram.place}: there is no Input {name!r}. {suggest(name, known)}")
         file, column = split_source(source)
         if file not in recordings:
-            keep_sources([file], targets)
+            refuse_overwrite([file], targets)
             recordings[file] = read_recording(file, **reading).resample(diagram.dt)
         channels.setdefault(name, []).append(recordings[file][column or _only(recordings[file])])
     notes = [

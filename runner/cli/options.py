@@ -57,7 +57,7 @@ def file_stem(name: str) -> str:
     return re.sub(r"[^\w-]+", "-", name).strip("-")[:60] or "diagram"
 
 
-def keep_sources(sources: Iterable[str], targets: Iterable[str]) -> None:
+def refuse_overwrite(sources: Iterable[str], targets: Iterable[str]) -> None:
     """Refuse to write a result over a file that it is made from."""
     for source, target in itertools.product(sources, targets):
         if os.path.exists(source) and os.path.exists(target) and os.path.samefile(source, target):

@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..console import announce, note, print_json, print_table, say
+from ..console import note, print_files, print_json, print_table, say
 from ..options import (
     AsJson,
     DiagramName,
@@ -101,7 +101,7 @@ def _print_ranking(comparison: "Comparison", targets: list[str]) -> None:
     for row in comparison.rows:
         if row.errors:
             say(f"{row.label}: {row.errors[0]}")
-    announce(targets)
+    print_files(targets)
 
 
 def _print_json(comparison: "Comparison", targets: list[str]) -> None:

@@ -3,8 +3,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ....blocks.core.errors import InputError
-from ..console import announce, note, print_json, print_table, say
-from ..options import AsJson, Settings, keep_sources, open_diagram
+from ..console import note, print_files, print_json, print_table, say
+from ..options import AsJson, Settings, open_diagram, refuse_overwrite
 from ..recording_options import Reading, reading_flags
 
 if TYPE_CHECKING:
@@ -69,7 +69,7 @@ def command(
 
     for path in out or ():
         check_target(path, ENDINGS)
-    keep_sources([*files, *([plan] if plan else [])], out or ())
+    refuse_overwrite([*files, *([plan] if plan else [])], out or ())
     is_diagram = files[0].lower().endswith(".json") or files[0] in example_paths()
     if is_diagram and len(files) > 1:
         raise InputError(
@@ -117,6 +117,6 @@ def _print_summary(found: "Identification", files: list[str]) -> None:
         say()
         print_table(*comparison_table(found))
     say()
-    announce(files)
+    print_files(files)
     if not files:
         say("Add --out NAME.json to keep it, and --out NAME.html for a report.")

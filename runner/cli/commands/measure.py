@@ -4,8 +4,8 @@ from typing import Annotated
 import typer
 
 from ....blocks.core.errors import InputError, located
-from ..console import announce, note, print_json, print_table, say
-from ..options import AsJson, file_stem, keep_sources, parse_value, split_pair
+from ..console import note, print_files, print_json, print_table, say
+from ..options import AsJson, file_stem, parse_value, refuse_overwrite, split_pair
 from ..recording_options import Reading, reading_flags
 
 File = Annotated[str, typer.Argument(metavar="FILE", help="A recording of the sensor.")]
@@ -61,10 +61,10 @@ def command(
     targets = out or ([] if as_json else [f"{file_stem(Path(file).stem)}-measured.html"])
     for target in targets:
         check_target(target, MEASUREMENT_ENDINGS)
-    keep_sources([file], targets)
+    refuse_overwrite([file], targets)
     if learn:
         check_target(learn, (".json",))
-        keep_sources([file], [learn])
+        refuse_overwrite([file], [learn])
     if settings and not method:
         raise InputError("--set changes a parameter of --method, which is missing. Name one.")
     pairs = [split_pair(text, "--set", "param=value") for text in settings or ()]
@@ -91,4 +91,4 @@ def command(
         print_table(*found.table())
     else:
         say(found)
-    announce(targets)
+    print_files(targets)

@@ -2,7 +2,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..console import announce, note, print_json, print_table, say
+from ..console import note, print_files, print_json, print_table, say
 from ..options import (
     AsJson,
     Checkpoint,
@@ -118,7 +118,7 @@ def _print_summary(result: "Result", rows: int, targets: list[str]) -> None:
         last = [(name, float(values[-1])) for name, values in result.columns().items()]
         print_table(["signal", "last value"], last[1:41])
     say()
-    announce(targets)
+    print_files(targets)
 
 
 def _print_json(result: "Result", rows: int, targets: list[str]) -> None:

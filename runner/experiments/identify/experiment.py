@@ -17,14 +17,14 @@ from ....blocks.design.identification.predictor import spectral_radius
 from ....blocks.estimators.soft_sensor.sensor import SoftSensor
 from ....diagrams.diagram import Diagram
 from ...recordings import Recording
-from .benches import Bench, DiagramBench, ExperimentRecord, RecordingBench
+from .data_sources import DataSource, DiagramSource, ExperimentRecord, RecordingSource
 from .plan import MAX_EXPERIMENTS, Plan
 from .result import Identification, validate_sensor
 
 Recordings = PathLike | Recording | Sequence[PathLike | Recording]
 
 CHECKS = 20
-_FROM_BENCH = ("u", "y", "target", "dt", "input_names", "output_names")
+_FROM_DATA = ("u", "y", "target", "dt", "input_names", "output_names")
 
 
 def identify(
@@ -51,46 +51,46 @@ def identify(
     _check_options(options)
     is_diagram = isinstance(source, Diagram)
     if is_diagram:
-        bench: Bench = DiagramBench(source, plan, inputs, workers)
+        data: DataSource = DiagramSource(source, plan, inputs, workers)
     else:
-        bench = RecordingBench(_listed(source), plan, reading or {}, workers)
-    notes, nominal = list(bench.notes), plan.nominal(bench.placed)
+        data = RecordingSource(_listed(source), plan, reading or {}, workers)
+    notes, nominal = list(data.notes), plan.nominal(data.placed)
     # Fitting, checking and the conventional fit each have their own range of seeds.
     seeds = [(3 * plan.seed + part) * (MAX_EXPERIMENTS + 1) for part in range(3)]
-    experiments = bench.run(plan.experiments(bench.placed), seeds[0])
+    experiments = data.run(plan.experiments(data.placed), seeds[0])
 
     if validate is not None:
         columns = Plan(plan.inputs, plan.outputs, plan.target)
-        other = RecordingBench(_listed(validate), columns, reading or {}, workers, bench.dt)
+        other = RecordingSource(_listed(validate), columns, reading or {}, workers, data.dt)
         checks, notes = other.records, notes + other.notes
         described = ", ".join(dict.fromkeys(check.label for check in checks))
     elif plan.values:
-        checks = bench.run(plan.sample(bench.placed, CHECKS, seeds[1]), seeds[1])
+        checks = data.run(plan.sample(data.placed, CHECKS, seeds[1]), seeds[1])
         described = f"{CHECKS} new perturbations" + " of the fitted recordings" * (not is_diagram)
     elif is_diagram:
-        checks, described = bench.run([{}], seeds[1]), "a new run"
+        checks, described = data.run([{}], seeds[1]), "a new run"
     else:
         checks, described = experiments, "the fitted data"
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        model, sensor, judged = _fit_and_check(bench, experiments, checks, options)
-        _warn_of_doubts(model, judged, is_other_data=validate is not None)
+        model, sensor, validated = _fit_and_check(data, experiments, checks, options)
+        _warn_of_poor_model(model, validated, is_other_data=validate is not None)
         count, conventional = len(caught), None
         if plan.values:
-            conventional = _fit_and_check(bench, bench.run([nominal], seeds[2]), checks, options)[2]
+            conventional = _fit_and_check(data, data.run([nominal], seeds[2]), checks, options)[2]
     for warning in caught[:count]:
         warnings.warn(warning.message, stacklevel=2)
     return Identification(
         model=model,
         sensor=sensor,
-        validation=judged,
+        validation=validated,
         validated_on=described,
         conventional=conventional,
         experiments=experiments,
         checks=checks,
         nominal=nominal,
-        diagram=bench.placed if is_diagram else None,
+        diagram=data.placed if is_diagram else None,
         notes=list(dict.fromkeys(notes)),
         warnings=[str(warning.message) for warning in caught[:count]],
     )
@@ -98,9 +98,9 @@ def identify(
 
 def _check_options(options: Mapping[str, Any]) -> None:
     """A mistyped name must not wait until all the experiments have run."""
-    known = [name for name in inspect.signature(fit_model).parameters if name not in _FROM_BENCH]
+    known = [name for name in inspect.signature(fit_model).parameters if name not in _FROM_DATA]
     for name in options:
-        if name in _FROM_BENCH:
+        if name in _FROM_DATA:
             raise InputError(
                 f"{name} is no option: it comes from the plan and the data. "
                 'To give recordings a period, use reading={"dt": ...}.'
@@ -121,17 +121,17 @@ def _listed(recordings: Recordings) -> list[PathLike | Recording]:
 
 
 def _fit_and_check(
-    bench: Bench,
+    data: DataSource,
     experiments: list[ExperimentRecord],
     checks: list[ExperimentRecord],
     options: dict[str, Any],
 ) -> tuple[IdentifiedModel, SoftSensor | None, validation.Validation]:
-    inputs, outputs, targets = bench.names
+    inputs, outputs, targets = data.names
     model = fit_model(
         [experiment.u for experiment in experiments],
         [experiment.y[:, : len(outputs)] for experiment in experiments],
         target=[experiment.y[:, len(outputs) :] for experiment in experiments] if targets else None,
-        dt=bench.dt,
+        dt=data.dt,
         input_names=inputs,
         output_names=outputs + targets,
         **options,
@@ -142,8 +142,8 @@ def _fit_and_check(
     return model, sensor, validate_sensor(sensor, checks)
 
 
-def _warn_of_doubts(
-    model: IdentifiedModel, judged: validation.Validation, is_other_data: bool
+def _warn_of_poor_model(
+    model: IdentifiedModel, validated: validation.Validation, is_other_data: bool
 ) -> None:
     def warn(text: str) -> None:
         warnings.warn(text, MeasureloopWarning, stacklevel=1)
@@ -155,7 +155,7 @@ def _warn_of_doubts(
         )
         return
     names = model.output_names[-model.targets :]
-    for name, fit, shifted in zip(names, judged.fit, judged.fit_without_offset, strict=True):
+    for name, fit, shifted in zip(names, validated.fit, validated.fit_without_offset, strict=True):
         if is_other_data and 100 - shifted < 0.6 * (100 - fit) and shifted > fit + 3:
             warn(
                 f"{name!r} has another offset in the validation data: its fit is {fit:.1f} %, and "

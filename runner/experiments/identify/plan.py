@@ -19,7 +19,7 @@ VERSION = 1
 MAX_EXPERIMENTS = 10_000
 
 Design = Literal["one-at-a-time", "grid", "latin-hypercube"]
-Signal = str | int
+SignalKey = str | int
 Changes = dict[str, Any]
 
 _EMULATORS = {kind.__name__: kind for kind in get_args(Emulator)}
@@ -27,7 +27,7 @@ _EMULATORS = {kind.__name__: kind for kind in get_args(Emulator)}
 
 class Placement(NamedTuple):
     emulator: Emulator
-    wire: Signal
+    wire: SignalKey
     to: str
 
 
@@ -62,9 +62,9 @@ class Plan:
 
     def __init__(
         self,
-        inputs: Signal | Sequence[Signal],
-        outputs: Signal | Sequence[Signal],
-        target: Signal | None = None,
+        inputs: SignalKey | Sequence[SignalKey],
+        outputs: SignalKey | Sequence[SignalKey],
+        target: SignalKey | None = None,
         *,
         design: Design = "one-at-a-time",
         runs: int = 20,
@@ -88,7 +88,7 @@ class Plan:
         self.values: dict[str, list[Any]] = {}
 
     def emulate(
-        self, name: str, emulator: Emulator, wire: Signal, to: str = "", **values: Iterable[Any]
+        self, name: str, emulator: Emulator, wire: SignalKey, to: str = "", **values: Iterable[Any]
     ) -> Self:
         """Put an emulator on a wire, or on its branch `to` one block, and list values to try.
 

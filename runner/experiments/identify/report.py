@@ -25,11 +25,11 @@ def facts(found: "Identification") -> dict[str, object]:
 
 
 def fit_table(found: "Identification") -> tuple[list[str], list[list[object]]]:
-    judged = found.validation
+    validated = found.validation
     rows: list[list[object]] = [
         [name, round(float(fit), 1), round(float(shifted), 1), float(rms)]
         for name, fit, shifted, rms in zip(
-            found.scored, judged.fit, judged.fit_without_offset, judged.rms, strict=True
+            found.scored, validated.fit, validated.fit_without_offset, validated.rms, strict=True
         )
     ]
     return ["signal", "fit (%)", "without offset (%)", "RMS error"], rows
@@ -76,8 +76,8 @@ def identification_report(found: "Identification") -> Report:
 
 def _traces(found: "Identification") -> list[Plot]:
     """The record with the largest error."""
-    model, judged = found.model, found.validation
-    worst = int(np.argmax(np.nan_to_num(judged.record_rms / judged.rms).sum(axis=1)))
+    model, validated = found.model, found.validation
+    worst = int(np.argmax(np.nan_to_num(validated.record_rms / validated.rms).sum(axis=1)))
     check = found.checks[worst]
     t = np.arange(len(check.u)) * (model.period or 1)
     x = "sample" if model.period is None else "time (s)"
@@ -85,8 +85,8 @@ def _traces(found: "Identification") -> list[Plot]:
     plots = []
     for i, name in enumerate(found.scored):
         plot = Plot("" if i else title, x=x, y=name)
-        plot.line(t, judged.measured[worst][:, i], "measured", faint=True)
-        estimate = judged.estimated[worst][:, i]
+        plot.line(t, validated.measured[worst][:, i], "measured", faint=True)
+        estimate = validated.estimated[worst][:, i]
         plot.line(t, estimate, "estimate" if model.targets else "model", wild=True)
         if found.conventional is not None:
             plot.line(t, found.conventional.estimated[worst][:, i], "nominal fit", wild=True)
@@ -108,21 +108,23 @@ def _comparisons(found: "Identification") -> list[Plot]:
 
 
 def _add_residuals(report: Report, found: "Identification") -> None:
-    judged = found.validation
-    names = found.model.output_names[: len(judged.whiteness)]
+    validated = found.validation
+    names = found.model.output_names[: len(validated.whiteness)]
     report.heading("Residuals").text(
         "A p-value under 0.01 shows that the one-step residual can be foretold: from its own past "
         "(whiteness), or from past inputs (independence). The first faults the noise model, the "
         "second the dynamics. Real plants, and perturbed ones, seldom pass both."
     )
-    rows = zip(names, judged.whiteness.tolist(), judged.independence.tolist(), strict=True)
+    rows = zip(names, validated.whiteness.tolist(), validated.independence.tolist(), strict=True)
     report.table(["residual", "whiteness p", "independence p"], rows)
     plots = []
     for i, name in enumerate(names):
-        lags = np.arange(1, len(judged.autocorrelation))
-        bound = 2.576 / np.sqrt(max(sum(np.isfinite(e[:, i]).sum() for e in judged.residuals), 1))
+        lags = np.arange(1, len(validated.autocorrelation))
+        bound = 2.576 / np.sqrt(
+            max(sum(np.isfinite(e[:, i]).sum() for e in validated.residuals), 1)
+        )
         plot = Plot(f"Residual of {name}", x="lag (samples)", y="autocorrelation", height=0.6)
-        plot.stems(lags, judged.autocorrelation[1:, i])
+        plot.stems(lags, validated.autocorrelation[1:, i])
         plots.append(plot.hline(bound, "99 % bound for white noise").hline(-bound))
     report.plot(*plots)
 

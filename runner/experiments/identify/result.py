@@ -21,7 +21,7 @@ from ....diagrams.diagram import Diagram
 from ...results.files import check_target
 from ...results.result import Result
 from ...simulation.simulation import Simulation
-from .benches import ExperimentRecord
+from .data_sources import ExperimentRecord
 from .plan import Changes
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ def replay(sensor: SoftSensor, u: Any, y: Any) -> list[Result]:
     return results
 
 
-def _signal(
+def _replayed_outputs(
     sensor: SoftSensor, records: Sequence[ExperimentRecord], *ports: str
 ) -> list[list[Any]]:
     results = replay(sensor, [r.u for r in records], [r.y[:, : -sensor.targets] for r in records])
@@ -52,7 +52,7 @@ def _signal(
 
 
 def validate_sensor(sensor: SoftSensor, records: Sequence[ExperimentRecord]) -> Validation:
-    estimated, residuals = _signal(sensor, records, "estimate", "normalised")
+    estimated, residuals = _replayed_outputs(sensor, records, "estimate", "normalised")
     measured = [record.y[:, -sensor.targets :] for record in records]
     errors = [np.ma.masked_invalid(y - e) for y, e in zip(measured, estimated, strict=True)]
     shifted = [
@@ -111,7 +111,7 @@ class Identification:
 
     @cached_property
     def _residuals(self) -> list[Any]:
-        return _signal(self._sensor(), self.experiments, "normalised")[0]
+        return _replayed_outputs(self._sensor(), self.experiments, "normalised")[0]
 
     def _sensor(self) -> SoftSensor:
         if self.sensor is None:

@@ -12,7 +12,7 @@ from .....blocks.core.kernels import Vec
 from .....blocks.library.emulators import AllPassEmulator
 from .....diagrams.fileformat import load
 from ....report import Plot
-from ...identify.benches import DiagramBench, ExperimentRecord
+from ...identify.data_sources import DiagramSource, ExperimentRecord
 from ...identify.plan import Plan
 from .. import Claim, Findings, Table, papers
 
@@ -23,7 +23,7 @@ FITS = {"all experiments": slice(None), "γ = 0.9 alone": slice(8, 9), "γ = 0.5
 
 def _experiments(period: int, seed: int) -> list[ExperimentRecord]:
     plan = Plan("u", "y", design="grid").emulate("phase", AllPassEmulator(), "plant", gamma=GAMMAS)
-    bench = DiagramBench(load("second-order").with_parameters({"u.period": period}), plan, None, 1)
+    bench = DiagramSource(load("second-order").with_parameters({"u.period": period}), plan, None, 1)
     return bench.run(plan.experiments(bench.placed), 10 * seed)
 
 

@@ -5,7 +5,7 @@ from driving import drive
 from measureloop.blocks import AllPassEmulator, GainEmulator, InputError, MeasureloopWarning, Mux
 from measureloop.diagrams import load
 from measureloop.runner import Plan, identify, read_recording, run
-from measureloop.runner.experiments.identify.benches import RecordingBench, describe
+from measureloop.runner.experiments.identify.data_sources import RecordingSource, describe
 from measureloop.runner.experiments.identify.result import replay
 from measureloop.runner.experiments.reproduce.entries import drift_recovery, second_order
 
@@ -81,8 +81,8 @@ def recording(tmp_path):
 def test_output_emulators_apply_to_recordings(recording):
     plan = Plan("voltage", "current", "speed")
     plan.emulate("lag", AllPassEmulator(0.0), "speed", gain=[2.0])
-    bench = RecordingBench([recording], plan, {}, 1)
-    moved = bench.run(plan.experiments(bench.placed), 0)[1]
+    source = RecordingSource([recording], plan, {}, 1)
+    moved = source.run(plan.experiments(source.placed), 0)[1]
     assert moved.y[:, 0] == pytest.approx(recording["current"])
     assert moved.y[:, 1] == pytest.approx(2 * np.r_[recording["speed"][0], recording["speed"][:-1]])
     with pytest.raises(InputError, match="emulate its outputs"):

@@ -6,7 +6,7 @@ import pytest
 from measureloop.blocks import DelayEmulator, Gain, GainEmulator, InputError
 from measureloop.diagrams import load
 from measureloop.runner import Plan
-from measureloop.runner.experiments.identify.benches import DiagramBench
+from measureloop.runner.experiments.identify.data_sources import DiagramSource
 
 BENCH = load("motor-bench")
 
@@ -43,13 +43,13 @@ def test_inputs_are_recorded_before_their_emulators_and_outputs_after():
         "ammeter", GainEmulator(), "current"
     )
     changes = [{}, {"amplifier.gain": 2, "ammeter.gain": 3}]
-    plain, moved = DiagramBench(quiet, plan, None, 1).run(changes, 0)
+    plain, moved = DiagramSource(quiet, plan, None, 1).run(changes, 0)
     assert np.array_equal(moved.u, plain.u)
     assert moved.y == pytest.approx(plain.y * [6, 2])
 
 
 def test_each_experiment_has_noise_of_its_own():
-    first, second = DiagramBench(BENCH, motor_plan(steps=50), None, 1).run([{}, {}], 0)
+    first, second = DiagramSource(BENCH, motor_plan(steps=50), None, 1).run([{}, {}], 0)
     assert (first.y != second.y)[2:].all()
 
 

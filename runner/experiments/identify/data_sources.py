@@ -1,4 +1,4 @@
-"""Where experiments are made: on a diagram, or on recordings through output emulators."""
+"""Where the data comes from: runs of a diagram, or recordings passed through output emulators."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
@@ -28,15 +28,15 @@ class ExperimentRecord(NamedTuple):
     y: Mat
 
 
-class Names(NamedTuple):
+class SignalNames(NamedTuple):
     inputs: list[str]
     outputs: list[str]
     targets: list[str]
 
 
-class Bench(Protocol):
+class DataSource(Protocol):
     placed: Diagram  # with the emulators in place
-    names: Names
+    names: SignalNames
     dt: float | None
     notes: list[str]
 
@@ -76,7 +76,7 @@ def _run_each(
     return found
 
 
-class DiagramBench:
+class DiagramSource:
     def __init__(
         self,
         diagram: Diagram,
@@ -86,7 +86,7 @@ class DiagramBench:
     ) -> None:
         self.dt, self.notes, self._workers = diagram.dt, [], workers
         self.placed = plan.placed(diagram)
-        groups = [[str(signal) for signal in group] for group in _groups(plan)]
+        groups = [[str(signal) for signal in group] for group in _signal_groups(plan)]
         with located(diagram.place):
             _refuse_repeats(
                 [".".join(diagram.source(s)) for group in groups for s in group], "signal"
@@ -96,14 +96,18 @@ class DiagramBench:
         }
         ports, count = list(wires), len(plan.inputs)
         # An insertion moves the readers that are there: so outputs before it, and inputs after.
-        watched = diagram.copy()
-        watched.add(f"{_SCOPE} outputs", Scope(), **{port: wires[port] for port in ports[count:]})
-        watched = plan.placed(watched)
-        watched.add(f"{_SCOPE} inputs", Scope(), **{port: wires[port] for port in ports[:count]})
-        self._case, self._ports, self._count = Case(watched, inputs, plan.steps), ports, count
+        with_scopes = diagram.copy()
+        with_scopes.add(
+            f"{_SCOPE} outputs", Scope(), **{port: wires[port] for port in ports[count:]}
+        )
+        with_scopes = plan.placed(with_scopes)
+        with_scopes.add(
+            f"{_SCOPE} inputs", Scope(), **{port: wires[port] for port in ports[:count]}
+        )
+        self._case, self._ports, self._count = Case(with_scopes, inputs, plan.steps), ports, count
 
         widths = self._case.prepared(0, "compiled")[0].outputs
-        self.names = Names(
+        self.names = SignalNames(
             *(
                 [n for j, s in enumerate(group) for n in _channels(s, widths[f"{_SCOPE} {i} {j}"])]
                 for i, group in enumerate(groups)
@@ -120,7 +124,7 @@ class DiagramBench:
         ]
 
 
-def _groups(plan: Plan) -> list[list[str | int]]:
+def _signal_groups(plan: Plan) -> list[list[str | int]]:
     return [plan.inputs, plan.outputs, [] if plan.target is None else [plan.target]]
 
 
@@ -136,7 +140,7 @@ def _refuse_repeats(names: Sequence[str], kind: str) -> None:
             )
 
 
-class RecordingBench:
+class RecordingSource:
     def __init__(
         self,
         sources: Sequence[PathLike | Recording],
@@ -155,16 +159,16 @@ class RecordingBench:
         self.notes = [f"{r.source}: {note}" for r in even for note in r.notes]
         self.records: list[ExperimentRecord] = []
         for original, recording in zip(raw, even, strict=True):
-            first, *rest = _cut(recording, plan)
+            first, *rest = _split_at_restarts(recording, plan)
             before = np.array([original[key][0] for key in plan.inputs])
-            self.records += [self._from_rest(first, before), *rest]
-        self.names = Names(
-            *([raw[0].column(key).label for key in group] for group in _groups(plan))
+            self.records += [self._prepend_steady_state(first, before), *rest]
+        self.names = SignalNames(
+            *([raw[0].column(key).label for key in group] for group in _signal_groups(plan))
         )
         self._plan, self._first = plan, raw[0]
-        self.placed, self._channel = self._emulating()
+        self.placed, self._channel = self._emulator_diagram()
 
-    def _from_rest(self, record: ExperimentRecord, before: Mat) -> ExperimentRecord:
+    def _prepend_steady_state(self, record: ExperimentRecord, before: Mat) -> ExperimentRecord:
         """A step test whose first row alone shows the input before the step gets its history."""
         after = record.u[1:][~np.isnan(record.u[1:]).any(axis=1)]
         if not len(after) or (after != after[0]).any() or not np.abs(before - after[0]).max() > 0:
@@ -177,9 +181,11 @@ class RecordingBench:
         u = np.vstack([np.tile(before, (rows, 1)), record.u])
         return record._replace(u=u, y=np.pad(record.y, ((rows, 0), (0, 0)), mode="edge"))
 
-    def _emulating(self) -> tuple[Diagram, dict[str, int]]:
+    def _emulator_diagram(self) -> tuple[Diagram, dict[str, int]]:
         """A diagram that passes each output through its emulators, and the output of each."""
-        columns = [self._first.column(key) for group in _groups(self._plan)[1:] for key in group]
+        columns = [
+            self._first.column(key) for group in _signal_groups(self._plan)[1:] for key in group
+        ]
         diagram, channel = Diagram(dt=1.0, name="recordings"), {}
         last = [diagram.add(f"{_SCOPE} {j}", Input()) for j in range(len(columns))]
         for name, (emulator, wire, _) in self._plan.emulators.items():
@@ -221,9 +227,9 @@ class RecordingBench:
         return experiments
 
 
-def _cut(even: Recording, plan: Plan) -> list[ExperimentRecord]:
+def _split_at_restarts(even: Recording, plan: Plan) -> list[ExperimentRecord]:
     """The plan's columns, as a record for each run of the recording's clock."""
-    columns = [even.column(key) for group in _groups(plan) for key in group]
+    columns = [even.column(key) for group in _signal_groups(plan) for key in group]
     with located(even.source):
         for column in columns:
             if column is even.time:
