@@ -28,8 +28,8 @@ from measureloop.runner.simulation import stream
 stream.SAVE_EVERY_SECONDS = 0.01
 if "sweep" in sys.argv:
     from measureloop.runner.experiments.sweep import folder
-    from measureloop.runner.parallel import pools
-    folder.SAVE_EVERY_SECONDS = pools.HELP_AFTER_SECONDS = 0.01
+    from measureloop.runner.parallel import local
+    folder.SAVE_EVERY_SECONDS = local.HELP_AFTER_SECONDS = 0.01
 cli.main()
 """
 

@@ -1,11 +1,14 @@
-"""Spreading numbered items over a pool in batches, and handing them back in order."""
+"""Numbered items, computed by a pool in batches and handed back in order.
+
+The pool's executor decides where a batch runs. This module only limits how far the pool may get
+ahead of the reader, which keeps the memory bounded however many items there are.
+"""
 
 import pickle
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
-
-from .pools import Pool, PoolJob, Stopped
+from concurrent.futures import Future, wait
+from typing import Any, NamedTuple, Protocol
 
 # Long enough to hide a batch's set-up and transfer, and short enough to share the work evenly.
 _BATCH_SECONDS = 0.25
@@ -18,31 +21,45 @@ class Batch(NamedTuple):
     seconds: float
 
 
+Stopped = Callable[[], bool]
+Work = Callable[[Stopped], Batch]
+
+
+class Pool(Protocol):
+    size: int  # how many batches it runs at once
+
+    def submit(self, work: Work) -> Future[Any]: ...
+
+    def result(self, future: Future[Any]) -> Batch: ...
+
+    def poll(self) -> None:
+        """Called many times a second, to start workers or to see which are left."""
+
+    def close(self) -> None:
+        """Drop the work that is not done."""
+
+
 def in_order(
-    pool: Pool,
-    batch: Callable[[int, int], Callable[[Stopped], Batch]],
-    numbers: range,
-    watcher: Callable[[int], bool],
+    pool: Pool, batch: Callable[[int, int], Work], numbers: range, watcher: Callable[[int], bool]
 ) -> Iterator[Any]:
     """Each item in turn, where `batch(start, stop)` is the work that computes some of them.
 
-    Only a bounded number wait in memory. When `watcher(done)` says so, KeyboardInterrupt is raised.
+    When `watcher(done)` says so, KeyboardInterrupt is raised.
     """
-    jobs: deque[PoolJob] = deque()
+    futures: deque[Future[Any]] = deque()
     sent = done = numbers.start
     size = 1
     while done < numbers.stop:
-        while sent < numbers.stop and len(jobs) < _BATCHES_AHEAD * pool.size and pool.has_room():
+        pool.poll()
+        while sent < numbers.stop and len(futures) < _BATCHES_AHEAD * pool.size:
             share = -((sent - numbers.stop) // (2 * pool.size))  # so that all finish together
-            jobs.append(pool.submit(batch(sent, sent := sent + min(size, share))))
-        if jobs and jobs[0].is_done:
-            finished = jobs.popleft().value
+            futures.append(pool.submit(batch(sent, sent := sent + min(size, share))))
+        if wait([futures[0]], timeout=0.05).done:
+            finished = pool.result(futures.popleft())
             size = _next_size(finished, pool.size)
             yield from finished.items
             done += len(finished.items)
-        else:
-            pool.wait()
-        if watcher(done) and done < numbers.stop and not (jobs and jobs[0].is_done):
+        if watcher(done) and done < numbers.stop and not (futures and futures[0].done()):
             raise KeyboardInterrupt
 
 

@@ -1,22 +1,24 @@
-"""Running jobs on a Dask cluster."""
+"""Running batches on a Dask cluster."""
 
+import contextlib
 import pickle
 import time
 import warnings
+from concurrent.futures import Future
 from typing import Any
 
 from ...blocks.core.errors import InputError, MeasureloopError, MeasureloopWarning
-from .pools import Pool, PoolJob, pack, run_packed
+from .batches import Batch, Work
+from .transport import pack, run_packed
 
 CONNECT_SECONDS = 10
 _LOOK_EVERY_SECONDS = 5.0
 
 
-class ClusterPool(Pool):
-    """Dask runs a lost worker's jobs again elsewhere. Workers may come and go."""
+class ClusterPool:
+    """Dask runs a lost worker's batches again elsewhere. Workers may come and go."""
 
     def __init__(self, cluster: Any) -> None:
-        super().__init__()
         try:
             from distributed import Client
         except ImportError:
@@ -26,23 +28,19 @@ class ClusterPool(Pool):
             ) from None
         self._is_borrowed = isinstance(cluster, Client)
         self._client: Any = cluster if self._is_borrowed else _connect(Client, cluster)
-        self._look_at, self._looks = 0.0, 0
-
-    def has_room(self) -> bool:
-        if time.monotonic() >= self._look_at:
-            self._count_workers()
-        return super().has_room()
-
-    def wait(self) -> None:
-        self.has_room()  # so that a scheduler that has gone is noticed
-        super().wait()
+        self._executor = self._client.get_executor(pure=False)
+        self.size, self._look_at, self._looks = 1, 0.0, 0
 
     def close(self) -> None:
-        self._running.clear()  # Dask drops the work of futures that nothing holds
+        with contextlib.suppress(Exception):  # a scheduler that has gone has no work to cancel
+            self._executor.shutdown(wait=False)
         if not self._is_borrowed:
             self._client.close()
 
-    def _count_workers(self) -> None:
+    def poll(self) -> None:
+        """Count the workers, which also shows when the scheduler has gone."""
+        if time.monotonic() < self._look_at:
+            return
         try:
             threads = sum(self._client.nthreads().values())
         except Exception as error:
@@ -53,22 +51,22 @@ class ClusterPool(Pool):
             text = "the cluster has no workers. Start one with `dask worker`, or press Ctrl-C."
             warnings.warn(text, MeasureloopWarning, stacklevel=1)
 
-    def _start(self, job: PoolJob) -> None:
+    def submit(self, work: Work) -> Future[bytes]:
         try:
-            packed = pack(job.work)
+            packed = pack(work)
         except Exception as error:
             raise InputError(
                 f"the work cannot be sent to a cluster: {error}. "
                 "Keep open files, locks and connections out of blocks and metrics."
             ) from error
         try:
-            self._follow(self._client.submit(run_packed, packed, pure=False), job)
+            return self._executor.submit(run_packed, packed)
         except Exception as error:
             raise _lost(error) from error
 
-    def _collect(self, future: Any, job: PoolJob) -> None:
+    def result(self, future: Future[bytes]) -> Batch:
         try:
-            job.value, job.is_done = pickle.loads(future.result()), True
+            return pickle.loads(future.result())
         except Exception as error:
             raise _lost(error) from error
 

@@ -16,6 +16,7 @@ import functools
 import numbers
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -28,8 +29,9 @@ from ..results.result import Result
 from ..simulation.progress import Progress
 from ..simulation.run import prepare
 from ..simulation.simulation import Simulation
-from .batches import Batch, in_order
-from .pools import Stopped, open_pool
+from .batches import Batch, Stopped, Work, in_order
+from .cluster import ClusterPool
+from .local import LocalPool, worker_count
 
 T = TypeVar("T")
 
@@ -91,14 +93,15 @@ def run_many(
     if total > MAX_RUNS:
         raise InputError(f"{total:,} runs pass the limit of {MAX_RUNS:,}. Ask for fewer.")
 
-    def batch(start: int, stop: int) -> Callable[[Stopped], Batch]:
+    def batch(start: int, stop: int) -> Work:
         parts = []
         for index in range(start // len(chosen), (stop - 1) // len(chosen) + 1):
             first = index * len(chosen)
             parts.append((index, cases[index], chosen[max(start - first, 0) : stop - first]))
         return functools.partial(_run_batch, parts, reduce, engine)
 
-    with Progress(label, total, progress) as watcher, open_pool(workers, cluster) as pool:
+    pool = LocalPool(worker_count(workers)) if cluster is None else ClusterPool(cluster)
+    with closing(pool), Progress(label, total, progress) as watcher:
         yield from in_order(pool, batch, range(skip, total), watcher)
 
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ....blocks.core.errors import InputError, MeasureloopError, MeasureloopWarning, suggest
 from ....blocks.core.storage import PathLike
 from ....diagrams.diagram import Diagram
-from ...parallel.pools import worker_count
+from ...parallel.local import worker_count
 from ...parallel.runs import as_seeds, run_many
 from ...simulation.archives import claimed
 from ...simulation.feeds import as_samples

@@ -10,7 +10,7 @@ from scaling import heating, noisy_loop, smoothing
 
 from measureloop.blocks import InputError, MeasureloopWarning
 from measureloop.runner import run
-from measureloop.runner.parallel import pools
+from measureloop.runner.parallel import local
 from measureloop.runner.parallel.runs import Case, run_many
 
 
@@ -85,7 +85,7 @@ def test_a_script_without_a_guard_sends_its_own_blocks_to_other_processes(tmp_pa
 
 @pytest.mark.parametrize("trouble", ["cannot be sent", "dies"])
 def test_a_process_that_fails_loses_no_run(trouble, monkeypatch, recwarn):
-    monkeypatch.setattr(pools, "HELP_AFTER_SECONDS", 0)
+    monkeypatch.setattr(local, "HELP_AFTER_SECONDS", 0)
     home, lock = os.getpid(), threading.Lock() if trouble == "cannot be sent" else None
 
     def reduce(result):
@@ -101,3 +101,16 @@ def test_a_process_that_fails_loses_no_run(trouble, monkeypatch, recwarn):
             break
     assert seen == list(range(len(seen)))
     assert "A thread takes its place" in str(recwarn.pop(MeasureloopWarning).message)
+
+
+def test_the_workers_stay_a_bounded_way_ahead_of_a_slow_reader():
+    reduced = []
+    outcomes = run_many([Case(heating())], 10**6, lambda r: reduced.append(r.seed), workers=1)
+    for _ in range(2000):
+        next(outcomes)
+    counts = [-1, len(reduced)]
+    while counts[-1] != counts[-2] and counts[-1] < 10**4:
+        time.sleep(0.2)
+        counts.append(len(reduced))
+    outcomes.close()
+    assert counts[-1] <= 2000 + 4 * 256
