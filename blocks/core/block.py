@@ -151,6 +151,26 @@ class Block(BaseModel, metaclass=_Positional):
         """Check the inputs' widths, and declare state and constants."""
         return Setup()
 
+    def migrate_state(self, saved: dict[str, Any]) -> dict[str, Any]:
+        """Convert what an earlier version of this block left in a checkpoint to today's state.
+
+        Override it when you rename or reshape a state. It is called for every checkpoint, so tell
+        an old one by its names or shapes, and return a present one as it is.
+
+        Parameters
+        ----------
+        saved
+            The block's saved arrays by name: its state, outputs and scratch. State that is a
+            Python object is not among them.
+
+        Returns
+        -------
+        dict
+            The arrays under the names, and in the shapes, that `setup` declares. A state that is
+            left out starts from its initial value, with a warning.
+        """
+        return saved
+
 
 def explain(error: ValidationError, known: Collection[str]) -> str:
     """Pydantic's most telling complaint, as place, cause and mend."""

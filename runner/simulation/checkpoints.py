@@ -4,6 +4,7 @@ State is keyed by block and variable, never by its place in memory, so the file 
 how a release lays out or orders its blocks.
 """
 
+import math
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -87,13 +88,14 @@ class SimulationState:
         self, name: str, saved: Any, arrays: Arrays, memory: Vec, objects: dict[Port, Any]
     ) -> None:
         variables, packer = self._variables(name), self._packer(name, arrays)
+        saved = self._migrated(name, saved, arrays["numbers"])
         for key in sorted(variables.keys() | saved.keys()):
             port, variable, entry = Port(name, key), variables.get(key), saved.get(key)
             span = self.schedule.spans.get(port)
             if variable and entry and not span:
                 objects[port] = packer.unpack(entry["object"])
-            elif variable and entry and entry.get("shape") == list(np.shape(variable.value)):
-                _copy(arrays["numbers"], entry["at"], memory[span])
+            elif variable and entry and entry.get("shape") == np.shape(variable.value):
+                memory[span] = np.ravel(entry["value"])
             elif entry and entry["role"] != "work":
                 raise InputError(
                     f"it no longer has the saved {entry['role']} {key!r} in that shape. "
@@ -105,6 +107,18 @@ class SimulationState:
                 if variable.role == "state":
                     text = f"block {name!r}: the checkpoint has no {key!r}, which starts afresh."
                     warnings.warn(text, MeasureloopWarning, stacklevel=2)
+
+    def _migrated(self, name: str, saved: Any, numbers: Vec) -> dict[str, Any]:
+        """A block's saved entries as its present version wants them, each array with its value."""
+        entries = {key: entry for key, entry in saved.items() if "object" in entry}
+        values = {}
+        for key in saved.keys() - entries.keys():
+            start, shape = saved[key]["at"], saved[key]["shape"]
+            values[key] = numbers[start : start + math.prod(shape)].reshape(shape).copy()
+        for key, value in self.schedule.plan.leaves[name].block.migrate_state(values).items():
+            role = saved[key]["role"] if key in saved else "state"
+            entries[key] = {"role": role, "shape": np.shape(value), "value": value}
+        return entries
 
     def _variables(self, name: str) -> dict[str, Any]:
         variables = self.schedule.plan.programs[name].variables
