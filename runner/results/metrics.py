@@ -44,7 +44,7 @@ def scores(result: Result) -> list[Score]:
                 continue
             for channel, error in enumerate(result[name].T - targets):
                 suffix = f"[{channel}]" if truth.ndim > 1 else ""
-                counts = _settling(error, limits[channel])
+                counts = [settling_index(error[rows], limit) for rows, limit in limits[channel]]
                 seconds = tuple(None if count is None else count * period for count in counts)
                 label = name + suffix, panel.truth + suffix
                 found.append(Score(*label, seconds, rmse(error), float(error[-1])))
@@ -70,6 +70,18 @@ def _held(signal: Vec) -> Vec:
     ]
 
 
+def settling_index(error: Vec, limit: float) -> int | None:
+    """The first sample from which |error| stays at or below `limit`, or None if there is none.
+
+    A missing sample is not outside the limit, but missing samples alone do not count as settled.
+    """
+    outside = np.flatnonzero(np.abs(error) > limit)
+    first = int(outside[-1]) + 1 if len(outside) else 0
+    rest = error[first:]
+    has_sample = len(rest) and (not math.isnan(rest[-1]) or not np.isnan(rest).all())
+    return first if has_sample else None
+
+
 def settling_samples(
     estimate: Vec, truth: Vec, band: float = 0.02, stepping: Vec | None = None
 ) -> list[int | None]:
@@ -78,9 +90,8 @@ def settling_samples(
     Where the true value is zero, the band is a share of the truth's largest value. The steps
     are those of `stepping`, and by default the truth's.
     """
-    return _settling(
-        estimate - truth, _limits(truth, truth if stepping is None else stepping, band)
-    )
+    error, limits = estimate - truth, _limits(truth, truth if stepping is None else stepping, band)
+    return [settling_index(error[rows], limit) for rows, limit in limits]
 
 
 def _limits(truth: Vec, stepping: Vec, band: float) -> list[tuple[slice, float]]:
@@ -90,18 +101,6 @@ def _limits(truth: Vec, stepping: Vec, band: float) -> list[tuple[slice, float]]
         (rows, band * (np.fmax.reduce(size[rows]) or np.fmax.reduce(size) or 1.0))
         for rows in segments(stepping)
     ]
-
-
-def _settling(error: Vec, limits: list[tuple[slice, float]]) -> list[int | None]:
-    counts: list[int | None] = []
-    size = np.abs(error)
-    for rows, limit in limits:
-        outside = (size[rows] > limit).nonzero()[0]
-        count = int(outside[-1]) + 1 if len(outside) else 0
-        rest = size[rows][count:]
-        is_seen = len(rest) and (not math.isnan(rest[-1]) or not np.isnan(rest).all())
-        counts.append(count if is_seen else None)
-    return counts
 
 
 def rmse(error: Vec) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....blocks.core.kernels import Vec
+from ...results.metrics import settling_index
 
 _SMOOTHING = 200  # the bare sensor is judged by a trailing mean over 1/200 of the step's rows
 _MINOR = 0.1  # of the step before: a disturbance, after which that step goes on
@@ -140,8 +141,8 @@ def _result(
     rows, last = slice(span.onset, span.last + 1), span.last
     final = own.estimate[last]
     band = tolerance * abs(final - span.start)
-    right = _stays_from(trace.estimate[rows] - final, band)
-    sensor = _stays_from(_trailing_mean(reading[rows]) - final, band)
+    right = settling_index(trace.estimate[rows] - final, band)
+    sensor = settling_index(_trailing_mean(reading[rows]) - final, band)
     claims = np.flatnonzero(trace.settled[rows])
     claims = (
         claims[claims >= max(right, span.seen - span.onset)] if right is not None else claims[:0]
@@ -163,12 +164,6 @@ def _result(
         delay(right), delay(known), delay(sensor),
         None if known is None else answer(span.onset + known), reading[rows][span.foot :],
     )  # fmt: skip
-
-
-def _stays_from(error: Vec, band: float) -> int | None:
-    outside = np.flatnonzero(np.abs(error) > band)
-    first = int(outside[-1]) + 1 if len(outside) else 0
-    return None if np.isnan(error[first:]).all() else first
 
 
 def _trailing_mean(reading: Vec) -> Vec:

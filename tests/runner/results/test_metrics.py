@@ -16,6 +16,26 @@ def test_overshoot_and_iae_of_a_second_order_step_have_closed_forms():
     assert metrics.iae(np.exp(-t / 2), 0.001) == pytest.approx(2, rel=1e-3)
 
 
+def test_a_first_order_lag_settles_after_the_logarithm_of_the_band():
+    error = -np.exp(-np.arange(1000) / 100)
+    assert metrics.settling_index(error, 0.02) == np.ceil(100 * np.log(50))
+
+
+@pytest.mark.parametrize(
+    ("error", "index"),
+    [
+        ([0, 1, -1], 0),
+        ([2, 0, -2, 0], 3),
+        ([2, np.nan, 0, np.nan], 1),
+        ([0, 2], None),
+        ([2, np.nan], None),
+        ([], None),
+    ],
+)
+def test_settled_means_inside_the_limit_to_the_end(error, index):
+    assert metrics.settling_index(np.array(error, dtype=float), 1) == index
+
+
 def test_overshoot_is_of_the_worst_step_and_needs_one():
     reference = np.repeat([10.0, 20, 15], 3)
     signal = np.array([10, 10.1, 10, 12, 21, 20, np.nan, 14, 15])

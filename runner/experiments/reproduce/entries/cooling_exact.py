@@ -9,6 +9,7 @@ import numpy as np
 
 from .....blocks.core.kernels import Vec
 from .....diagrams.fileformat import load
+from ....results.metrics import settling_index
 from .. import Claim, Findings, Table, papers
 from ._errors import error_plot, mean_errors, run_plot, runs
 
@@ -48,5 +49,5 @@ def experiment() -> Findings:
 
 
 def _samples_until_exact(error: Vec) -> float:
-    wrong = np.flatnonzero(error > 1e-8).max(initial=-1)
-    return np.inf if wrong == len(error) - 1 else int(wrong) + 2
+    index = settling_index(error, 1e-8)
+    return np.inf if index is None else index + 1
