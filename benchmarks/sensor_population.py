@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 
+from measureloop.runner.results.metrics import settling_index
+
 Random = np.random.Generator
 
 
@@ -135,7 +137,7 @@ def draw(seed: int, run: int = 0) -> Trial:
     lag *= np.exp(conditions.normal(0, 0.07)) if run else 1
     response = FAMILIES[family](rng, np.arange(int(30 * lag)) / lag)
     rng = conditions
-    settling = np.flatnonzero(np.abs(response - 1) > 0.05)[-1]
+    settling = (settling_index(response - 1, 0.05) or len(response)) - 1
     rise = np.argmax(response > 0.63)
     onset = 0 if rng.random() < 0.25 else int(between(rng, 0.1, 1) * settling)
     clean = np.r_[np.zeros(onset), response[: int(rng.uniform(2, 4) * settling)]]

@@ -22,7 +22,7 @@ from measureloop.blocks.design import cramer_rao_bound
 from measureloop.diagrams import Diagram
 from measureloop.runner import Measurement, measure, run
 from measureloop.runner.cli.console import print_table
-from measureloop.runner.results.metrics import settling_samples
+from measureloop.runner.results.metrics import settling_index, settling_samples
 
 STEPS = Path(__file__).parents[2] / "shared" / "data" / "steps"
 # File, sheet, column, onset row, from, to, the bare sensor's samples, another run of that sensor.
@@ -50,8 +50,8 @@ class Score(NamedTuple):
 
 
 def samples_needed(y: np.ndarray, onset: int, start: float, final: float) -> int:
-    outside = np.flatnonzero(np.abs(y[onset:] - final) > 0.05 * abs(final - start))
-    return int(outside[-1]) + 1 if len(outside) else 1
+    index = settling_index(y[onset:] - final, 0.05 * abs(final - start))
+    return len(y) - onset if index is None else max(index, 1)
 
 
 def score(found: Measurement, onset: int, start: float, final: float) -> Score:
