@@ -14,14 +14,14 @@ Roots = np.ndarray  # real or complex
 _ROUNDING = 1e-13
 
 
-class Rest(NamedTuple):
+class SteadyState(NamedTuple):
     """Where a sensor settles, per unit of its input."""
 
     state: Mat
     gain: Mat
 
 
-def rest_of(model: Matrices, continuous: bool) -> Rest:
+def steady_state_of(model: Matrices, continuous: bool) -> SteadyState:
     A, B, C, D = model
     poles = np.linalg.eigvals(A)
     # An undamped sensor swings about its rest, and its input can be found all the same.
@@ -34,7 +34,7 @@ def rest_of(model: Matrices, continuous: bool) -> Rest:
         )
     state = np.linalg.solve(-A if continuous else np.eye(len(A)) - A, B)
     gain, size = C @ state + D, np.abs(C) @ np.abs(state) + np.abs(D)
-    return Rest(state, np.where(np.abs(gain) > _ROUNDING * size, gain, 0.0))
+    return SteadyState(state, np.where(np.abs(gain) > _ROUNDING * size, gain, 0.0))
 
 
 def augmented(model: Matrices, continuous: bool) -> tuple[Mat, Mat]:

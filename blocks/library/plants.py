@@ -50,7 +50,7 @@ class Scale(Plant):
     def setup(self, context: Context) -> Setup:
         context.expect("mass", 1)
         x, transition = as_vector(self.x0, 2, "x0"), np.zeros((2, 2))
-        swing(self.platform, self.damping, self.stiffness, context.dt, transition)
+        oscillator_transition(self.platform, self.damping, self.stiffness, context.dt, transition)
         return Setup(state={"x": x, "y": x[0], "load": 0, "transition": transition})
 
     @kernel
@@ -64,14 +64,16 @@ class Scale(Plant):
     ) -> None:  # fmt: skip
         if mass[0] != load[0] and not math.isnan(mass[0]):
             load[0] = mass[0]
-            swing(load[0] + platform, damping, stiffness, dt, transition)
+            oscillator_transition(load[0] + platform, damping, stiffness, dt, transition)
         rest = -gravity * load[0] / stiffness
         away = x[0] - rest
         x[0] = rest + transition[0, 0] * away + transition[0, 1] * x[1]
         x[1] = transition[1, 0] * away + transition[1, 1] * x[1]
 
 
-def swing(mass: float, damping: float, stiffness: float, dt: float, transition: Mat) -> None:
+def oscillator_transition(
+    mass: float, damping: float, stiffness: float, dt: float, transition: Mat
+) -> None:
     """exp(A·dt) of a mass on a damped spring, for the state (position, velocity)."""
     decay = 0.5 * damping / mass
     natural = stiffness / mass

@@ -65,10 +65,10 @@ def validate(model: IdentifiedModel, u: Any, y: Any) -> Validation:
     residuals = [_errors(model, core, r, own_offset)[0] for r in records]
     fed = len(model.C) - model.targets * (model.method.focus == "simulation")
     inputs = [record.u for record in records]
-    return judge(inputs, measured, estimated, shifted, [e[:, :fed] for e in residuals])
+    return validation_of(inputs, measured, estimated, shifted, [e[:, :fed] for e in residuals])
 
 
-def follow(model: IdentifiedModel, u: Array, y: Array) -> tuple[Array, Array]:
+def predict_without_targets(model: IdentifiedModel, u: Array, y: Array) -> tuple[Array, Array]:
     """The one-step predictions over a record, made without the targets, and the next state."""
     in_service = feeding(model.core(), model.covariance, len(model.C) - model.targets)
     errors, state = _errors(model, in_service, Record(u, y), own_offset=False)
@@ -84,7 +84,7 @@ def check_channels(records: list[Record], inputs: int, outputs: int) -> None:
         )
 
 
-def judge(
+def validation_of(
     inputs: list[Array],
     measured: list[Array],
     estimated: list[Array],

@@ -10,7 +10,7 @@ from ...core.errors import InputError, located
 from ...core.registry import block_type
 from ...design.data_driven import static_gain
 from ...design.models import Matrices, at_period, realise
-from ...design.step_input import Rest, rest_of
+from ...design.step_input import SteadyState, steady_state_of
 from ...library.linear import StateSpace, TransferFunction
 from ...library.plants import Scale
 from ..estimator import Estimator
@@ -79,9 +79,9 @@ class ModelBased(Estimator):
         with located("sensor"):
             return linear_model(self.sensor, self.operating_point)
 
-    def rest(self) -> Rest:
+    def rest(self) -> SteadyState:
         model = self.model()
-        return rest_of(model.matrices(), model.continuous)
+        return steady_state_of(model.matrices(), model.continuous)
 
     def sampled(self, dt: float) -> Matrices:
         model = self.model()

@@ -11,7 +11,7 @@ from ...core.block import Context, Setup
 from ...core.errors import InputError
 from ...core.kernels import Mat, Vec, clip, keep_present
 from ...core.parameters import NonNegative, Positive
-from ...library.plants import Scale, swing
+from ...library.plants import Scale, oscillator_transition
 from ..estimator import Estimator
 from ..factored_covariance import widen_last
 from .extended import ExtendedKalmanFilter
@@ -100,7 +100,7 @@ def advance(
     total = state[2] + platform
     for side in range(3):
         mass = total / (0.98 if side == 0 else 1.02 if side == 1 else 1.0) - platform
-        swing(mass + platform, damping, stiffness, dt, swung)
+        oscillator_transition(mass + platform, damping, stiffness, dt, swung)
         rest = -gravity * mass / stiffness
         x[0] = rest + swung[0, 0] * (state[0] - rest) + swung[0, 1] * state[1]
         x[1] = swung[1, 0] * (state[0] - rest) + swung[1, 1] * state[1]

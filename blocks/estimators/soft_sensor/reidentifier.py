@@ -81,13 +81,13 @@ class Reidentifier(Block):
     def _fitted(self, u: Mat, y: Mat, target: Mat) -> SoftSensor:
         """A new sensor, in the state that it would have reached over this record."""
         from ...design.identification.fit import fit_model
-        from ...design.identification.validation import fit_percent, follow
+        from ...design.identification.validation import fit_percent, predict_without_targets
 
         delays = whole_delays(self.delays, u.shape[1], "delays").astype(int).tolist()
         model = fit_model(
             u, y, self.order, target=target, delay=delays, feedthrough=self.feedthrough
         )
-        estimate, state = follow(model, u, np.hstack([y, target]))
+        estimate, state = predict_without_targets(model, u, np.hstack([y, target]))
         fit = fit_percent(target, estimate[:, y.shape[1] :]).min()
         if not fit >= self.least_fit:
             raise MeasureloopError(

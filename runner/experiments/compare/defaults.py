@@ -10,7 +10,7 @@ import numpy as np
 from ....blocks.core.block import Block
 from ....blocks.core.errors import InputError
 from ....blocks.core.kernels import Mat
-from ....blocks.design.step_input import rest_of, window_weights
+from ....blocks.design.step_input import steady_state_of, window_weights
 from ....blocks.estimators.estimator import Estimator
 from ....blocks.estimators.kalman.augmented import AugmentedKalmanFilter
 from ....blocks.estimators.kalman.compensator import InverseCompensator
@@ -104,7 +104,7 @@ class Defaults:
         if sensor := self._sensor():
             model = self._model(sensor)
             with contextlib.suppress(InputError):
-                return rest_of(model.matrices(), model.continuous).gain
+                return steady_state_of(model.matrices(), model.continuous).gain
         elif self._is_traced():
             return self.site.chain.factor * np.eye(self.truth.shape[1])
         return None

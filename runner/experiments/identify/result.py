@@ -12,7 +12,7 @@ from ....blocks.core.errors import InputError
 from ....blocks.core.storage import PathLike
 from ....blocks.design.identification.model import IdentifiedModel
 from ....blocks.design.identification.records import as_records
-from ....blocks.design.identification.validation import Validation, check_channels, judge
+from ....blocks.design.identification.validation import Validation, check_channels, validation_of
 from ....blocks.design.signatures import Diagnosis, Signatures
 from ....blocks.estimators.soft_sensor.sensor import SoftSensor
 from ....blocks.library.monitors import ResidualMonitor
@@ -58,7 +58,7 @@ def validate_sensor(sensor: SoftSensor, records: Sequence[ExperimentRecord]) -> 
     shifted = [
         e + np.ma.filled(d.mean(axis=0), 0.0) for e, d in zip(estimated, errors, strict=True)
     ]
-    return judge([record.u for record in records], measured, estimated, shifted, residuals)
+    return validation_of([record.u for record in records], measured, estimated, shifted, residuals)
 
 
 @dataclass(frozen=True, repr=False)
