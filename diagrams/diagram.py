@@ -37,7 +37,30 @@ class Node:
 
 
 class Diagram:
-    """Blocks and wires, run every `dt` seconds. A subsystem's diagram needs no dt of its own."""
+    """Named blocks and the wires between them.
+
+    Parameters
+    ----------
+    dt
+        The sample time in seconds. A subsystem's diagram needs none.
+    name
+        The title of its drawings and reports.
+    steps
+        How many ticks a run takes, unless the run or its inputs say otherwise.
+    description
+        A note for the reader, saved with the diagram.
+
+    Examples
+    --------
+    >>> from measureloop.blocks import Integrator, Output, Step, Sum
+    >>> from measureloop.diagrams import Diagram
+    >>> from measureloop.runner import run
+    >>> d = Diagram(dt=0.5, steps=4)
+    >>> error = d.add("error", Sum("+-"), d.add("setpoint", Step()), "plant")
+    >>> _ = d.add("y", Output(), d.add("plant", Integrator(), error))
+    >>> run(d)["y"].tolist()
+    [0.0, 0.5, 0.75, 0.875]
+    """
 
     def __init__(
         self,
@@ -68,9 +91,24 @@ class Diagram:
         return self.origin or self.name
 
     def add(self, name: str, block: "Block | Diagram", /, *inputs: str, **ports: str) -> str:
-        """Add a block, with its inputs' sources by position or by port, and return its name.
+        """Add a block to this diagram, and wire its inputs.
 
-        A source is "block" (its first output) or "block.port", and may be added later.
+        Parameters
+        ----------
+        name
+            A name that no other block here has.
+        block
+            A block, or a diagram to use as a subsystem.
+        *inputs
+            The source of each input, in the order of the ports: "block" for its first output, or
+            "block.port". That block may be added later, which is how a loop is closed.
+        **ports
+            Sources by the name of the input.
+
+        Returns
+        -------
+        str
+            The name, to give as another block's source.
         """
         if not isinstance(name, str) or not 0 < len(name) <= MAX_NAME_LENGTH:
             raise InputError(
@@ -86,10 +124,22 @@ class Diagram:
         return name
 
     def replace(self, name: str, block: "Block | Diagram", /, **ports: str) -> "Diagram":
-        """A new diagram with another block under this name, on the same wires.
+        """Swap a block for another, on the same wires.
 
-        An estimator takes those of the wires that it has ports for. `ports` adds or moves wires.
-        "outer/inner" names a block inside a subsystem.
+        Parameters
+        ----------
+        name
+            The block to replace. "outer/inner" names one inside a subsystem.
+        block
+            The new block or subsystem. Wires go to its ports by name, and then by position. An
+            estimator takes those of the wires that it has ports for.
+        **ports
+            Sources by the name of the input, to add or move wires.
+
+        Returns
+        -------
+        Diagram
+            A new diagram. This one is unchanged.
         """
         outer, inner = self._split(name)
         old = self._nodes[outer]
@@ -102,10 +152,24 @@ class Diagram:
         return self._with(outer, replace(node, by_position=old.by_position))
 
     def insert(self, name: str, block: "Block | Diagram", /, wire: str, to: str = "") -> "Diagram":
-        """A new diagram with a block put on the wire that leaves `wire` ("block" or "block.port").
+        """Put a block on an existing wire.
 
-        Every reader of that signal gets the new block's output, or only `to` ("block" or
-        "block.port") does. "outer/inner" names a wire inside a subsystem.
+        Parameters
+        ----------
+        name
+            The new block's name.
+        block
+            A block, or a diagram to use as a subsystem. The wire goes to its first input.
+        wire
+            Where the wire starts: "block" or "block.port", or "outer/inner" inside a subsystem.
+        to
+            The one reader, "block" or "block.port", that gets the new block's output. By default
+            every reader of the signal does.
+
+        Returns
+        -------
+        Diagram
+            A new diagram. This one is unchanged.
         """
         outer, inner = self._split(wire if self._has(wire) else wire.rpartition(".")[0] or wire)
         holder = self._nodes[outer].block
@@ -125,7 +189,18 @@ class Diagram:
         return result
 
     def with_parameters(self, changes: Mapping[str, Any]) -> "Diagram":
-        """A new diagram with other values, given as {"block.parameter": value} or {"dt": value}."""
+        """Give parameters other values.
+
+        Parameters
+        ----------
+        changes
+            The values by "block.parameter", "outer/inner.parameter", "dt" or "steps".
+
+        Returns
+        -------
+        Diagram
+            A new diagram. This one is unchanged.
+        """
         own = {key: changes.get(key, getattr(self, key)) for key in ("dt", "steps")}
         checked, result = Diagram(own["dt"], steps=own["steps"]), self.copy()
         result.dt, result.steps = checked.dt, checked.steps
@@ -144,7 +219,18 @@ class Diagram:
         return result
 
     def source(self, text: str) -> Port:
-        """The output that "block" or "block.port" stands for."""
+        """Find the output that a wire starts from, or raise InputError.
+
+        Parameters
+        ----------
+        text
+            "block" for its first output, or "block.port".
+
+        Returns
+        -------
+        Port
+            A named tuple of the `block` and the output's `name`.
+        """
         name, port = (text, None) if text in self._nodes else text.rpartition(".")[::2]
         if name not in self._nodes:
             name = name or text
@@ -157,7 +243,14 @@ class Diagram:
         return Port(name, outputs[0] if port is None else port)
 
     def graph(self) -> "networkx.MultiDiGraph":
-        """The blocks (attribute `block`) and wires (`output`, `input`) as a networkx graph."""
+        """The diagram as a graph, in which a subsystem is one node.
+
+        Returns
+        -------
+        networkx.MultiDiGraph
+            A node for each block, with the attribute `block`, and an edge for each wire, with the
+            ports' names as `output` and `input`.
+        """
         import networkx
 
         graph = networkx.MultiDiGraph(name=self.name)
@@ -176,11 +269,25 @@ class Diagram:
         plan(self)
 
     def save(self, path: PathLike) -> None:
+        """Write the diagram as JSON, for `load`.
+
+        Parameters
+        ----------
+        path
+            The file. An earlier one is replaced only once the new one is whole.
+        """
         from .fileformat import save
 
         save(self, path)
 
     def copy(self) -> Self:
+        """Copy the diagram.
+
+        Returns
+        -------
+        Diagram
+            An equal diagram, to which blocks can be added without changing this one.
+        """
         twin = copy.copy(self)
         twin._nodes = dict(self._nodes)
         return twin
@@ -229,7 +336,23 @@ class Diagram:
 
 
 class Subsystem(Block):
-    """A diagram used as a block. Its Input and Output blocks, in order, are the ports."""
+    """A diagram used as a block. Its Input and Output blocks, in order, are the ports.
+
+    Parameters
+    ----------
+    diagram
+        The inner diagram, which is copied. It needs no dt: it runs at the outer diagram's, times
+        `every`.
+
+    Examples
+    --------
+    >>> from measureloop.blocks import Gain, Input, Output
+    >>> from measureloop.diagrams import Diagram, Subsystem
+    >>> inner = Diagram()
+    >>> _ = inner.add("volts", Output(), inner.add("gain", Gain(2), inner.add("error", Input())))
+    >>> Subsystem(inner, every=10).output_ports()
+    ('volts',)
+    """
 
     inputs: ClassVar[tuple[str, ...]] = ()
     outputs: ClassVar[tuple[str, ...]] = ()

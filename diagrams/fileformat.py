@@ -21,7 +21,24 @@ _INNER_KEYS = {"name": "name", "dt": "dt", "steps": "steps", "about": "descripti
 
 
 def load(path: PathLike) -> Diagram:
-    """Open a diagram from a JSON file, or a shipped example by its name."""
+    """Open a diagram from a JSON file, or a shipped example by its name.
+
+    Parameters
+    ----------
+    path
+        A file, or a name from `example_paths()`. A file of that name comes first.
+
+    Returns
+    -------
+    Diagram
+        Its parameters are checked. Its wiring is checked by `check()` or by a run.
+
+    Examples
+    --------
+    >>> from measureloop.diagrams import load
+    >>> load("weighing").name
+    'weighing'
+    """
     place = os.fspath(path)
     if not os.path.isfile(place) and place in example_paths():
         path = example_path(place)
@@ -42,7 +59,24 @@ def save(diagram: Diagram, path: PathLike) -> None:
 
 
 def from_dict(data: Any) -> Diagram:
-    """The diagram that parsed JSON describes."""
+    """Build a diagram from plain data.
+
+    Parameters
+    ----------
+    data
+        The content of a diagram file, as `json.load` or `to_dict` gives it.
+
+    Returns
+    -------
+    Diagram
+        Its parameters are checked. Its wiring is checked by `check()` or by a run.
+
+    Examples
+    --------
+    >>> from measureloop.diagrams import from_dict
+    >>> from_dict({"version": 1, "dt": 0.1, "blocks": {"r": {"type": "Step", "time": 2}}})["r"]
+    Step(time=2.0)
+    """
     check_version(data, "diagram", VERSION)
     own = ("dt", "name", "steps", "description")
     _expect_keys(data, ("$schema", "version", "blocks", *own))
@@ -52,7 +86,27 @@ def from_dict(data: Any) -> Diagram:
 
 
 def to_dict(diagram: Diagram) -> dict[str, Any]:
-    """A diagram as plain data, with the parameters that were set."""
+    """Turn a diagram into plain data, as its file holds it.
+
+    Parameters
+    ----------
+    diagram
+        It needs a dt, and no parameter may be a function.
+
+    Returns
+    -------
+    dict
+        Data for `json.dump` or `from_dict`, with only the parameters that were set.
+
+    Examples
+    --------
+    >>> from measureloop.blocks import Step
+    >>> from measureloop.diagrams import Diagram, to_dict
+    >>> d = Diagram(dt=0.1)
+    >>> _ = d.add("r", Step(time=2))
+    >>> to_dict(d)["blocks"]
+    {'r': {'type': 'Step', 'time': 2.0}}
+    """
     if diagram.dt is None:
         raise InputError(f"{diagram.place}: it has no sample time. Give it a dt before saving.")
     own = {key: getattr(diagram, key) for key in ("name", "description", "dt", "steps")}

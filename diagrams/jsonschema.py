@@ -4,8 +4,9 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
-from ..blocks.core.block import COMMON_FIELDS
+from ..blocks.core.block import COMMON_FIELDS, Block
 from ..blocks.core.registry import block_types
+from ..blocks.library.catalogue import describe, explanations
 from .diagram import MAX_NAME_LENGTH
 from .fileformat import VERSION
 
@@ -17,9 +18,9 @@ _BLOCKS = {
     "additionalProperties": {"$ref": "#/$defs/block"},
 }
 _DIAGRAM_KEYS = {
-    "name": _TEXT,
+    "name": _TEXT | {"description": "The title of the diagram's drawings and reports."},
     "dt": {"type": "number", "exclusiveMinimum": 0, "description": "The sample time in seconds."},
-    "steps": {"type": "integer", "minimum": 1},
+    "steps": {"type": "integer", "minimum": 1, "description": "The ticks in a run, by default."},
     "blocks": _BLOCKS,
 }
 _INPUTS = {
@@ -34,12 +35,27 @@ class _Generator(GenerateJsonSchema):
 
 
 def schema() -> dict[str, Any]:
-    """A JSON Schema (2020-12) for editors and validators. Wiring is beyond it: use `check`."""
+    """Describe the diagram format for editors and validators.
+
+    Returns
+    -------
+    dict
+        A JSON Schema (2020-12) with every installed block type and its parameters. It cannot check
+        wiring: `Diagram.check` does.
+
+    Examples
+    --------
+    >>> from measureloop.diagrams import schema
+    >>> schema()["$defs"]["Sine"]["properties"]["bias"]["description"]
+    'The mean level.'
+    """
     kinds = block_types()
     models = [(kind, "validation") for kind in kinds.values()]
     references, whole = models_json_schema(models, schema_generator=_Generator)  # pyright: ignore
     definitions = whole["$defs"]
     paths = {name: references[kind, "validation"]["$ref"] for name, kind in kinds.items()}
+    for name, kind in kinds.items():
+        _add_descriptions(definitions[paths[name].rpartition("/")[2]], kind)
     common = {key: definitions["Gain"]["properties"][key] for key in COMMON_FIELDS}
     definitions["Subsystem"] = {
         "type": "object",
@@ -70,3 +86,11 @@ def schema() -> dict[str, Any]:
         "additionalProperties": False,
         "$defs": definitions,
     }
+
+
+def _add_descriptions(definition: dict[str, Any], kind: type[Block]) -> None:
+    """Pydantic gives a block its whole docstring. Put each parameter's part with that parameter."""
+    definition["description"] = describe(kind).text
+    for name, explanation in explanations(kind).items():
+        if explanation and name in definition["properties"]:
+            definition["properties"][name].setdefault("description", explanation)

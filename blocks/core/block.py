@@ -19,14 +19,29 @@ DEFINED: dict[str, type["Block"]] = {}
 
 @dataclass(frozen=True)
 class Context:
-    """What a block learns about its place in a diagram before it runs."""
+    """What a block learns about its place in a diagram before it runs.
+
+    Attributes
+    ----------
+    base_dt
+        The diagram's sample time, in seconds.
+    every, offset
+        The block runs on the ticks where k mod every = offset. They include the rates of the
+        subsystems around it.
+    inputs
+        The width of each input that is wired.
+    outputs
+        The width of each output.
+    wanted
+        The first output, and the others that some block reads. The rest need not be computed.
+    """
 
     base_dt: float
     every: int
     offset: int
-    inputs: Mapping[str, int]  # the widths of the wired inputs
+    inputs: Mapping[str, int]
     outputs: Mapping[str, int]
-    wanted: Collection[str]  # the outputs that something reads
+    wanted: Collection[str]
 
     @property
     def dt(self) -> float:
@@ -34,12 +49,33 @@ class Context:
         return self.base_dt * self.every
 
     def tick_at(self, time: float) -> float:
-        """The first tick at or after `time`, unmoved by the rounding of time / dt."""
+        """The first tick at or after `time`, unmoved by the rounding of time / dt.
+
+        Parameters
+        ----------
+        time
+            In seconds from the start of the run.
+
+        Returns
+        -------
+        float
+            A whole number, to compare with a kernel's argument `tick`.
+        """
         ticks = min(max(time / self.base_dt, -1e18), 1e18)
         return float(math.ceil(ticks - 1e-9 - 4 * math.ulp(ticks)))
 
     def expect(self, port: str, width: int, why: str = "") -> None:
-        """Refuse an input of another width."""
+        """Raise InputError if an input is wired and has another width.
+
+        Parameters
+        ----------
+        port
+            The input's name.
+        width
+            The width that the block needs.
+        why
+            A few words for the message, on where that width comes from.
+        """
         got = self.inputs.get(port, width)
         if got != width:
             reason = f" ({why})" if why else ""
@@ -53,8 +89,14 @@ class Context:
 class Feed:
     """An array that the engine fills before each tick, from outside the kernels.
 
-    `draw(generator, count)` gives `count` rows from the block's own random stream, and must
-    give the same rows however they are split over calls. Without it, the rows are the run's input.
+    Attributes
+    ----------
+    target
+        The name of the output or work array to fill.
+    draw
+        `draw(generator, count)` gives `count` rows from the block's own random stream, and must
+        give the same rows however they are split over calls. With None, the rows are the run's
+        input of the block's name.
     """
 
     target: str
@@ -63,12 +105,27 @@ class Feed:
 
 @dataclass(frozen=True)
 class Setup:
-    """A block's variables, and which kernels it runs."""
+    """A block's variables and the kernels that it runs, as `Block.setup` returns them.
 
-    state: Mapping[str, Any] = field(default_factory=dict)  # initial values; of outputs too
+    Attributes
+    ----------
+    state
+        The initial value of each state. Under an output's name, that output's first value.
+    constants
+        Numbers and arrays that the kernels read, by name.
+    work
+        The shape of each scratch array, which starts as zeros.
+    output, update
+        The kernels that compute the outputs, and then the next state, in order. None is the class's
+        own method of that name, if it has one.
+    feed
+        An array for the engine to fill with noise or outside data before each tick.
+    """
+
+    state: Mapping[str, Any] = field(default_factory=dict)
     constants: Mapping[str, Any] = field(default_factory=dict)
-    work: Mapping[str, int | tuple[int, int]] = field(default_factory=dict)  # shapes of scratch
-    output: Sequence[Call | Function] | None = None  # None: the class's own `output`, if any
+    work: Mapping[str, int | tuple[int, int]] = field(default_factory=dict)
+    output: Sequence[Call | Function] | None = None
     update: Sequence[Call | Function] | None = None
     feed: Feed | None = None
 
@@ -83,7 +140,36 @@ else:
 
 
 class Block(BaseModel, metaclass=_Positional):
-    """The base of every block. The engine owns all state; a block only describes it."""
+    """The base of every block. The engine owns all state; a block only describes it.
+
+    A subclass declares its parameters as annotated fields, its ports as class variables, its state
+    in `setup`, and its equations in the kernels `output` and `update`. Blocks are immutable.
+
+    Parameters
+    ----------
+    every
+        The block runs on every n-th tick, and holds its outputs in between.
+    offset
+        The first tick on which it runs, below `every`.
+    description
+        A note for the reader, saved with the diagram.
+
+    Examples
+    --------
+    >>> from measureloop.blocks import Block, Constant, kernel
+    >>> from measureloop.diagrams import Diagram
+    >>> from measureloop.runner import run
+    >>> class Parabola(Block):
+    ...     a: float = 1.0
+    ...
+    ...     @kernel
+    ...     def output(u, y, a):
+    ...         y[0] = a * u[0] * u[0]
+    >>> d = Diagram(dt=1)
+    >>> _ = d.add("drag", Parabola(a=0.5), d.add("speed", Constant(3)))
+    >>> run(d, steps=1, engine="python")["drag"].tolist()
+    [4.5]
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
@@ -120,35 +206,98 @@ class Block(BaseModel, metaclass=_Positional):
         return repr(self)
 
     def given(self) -> dict[str, Any]:
-        """The parameters that were set, as opposed to left at their defaults."""
+        """The parameters that were set, as opposed to left at their defaults.
+
+        Returns
+        -------
+        dict
+            Their values by name. A diagram file stores just these.
+        """
         return {name: value for name, value in self if name in self.model_fields_set}
 
     def with_parameters(self, **changes: Any) -> Self:
-        """A validated copy with some parameters changed."""
+        """A validated copy with some parameters changed.
+
+        Parameters
+        ----------
+        **changes
+            The new values, by parameter name.
+
+        Returns
+        -------
+        Block
+            A block of the same type. This one is unchanged.
+        """
         return type(self)(**(self.given() | changes))
 
     def check_parameters(self) -> None:
         """Raise InputError if the parameters contradict each other."""
 
     def input_ports(self, wires: int) -> tuple[str, ...]:
-        """The inputs that must be wired, in order, when `wires` wires are offered."""
+        """The inputs that must be wired. Override it if they depend on the parameters.
+
+        Parameters
+        ----------
+        wires
+            How many wires the diagram offers, for a block that takes any number.
+
+        Returns
+        -------
+        tuple of str
+            The names in order; by default the class's `inputs`.
+        """
         return self.inputs
 
     def output_ports(self) -> tuple[str, ...]:
+        """The outputs. Override it if they depend on the parameters.
+
+        Returns
+        -------
+        tuple of str
+            The names in order; by default the class's `outputs`.
+        """
         return self.outputs
 
     def period_in_ticks(self) -> int:
+        """How often the block runs.
+
+        Returns
+        -------
+        int
+            The period in ticks of its own diagram; by default `every`.
+        """
         return self.every
 
     def widths(self, inputs: Mapping[str, int]) -> Mapping[str, int]:
-        """The outputs' widths, where one not named is 1. By default: as the widest input.
+        """The outputs' widths. By default each is as wide as the widest input.
 
         Inside a loop this is asked before the inputs' widths are final, so it must not raise.
+
+        Parameters
+        ----------
+        inputs
+            The width of each input that is wired.
+
+        Returns
+        -------
+        Mapping
+            The width of each output by name. One that is left out has width 1.
         """
         return dict.fromkeys(self.output_ports(), max(inputs.values(), default=1))
 
     def setup(self, context: Context) -> Setup:
-        """Check the inputs' widths, and declare state and constants."""
+        """Check the inputs' widths, and declare state and constants.
+
+        Parameters
+        ----------
+        context
+            The block's period, and the widths of its ports.
+
+        Returns
+        -------
+        Setup
+            The block's variables and kernels; by default no variables, and the class's kernels.
+        """
         return Setup()
 
     def migrate_state(self, saved: dict[str, Any]) -> dict[str, Any]:

@@ -13,7 +13,19 @@ _BASES = ("Block", "Estimator")
 
 
 def block_types() -> dict[str, type[Block]]:
-    """Every installed block type, by name."""
+    """Every installed block type: those shipped, and those that other packages register.
+
+    Returns
+    -------
+    dict
+        The classes by the name that a diagram file gives as "type".
+
+    Examples
+    --------
+    >>> from measureloop.blocks import block_types
+    >>> block_types()["Gain"](2)
+    Gain(gain=2.0)
+    """
     names = [*sys.modules[_LIBRARY].__all__]
     names += [entry.name for entry in entry_points(group=ENTRY_POINT_GROUP)]
     found = {name: shipped_type(name) or _plugin_type(name) for name in sorted(names)}

@@ -24,12 +24,37 @@ def cramer_rao_bound(
     dt: float = 1.0,
     known_poles: bool = False,
 ) -> Any:
-    """The least standard deviation of an unbiased estimate, from so many samples after a step.
+    """The least standard deviation of an unbiased estimate of a step's final value.
 
-    `poles` are the sensor's continuous-time poles, or a python-control system. `noise` is the
-    standard deviation of its white noise. The initial state is unknown to the estimator, and so are
-    the poles unless `known_poles`. The size of the step does not matter, provided that it excites
-    every mode. `samples` may be an array, and the bound is infinite where they are too few.
+    The estimator does not know the sensor's initial state. The size of the step does not matter,
+    provided that it excites every mode.
+
+    Parameters
+    ----------
+    poles
+        The sensor's continuous-time poles, or a python-control system.
+    samples
+        How many samples have been taken since the step: a whole number, or an array of them.
+    noise
+        The standard deviation of the reading's white noise.
+    gain
+        The settled reading per unit of the measurand.
+    dt
+        The sample period, in the poles' unit of time.
+    known_poles
+        Whether the estimator knows the poles, or must find them too.
+
+    Returns
+    -------
+    float or ndarray
+        The bound in the measurand's unit, shaped as `samples`. It is infinite where they are too
+        few.
+
+    Examples
+    --------
+    >>> from measureloop.blocks.design import cramer_rao_bound
+    >>> print(f"{cramer_rao_bound([-1 / 5], samples=140, noise=0.1, dt=0.05):.2f}")
+    0.12
     """
     check_positive(abs(gain), "the size of gain")
     check_positive(dt, "dt")

@@ -26,11 +26,36 @@ def data_driven_estimate(
     forgetting: float = 1.0,
     noise_std: ArrayLike = 1.0,
 ) -> Vec:
-    """The m measurands behind a step response y, which has a row a sample and a column a sensor.
+    """Estimate the measurand behind a whole step response, with no model of the sensor.
 
-    It solves Markovsky's [1 ⊗ gain, Hankel(Δy)]·[ū; ℓ] = y by least squares. Each sample weighs
-    `forgetting` times the next. Rows with a missing sample are left out. The block DataDriven
+    It solves Markovsky's [1 ⊗ gain, Hankel(Δy)]·[ū; ℓ] = y by least squares. The block DataDriven
     gives the same estimate at every tick.
+
+    Parameters
+    ----------
+    y
+        The readings, with a row for each sample and a column for each sensor. Equations that hold a
+        missing sample (NaN) are left out.
+    order
+        How many differences Δy each equation holds: at least the order of the sensor.
+    gain
+        The settled reading per unit of the measurand, with a row for each sensor and a column for
+        each measurand.
+    forgetting
+        The weight of each sample relative to the next, above 0 and at most 1.
+    noise_std
+        Each sensor's noise. Only the ratios matter: they weight the sensors.
+
+    Returns
+    -------
+    ndarray
+        The estimate ū, with an entry for each measurand.
+
+    Examples
+    --------
+    >>> from measureloop.blocks.design import data_driven_estimate
+    >>> data_driven_estimate([0, 4, 6, 7, 7.5], order=1).round(6).tolist()
+    [8.0]
     """
     if not isinstance(forgetting, Real) or not 0 < forgetting <= 1:
         raise InputError(f"forgetting = {forgetting!r}: expected a factor above 0 and at most 1.")
@@ -42,7 +67,17 @@ def data_driven_estimate(
 
 @dataclass(frozen=True)
 class OrderSelection:
-    """Akaike's criterion at each of `orders`."""
+    """What `select_order` found.
+
+    Attributes
+    ----------
+    orders
+        The orders that were tried, lowest first.
+    criterion
+        Akaike's criterion at each order.
+    loss
+        The sum of squared prediction errors at each order.
+    """
 
     orders: tuple[int, ...]
     criterion: Vec
@@ -54,11 +89,33 @@ class OrderSelection:
         return self.orders[int(np.argmin(self.criterion))]
 
     def sufficient(self, within: float = 0.05) -> int:
-        """The lowest order whose criterion is within this share of the least."""
+        """The lowest order that is nearly as good as the best.
+
+        Parameters
+        ----------
+        within
+            How far its criterion may lie above the least, as a fraction of the least.
+
+        Returns
+        -------
+        int
+            One of `orders`.
+        """
         return self.orders[int(np.argmax(self.criterion <= (1 + within) * self.criterion.min()))]
 
     def plot(self, axes: Any = None) -> Any:
-        """Draw the criterion against the order with matplotlib, and return the axes."""
+        """Draw the criterion and the loss against the order.
+
+        Parameters
+        ----------
+        axes
+            The matplotlib axes to draw on. None makes a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+        """
         from matplotlib import pyplot, ticker
 
         axes = axes or pyplot.subplots(layout="constrained")[1]
@@ -81,8 +138,32 @@ def select_order(
     """Rank the orders of ModelFree on one step response, by (1 + 2·dim θ / N)·e'·e.
 
     e is the error in predicting y(k) from the samples before it. The residual of the regression
-    itself would not do: Δy(k) holds y(k), so it falls for ever. All orders are fitted to the same
-    N rows, those that the highest leaves. By default they run to 40, or a quarter of the record.
+    itself would not do: Δy(k) holds y(k), so that residual falls with every order. All orders are
+    fitted to the same N rows, those that the highest can use.
+
+    Parameters
+    ----------
+    y
+        The readings, with a row for each sample and a column for each sensor. NaN is missing.
+    orders
+        The orders to try. By default 1 to 40, or to a quarter of the record if that is less.
+    gain
+        The settled reading per unit of the measurand, with a row for each sensor.
+    noise_std
+        Each sensor's noise. Only the ratios matter: they weight the sensors.
+
+    Returns
+    -------
+    OrderSelection
+        The criterion at each order, and the best as `order`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from measureloop.blocks.design import select_order
+    >>> k = np.arange(60)
+    >>> select_order(1 - 0.9**k * np.cos(0.5 * k)).order
+    2
     """
     if orders is None:
         orders = range(1, min(40, max(len(_columns(y, "y")) // 4, 1)) + 1)

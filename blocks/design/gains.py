@@ -23,7 +23,31 @@ class KalmanGains(NamedTuple):
 def kalman_gains(
     A: ArrayLike, C: ArrayLike, Q: ArrayLike, R: ArrayLike, S: ArrayLike | None = None
 ) -> KalmanGains:
-    """The steady state for x⁺ = A·x + w, y = C·x + v, with E[ww'] = Q, E[vv'] = R, E[wv'] = S."""
+    """The steady-state Kalman gains for x(k+1) = A·x + w, y = C·x + v.
+
+    Parameters
+    ----------
+    A, C
+        The discrete model's state and output matrices.
+    Q, R
+        The per-sample covariances E[ww'] and E[vv']. A number stands for a multiple of I, and a
+        flat list for the diagonal.
+    S
+        The cross-covariance E[wv']. None is zero.
+
+    Returns
+    -------
+    KalmanGains
+        A named tuple. With the innovation e, x(k|k) = x(k|k−1) + `filter`·e and x(k+1|k) =
+        A·x(k|k−1) + `predictor`·e. `covariance` is that of the error of x(k|k−1), and
+        `innovation_covariance` that of e.
+
+    Examples
+    --------
+    >>> from measureloop.blocks.design import kalman_gains
+    >>> kalman_gains(A=1, C=1, Q=1, R=1).filter.round(3).tolist()
+    [[0.618]]
+    """
     import control
 
     check_matrices(A=A, C=C, Q=Q, R=R, S=S)

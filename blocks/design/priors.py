@@ -24,10 +24,29 @@ _USUAL_SPREAD = 0.1  # counts as one more observation of the spread
 def learn_prior(
     responses: Iterable[ArrayLike], dt: float | None = None, earlier: SensorPrior | None = None
 ) -> SensorPrior:
-    """A prior for SettlingPredictor. Each response runs from a step's onset until it has settled.
+    """Learn a sensor's usual dynamics from whole step responses, for SettlingPredictor.
 
-    Without `dt`, the prior counts time in samples. What an `earlier` prior holds is pooled with
-    the new responses, and its form is kept.
+    Parameters
+    ----------
+    responses
+        Lists of at least 12 readings, each from a step's onset until it has settled.
+    dt
+        The sample period in seconds. With None, the prior counts time in samples.
+    earlier
+        A prior to pool with the new responses. The result has the same kinds of mode.
+
+    Returns
+    -------
+    SensorPrior
+        The mean dynamics, and how much they vary from step to step.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from measureloop.blocks.design import learn_prior
+    >>> t = 0.1 * np.arange(200)
+    >>> round(learn_prior([1 - np.exp(-t / 2)], dt=0.1).time_constant, 1)
+    2.0
     """
     if dt is not None:
         check_positive(dt, "dt")

@@ -14,10 +14,28 @@ Scale = Annotated[float, Field(ge=1e-30, le=1e30, strict=True)]
 class SensorPrior(BaseModel):
     """A sensor's usual dynamics. The predictor uses them only for as long as the data agree.
 
-    The main mode has either a `time_constant`, or a natural `frequency` (cycles per unit of
-    time) and a `damping` ratio. `lag` is a shorter time constant that rounds the start, and `tail`
-    a longer one that carries `tail_share` of the step. `spread` is the standard deviation of their
-    natural logarithms from one step to the next, and `steps` is how many they were learnt from.
+    The main mode has either a `time_constant`, or a `frequency` and a `damping`.
+
+    Parameters
+    ----------
+    version
+        The version of the file format.
+    time_unit
+        The unit of the times and the frequency: "s" or "samples".
+    time_constant
+        That of the main mode, for a sensor that does not ring.
+    frequency, damping
+        The natural frequency, in cycles per unit of time, and the damping ratio of a sensor that
+        rings.
+    lag
+        A shorter time constant that rounds the start of the response. It needs `time_constant`.
+    tail, tail_share
+        A longer time constant, and the fraction of the step that settles with it.
+    spread
+        How much the dynamics vary from step to step, as the standard deviation of their natural
+        logarithms: 0.15 is about 15 %.
+    steps
+        How many steps it was learnt from, which is its weight when `learn_prior` adds more.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
@@ -52,12 +70,31 @@ class SensorPrior(BaseModel):
         )
 
     def save(self, path: PathLike) -> None:
+        """Write the prior as JSON, for `SensorPrior.load`.
+
+        Parameters
+        ----------
+        path
+            The file. An earlier one is replaced only once the new one is whole.
+        """
         write_json(
             path, self.model_dump(exclude_none=True, exclude=None if self.tail else {"tail_share"})
         )
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
+        """Read a prior.
+
+        Parameters
+        ----------
+        path
+            A JSON file, as `save` writes it.
+
+        Returns
+        -------
+        SensorPrior
+            The prior, with its values checked.
+        """
         data = read_json(path)
         with located(path):
             check_version(data, "sensor prior", 1)

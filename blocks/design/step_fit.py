@@ -20,7 +20,20 @@ _LOG_RATES = (-9.0, 16.0)  # per length of the record
 class StepFit:
     """y(k) = gain·value + Σ amplitudes·exp(poles·k·dt) + white noise of deviation `noise`.
 
-    `std` is the standard deviation of `value`, if the model is right.
+    Attributes
+    ----------
+    value
+        The estimate of the measurand.
+    std
+        The standard deviation of `value`, if the model is right.
+    poles
+        The continuous-time poles, with both of each complex pair.
+    amplitudes
+        The complex amplitude of each pole's mode at the first sample.
+    noise
+        The standard deviation of the residual, in the reading's unit.
+    fitted
+        The model's reading at each sample, missing ones included.
     """
 
     value: float
@@ -41,8 +54,31 @@ def maximum_likelihood(
     """Fit a level and `order` decaying modes to samples that start at or after a step.
 
     It minimises the output error, which is the most likely fit under white Gaussian noise. The
-    poles and the initial state are unknown. NaN is a missing sample. Without `order`, the
-    Bayesian information criterion chooses from 1 to 3.
+    poles and the initial state are unknown.
+
+    Parameters
+    ----------
+    y
+        The readings of one sensor. NaN is a missing sample.
+    order
+        The number of poles, from 1 to 6. With None, the Bayesian information criterion chooses from
+        1 to 3.
+    gain
+        The settled reading per unit of the measurand.
+    dt
+        The sample period, which sets the unit of the poles.
+
+    Returns
+    -------
+    StepFit
+        The measurand's value, its standard deviation, and the fitted modes.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from measureloop.blocks.design import maximum_likelihood
+    >>> round(maximum_likelihood(37 - 15 * np.exp(-np.arange(20) / 30), order=1).value, 3)
+    37.0
     """
     check_positive(abs(gain), "the size of gain")
     check_positive(dt, "dt")

@@ -1,7 +1,8 @@
-"""What a block type says about itself, for the command line and the block reference."""
+"""What a block type says about itself, for the command line, the block reference and the schema."""
 
 import inspect
 import json
+import re
 import typing
 from dataclasses import dataclass
 from typing import Any
@@ -11,20 +12,46 @@ from pydantic.fields import FieldInfo
 from ..core.block import COMMON_FIELDS, Block
 from .terminals import Scope
 
+# NumPy's form: a section's title is underlined, and an entry is names above indented text.
+_TITLE = re.compile(r"^(\w[\w ]*)\n-{4,}\n", re.MULTILINE)
+_ENTRY = re.compile(r"^(\w[\w, ]*)(?::.*)?\n((?:\n* +.*\n?)+)", re.MULTILINE)
+
 
 @dataclass(frozen=True)
 class Description:
     name: str
     summary: str
-    text: str
+    text: str  # the docstring without its parameters and examples
     inputs: list[str]
     optional_inputs: list[str]
     outputs: list[str]
     parameters: dict[str, str]  # each one's default as JSON, or "required"; and any choices
+    explanations: dict[str, str]  # each parameter's, or "" where the block gives none
+
+    def parameter_groups(self) -> list[tuple[list[str], str]]:
+        """The parameters in order, with neighbours that share an explanation joined."""
+        groups: list[tuple[list[str], str]] = []
+        for name, explanation in self.explanations.items():
+            if explanation and groups and groups[-1][1] == explanation:
+                groups[-1][0].append(name)
+            else:
+                groups.append(([name], explanation))
+        return groups
 
 
 def describe(kind: type[Block]) -> Description:
-    text = inspect.getdoc(kind) or ""
+    """A block type's own parameters and ports. `Block` itself has those that all blocks share."""
+    text = "\n\n".join(
+        f"{title}:\n{body}" if title else body
+        for title, body in _sections(inspect.getdoc(kind) or "").items()
+        if title not in ("Parameters", "Examples")
+    )
+    fields = {
+        name: field
+        for name, field in kind.model_fields.items()
+        if kind is Block or name not in COMMON_FIELDS
+    }
+    explained = explanations(kind)
     return Description(
         kind.__name__,
         " ".join(text.partition("\n\n")[0].split()),
@@ -32,8 +59,25 @@ def describe(kind: type[Block]) -> Description:
         ["any names"] if kind is Scope else list(kind.inputs),
         list(kind.optional),
         list(kind.outputs),
-        {name: _default(f) for name, f in kind.model_fields.items() if name not in COMMON_FIELDS},
+        {name: _default(field) for name, field in fields.items()},
+        {name: explained[name] for name in fields},
     )
+
+
+def explanations(kind: type[Block]) -> dict[str, str]:
+    """Each parameter's Field description, or else its entry in the nearest class's docstring."""
+    found = {}
+    for base in reversed(kind.__mro__):
+        section = _sections(inspect.cleandoc(base.__doc__ or "")).get("Parameters", "")
+        for names, text in _ENTRY.findall(section):
+            found |= dict.fromkeys(names.replace(",", " ").split(), " ".join(text.split()))
+    return {name: f.description or found.get(name, "") for name, f in kind.model_fields.items()}
+
+
+def _sections(docstring: str) -> dict[str, str]:
+    """The sections by title, where "" is the text above the first."""
+    parts = ["", *_TITLE.split(docstring)]
+    return {title: body.strip("\n") for title, body in zip(parts[::2], parts[1::2], strict=True)}
 
 
 def _default(field: FieldInfo) -> str:

@@ -15,10 +15,38 @@ from .nonlinear import Limited
 class PID(Limited):
     """u(k) = kp·e(k) + ki·I(k) + kd·D(k), kept between the limits; I(k+1) = I(k) + dt·e(k).
 
-    D(k) = (Tf·D(k−1) + e(k) − e(k−1)) / (Tf + dt), where Tf is `filter_time` and e(−1) = 0.
-    At a limit, "clamp" stops an integral that would push further, and "back-calculation" bleeds it
-    off with `tracking_time` (by default kp/ki). `initial` is the integral term's first value.
-    While e is missing, u holds.
+    D(k) = (Tf·D(k−1) + e(k) − e(k−1)) / (Tf + dt), with e(−1) = 0. While e is missing, u holds.
+    While `reset` is positive, the controller restarts from its initial state.
+
+    Parameters
+    ----------
+    kp
+        The proportional gain.
+    ki
+        The integral gain, per second. With kp = kd = 0 the block has no feedthrough from e.
+    kd
+        The derivative gain, in seconds.
+    filter_time
+        Tf, the time constant of the derivative's low-pass filter in seconds. 0 is no filter.
+    lower, upper
+        The limits of u. None is no limit.
+    anti_windup
+        What the integral does while u is at a limit. "clamp" stops it if it would push u further,
+        "back-calculation" feeds the excess back into it, and "none" lets it run on.
+    tracking_time
+        The time constant of back-calculation in seconds, at least dt. None is |kp/ki|.
+    initial
+        The first value of the integral term ki·I, in the unit of u.
+
+    Examples
+    --------
+    >>> from measureloop.blocks import PID, Constant
+    >>> from measureloop.diagrams import Diagram
+    >>> from measureloop.runner import run
+    >>> d = Diagram(dt=0.5)
+    >>> _ = d.add("pi", PID(kp=2, ki=1, upper=3), d.add("error", Constant(1)))
+    >>> run(d, steps=4)["pi"].tolist()
+    [2.0, 2.5, 3.0, 3.0]
     """
 
     inputs: ClassVar[tuple[str, ...]] = ("e",)

@@ -31,7 +31,15 @@ def push(u: Vec, ring: Mat, oldest: Vec) -> None:
 
 
 class Delay(Block):
-    """y(k) = u(k − samples), and `initial` until then. It breaks algebraic loops."""
+    """y(k) = u(k − samples), and `initial` until then. It breaks algebraic loops.
+
+    Parameters
+    ----------
+    samples
+        The delay, in periods of this block.
+    initial
+        The output until the first input has passed through: one number, or one for each channel.
+    """
 
     samples: Samples = 1
     initial: Vector = 0.0
@@ -53,7 +61,14 @@ class Delay(Block):
 class TappedDelay(Block):
     """y(k) = [u(k), u(k−1), …], `taps` samples, newest first.
 
-    With include_current=False it starts at u(k−1), and has no feedthrough.
+    Parameters
+    ----------
+    taps
+        How many samples y holds. Its width is taps times the width of u.
+    include_current
+        Whether y starts at u(k). If not, it starts at u(k−1) and has no feedthrough.
+    initial
+        The value of u before the first tick: one number, or one for each channel.
     """
 
     taps: Width = 2
@@ -81,7 +96,17 @@ def shift_in(u: Vec, line: Vec) -> None:
 
 
 class Integrator(Limited):
-    """y(k+1) = y(k) + dt·u(k), kept between the limits. A missing sample adds nothing."""
+    """y(k+1) = y(k) + dt·u(k), kept between the limits. A missing sample adds nothing.
+
+    While `reset` is positive, y is back at its initial value.
+
+    Parameters
+    ----------
+    initial
+        y(0): one number, or one for each channel.
+    lower, upper
+        The limits of y. None is no limit.
+    """
 
     optional: ClassVar[Mapping[str, float]] = {"reset": 0.0}
     absorbs_missing: ClassVar[bool] = True
@@ -110,7 +135,13 @@ class Integrator(Limited):
 
 
 class Hold(Block):
-    """y = the last sample of u that was not missing. With `every`, a zero-order hold."""
+    """y = the last sample of u that was not missing. With `every`, a zero-order hold.
+
+    Parameters
+    ----------
+    initial
+        The output until the first sample arrives: one number, or one for each channel.
+    """
 
     absorbs_missing: ClassVar[bool] = True
 

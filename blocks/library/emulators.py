@@ -17,7 +17,13 @@ from .maths import Gain
 
 
 class GainEmulator(Block):
-    """y = gain·u."""
+    """y = gain·u: a change in a plant's gain, for identification experiments.
+
+    Parameters
+    ----------
+    gain
+        One factor for all channels, or one for each. 1 changes nothing.
+    """
 
     gain: Vector = 1.0
 
@@ -27,7 +33,15 @@ class GainEmulator(Block):
 
 
 class DelayEmulator(Block):
-    """y(k) = gain·u(k − delay), with `delay` in samples."""
+    """y(k) = gain·u(k − delay): a change in a plant's dead time. It starts at rest.
+
+    Parameters
+    ----------
+    gain
+        One factor for all channels, or one for each.
+    delay
+        A whole number of samples for all channels, or one for each. 0 gives feedthrough.
+    """
 
     gain: Vector = 1.0
     delay: Vector = 0.0
@@ -72,7 +86,13 @@ def _undelayed(u: Vec, y: Vec, gain: Vec, delays: Vec) -> None:
 class AllPassEmulator(Block):
     """y = gain·(γ + z⁻¹)/(1 + γ·z⁻¹)·u, which shifts the phase and keeps the amplitude.
 
-    `gamma` lies in (−1, 1]. At 1 nothing is shifted, and 0 is a delay of one sample.
+    Parameters
+    ----------
+    gamma
+        γ, in (−1, 1], for all channels or for each. 1 shifts nothing, and 0 is a delay of one
+        sample.
+    gain
+        One factor for all channels, or one for each.
     """
 
     gamma: Vector = 1.0
@@ -88,7 +108,13 @@ class AllPassEmulator(Block):
 class BlaschkeEmulator(Block):
     """y = gain·∏ (γⱼ + z⁻¹)/(1 + γⱼ·z⁻¹)·u: first-order all-pass sections in a row.
 
-    `gammas` lists the sections, each in (−1, 1]. A matrix has a row of them for each channel.
+    Parameters
+    ----------
+    gammas
+        The γ of each section, in (−1, 1], where 1 shifts nothing. A matrix has a row of sections
+        for each channel.
+    gain
+        One factor for all channels, or one for each.
     """
 
     gammas: Matrix = (1.0, 1.0)

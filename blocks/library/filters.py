@@ -11,7 +11,13 @@ from .dynamics import push, ring_buffer
 
 
 class Differencer(Block):
-    """y(k) = u(k) − u(k−1), where u(−1) is `initial`, or by default u(0)."""
+    """y(k) = u(k) − u(k−1).
+
+    Parameters
+    ----------
+    initial
+        u(−1): one number, or one for each channel. None takes u(0), so that y starts at 0.
+    """
 
     initial: Vector | None = None
 
@@ -29,7 +35,15 @@ class Differencer(Block):
 
 
 class MovingAverage(Block):
-    """y = the mean of those of the last `samples` samples that exist and are not missing."""
+    """y(k) = the mean of u(k), u(k−1), …, u(k − samples + 1).
+
+    Missing samples and those before the start are left out. If none remains, y is missing.
+
+    Parameters
+    ----------
+    samples
+        The length of the window.
+    """
 
     samples: Samples = 10
 

@@ -54,8 +54,32 @@ def _timebase(continuous: bool, sample_time: float | None) -> Any:
 class StateSpace(Block):
     """x(k+1) = A·x + B·u, y = C·x + D·u. With D = 0 it has no feedthrough.
 
-    A continuous model is discretised exactly at the block's period. A discrete one that states its
-    `sample_time` is checked against that period.
+    The output `state` is x(k). A missing input keeps its last value.
+
+    Parameters
+    ----------
+    A, B, C
+        The state, input and output matrices, as lists of rows.
+    D
+        The feedthrough matrix. None is zero.
+    x0
+        The initial state: one number, or one for each state.
+    continuous
+        Whether the model is dx/dt = A·x + B·u. It is then discretised exactly at the block's
+        period, with a zero-order hold.
+    sample_time
+        The period in seconds that a discrete model was made for. The block refuses to run at
+        another. None accepts any.
+
+    Examples
+    --------
+    >>> from measureloop.blocks import StateSpace, Step
+    >>> from measureloop.diagrams import Diagram
+    >>> from measureloop.runner import run
+    >>> d = Diagram(dt=1)
+    >>> _ = d.add("lag", StateSpace(A=-1, B=1, C=1, continuous=True), d.add("step", Step()))
+    >>> run(d, steps=3)["lag"].round(3).tolist()
+    [0.0, 0.632, 0.865]
     """
 
     outputs: ClassVar[tuple[str, ...]] = ("y", "state")
@@ -71,23 +95,58 @@ class StateSpace(Block):
 
     @classmethod
     def from_control(cls, system: Any, **parameters: Any) -> Self:
-        """From a python-control or scipy system, continuous or discrete, in any form."""
+        """Make the block from a python-control or scipy system.
+
+        Parameters
+        ----------
+        system
+            A linear system, continuous or discrete: state space, transfer function or zeros and
+            poles.
+        **parameters
+            Further parameters of the block, such as `x0` or `every`.
+
+        Returns
+        -------
+        StateSpace
+            The block, with `continuous` and `sample_time` taken from the system.
+        """
         return cls(**(parameters_of(system) | parameters))
 
     from_scipy: ClassVar = from_control
 
     def to_control(self) -> Any:
+        """Convert the model for python-control.
+
+        Returns
+        -------
+        control.StateSpace
+            Continuous or discrete, as the block is. It does not hold `x0`.
+        """
         import control
 
         return control.ss(*self.matrices(), _timebase(self.continuous, self.sample_time))
 
     def to_scipy(self) -> Any:
+        """Convert the model for scipy.
+
+        Returns
+        -------
+        scipy.signal.StateSpace
+            Continuous or discrete, as the block is. It does not hold `x0`.
+        """
         from scipy import signal
 
         dt = _timebase(self.continuous, self.sample_time)
         return signal.StateSpace(*self.matrices(), **({"dt": dt} if dt else {}))
 
     def matrices(self) -> Matrices:
+        """The model as it was given, not discretised.
+
+        Returns
+        -------
+        Matrices
+            The named tuple (A, B, C, D) of two-dimensional arrays.
+        """
         return checked_matrices(self.A, self.B, self.C, self.D)
 
     def check_parameters(self) -> None:
@@ -103,7 +162,32 @@ class StateSpace(Block):
 
 
 class TransferFunction(Block):
-    """y = num / den · u, in descending powers of z, or of s if `continuous`. It starts at rest."""
+    """y = num / den · u, for one input and one output. It starts at rest.
+
+    It has feedthrough if num and den have the same degree. A missing input keeps its last value.
+
+    Parameters
+    ----------
+    num, den
+        The coefficients in descending powers of z, or of s. The degree of num may not exceed that
+        of den.
+    continuous
+        Whether the powers are of s. The model is then discretised exactly at the block's period,
+        with a zero-order hold.
+    sample_time
+        The period in seconds that a discrete model was made for. The block refuses to run at
+        another. None accepts any.
+
+    Examples
+    --------
+    >>> from measureloop.blocks import Step, TransferFunction
+    >>> from measureloop.diagrams import Diagram
+    >>> from measureloop.runner import run
+    >>> d = Diagram(dt=1)
+    >>> _ = d.add("lag", TransferFunction([0.5], [1, -0.5]), d.add("step", Step()))
+    >>> run(d, steps=4)["lag"].tolist()
+    [0.0, 0.5, 0.75, 0.875]
+    """
 
     absorbs_missing: ClassVar[bool] = True
 
@@ -114,7 +198,20 @@ class TransferFunction(Block):
 
     @classmethod
     def from_control(cls, system: Any, **parameters: Any) -> Self:
-        """From a python-control or scipy system with one input and one output."""
+        """Make the block from a python-control or scipy system.
+
+        Parameters
+        ----------
+        system
+            A linear system with one input and one output, continuous or discrete.
+        **parameters
+            Further parameters of the block, such as `every`.
+
+        Returns
+        -------
+        TransferFunction
+            The block, with `continuous` and `sample_time` taken from the system.
+        """
         timing, system = timing_of(system), system.to_tf()
         in_control = hasattr(system, "ninputs")
         if not (system.issiso() if in_control else np.ndim(system.num) == 1):
@@ -125,12 +222,26 @@ class TransferFunction(Block):
     from_scipy: ClassVar = from_control
 
     def to_control(self) -> Any:
+        """Convert the model for python-control.
+
+        Returns
+        -------
+        control.TransferFunction
+            Continuous or discrete, as the block is.
+        """
         import control
 
         dt = _timebase(self.continuous, self.sample_time)
         return control.tf(np.atleast_1d(self.num), np.atleast_1d(self.den), dt)
 
     def to_scipy(self) -> Any:
+        """Convert the model for scipy.
+
+        Returns
+        -------
+        scipy.signal.TransferFunction
+            Continuous or discrete, as the block is.
+        """
         from scipy import signal
 
         dt = _timebase(self.continuous, self.sample_time)

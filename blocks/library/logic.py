@@ -8,7 +8,13 @@ from .maths import expect_same_widths
 
 
 class Switch(Block):
-    """y = a while control > threshold, and b otherwise (also while control is missing)."""
+    """y = a while control > threshold, and b otherwise (also while control is missing).
+
+    Parameters
+    ----------
+    threshold
+        The level that the scalar input `control` must exceed to select a.
+    """
 
     inputs: ClassVar[tuple[str, ...]] = ("a", "control", "b")
 

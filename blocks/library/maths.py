@@ -21,7 +21,14 @@ def expect_same_widths(context: Context, ports: tuple[str, ...]) -> None:
 
 
 class Gain(Block):
-    """y = gain·u: one number for all channels, a list with one for each, or a matrix."""
+    """y = gain·u.
+
+    Parameters
+    ----------
+    gain
+        One number for all channels, a list with one for each, or a matrix with a row for each
+        output channel.
+    """
 
     gain: Matrix = 1.0
 
@@ -47,7 +54,13 @@ def mix(u: Vec, y: Vec, K: Mat) -> None:
 
 
 class Sum(Block):
-    """y = ±in1 ± in2 ± …, with one sign for each input, added from left to right."""
+    """y = ±in1 ± in2 ± …, added from left to right.
+
+    Parameters
+    ----------
+    signs
+        A + or - for each input: "+-" gives in1 − in2.
+    """
 
     inputs: ClassVar[tuple[str, ...]] = ("in1", "in2", "…")
 
@@ -74,7 +87,13 @@ def add(a: Vec, b: Vec, y: Vec, sign_a: float, sign_b: float) -> None:
 
 
 class Product(Block):
-    """y = in1 · in2 · …, channel by channel, with * or / for each input."""
+    """y = in1 · in2 · …, channel by channel.
+
+    Parameters
+    ----------
+    operations
+        A `*` or `/` for each input: `"*/"` gives in1 / in2, and `"/"` gives 1 / in1.
+    """
 
     inputs: ClassVar[tuple[str, ...]] = ("in1", "in2", "…")
 

@@ -17,12 +17,24 @@ from ..core.parameters import MAX_SAMPLES, Positive, Vector, as_vector
 class ResidualMonitor(Block):
     """Raises `alarm` when a residual is too large, or not white.
 
-    After each `window` of samples it gives a verdict, and holds it for the next. `variance` is the
-    mean of (residual / std)², near 1 when all is well. `whiteness` measures the partial
-    autocorrelations at `lags` lags, and is near 1 too. For white Gaussian noise of that `std`, a
-    window raises the alarm with probability `false_alarm_rate`, half from each test.
-    `variance_limit` and `whiteness_limit` overrule the limits that follow from that rate.
-    Ticks with a missing channel, or with `enable` ≤ 0, do not count.
+    The outputs are renewed at the end of each window, and held during the next. `variance` is the
+    mean of (residual / std)², and `whiteness` measures the partial autocorrelations. Both are near
+    1 when all is well. Ticks with a missing channel, or with `enable` ≤ 0, do not count.
+
+    Parameters
+    ----------
+    window
+        The samples in each test: at least 20, and at least ten times `lags`.
+    false_alarm_rate
+        The probability that a window of white Gaussian noise of deviation `std` raises the alarm,
+        half from each of the two tests.
+    lags
+        How many partial autocorrelations the whiteness test uses.
+    std
+        The standard deviation of a healthy residual: one number, or one for each channel.
+    variance_limit, whiteness_limit
+        The values of `variance` and `whiteness` above which the alarm is raised. None derives the
+        limit from `false_alarm_rate`.
     """
 
     inputs: ClassVar[tuple[str, ...]] = ("residual",)
@@ -47,7 +59,18 @@ class ResidualMonitor(Block):
             raise InputError(f"std = {self.std}: expected the residual's healthy size, above 0.")
 
     def limits(self, channels: int = 1) -> tuple[float, float]:
-        """The values of `variance` and `whiteness` above which the alarm is raised."""
+        """The values of `variance` and `whiteness` above which the alarm is raised.
+
+        Parameters
+        ----------
+        channels
+            The width of the residual.
+
+        Returns
+        -------
+        tuple of float
+            The limit of `variance`, and that of `whiteness`.
+        """
         from scipy.special import chdtri
 
         rate = 1 - math.sqrt(1 - self.false_alarm_rate)
@@ -59,10 +82,22 @@ class ResidualMonitor(Block):
         )
 
     def tolerating(self, residuals: Sequence[ArrayLike], margin: float = 1.5) -> Self:
-        """A copy whose limits are `margin` times the most that these healthy residuals reach.
+        """Raise the limits so that these healthy residuals give no alarm.
 
         A robust sensor's residual is not white on any one plant. Give it the residuals of its
         experiments, and the alarm means that the plant has left the range that they covered.
+
+        Parameters
+        ----------
+        residuals
+            A list of records, each with a row for each sample.
+        margin
+            The factor between the largest value in any window of the records and the new limit.
+
+        Returns
+        -------
+        ResidualMonitor
+            A copy with both limits set. Neither is lower than before.
         """
         records = [np.asarray(record, dtype=float) for record in residuals]
         if not all(record.ndim in (1, 2) and record.size for record in records):

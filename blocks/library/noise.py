@@ -16,8 +16,19 @@ from .sources import Source
 class Noise(Source):
     """y = mean + std·v, where v has unit variance and its own random stream.
 
-    The stream follows from the run's seed and the block's name alone. With a correlation time τ,
-    v(k) = a·v(k−1) + √(1 − a²)·white(k) with a = exp(−dt/τ), stationary from the first sample.
+    The stream follows from the run's seed and the block's name alone.
+
+    Parameters
+    ----------
+    std, mean
+        The standard deviation and the mean of y: one number, or one for each channel.
+    distribution
+        The distribution of the white noise.
+    correlation_time
+        τ in seconds, where 0 gives white noise. Otherwise v(k) = a·v(k−1) + √(1 − a²)·white(k) with
+        a = exp(−dt/τ), stationary from the first sample.
+    width
+        The number of independent channels. At 1, it is the length of `std` or `mean`.
     """
 
     host_side: ClassVar[bool] = True

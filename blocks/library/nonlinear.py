@@ -15,9 +15,28 @@ class Limited(Block):
     """A block with the parameters `lower` and `upper`, which subclasses declare in their order."""
 
     def limits(self) -> dict[str, float]:
+        """The block's limits as numbers.
+
+        Returns
+        -------
+        dict
+            "lower" and "upper", with an infinity where there is no limit.
+        """
         return as_limits(self.__dict__["lower"], self.__dict__["upper"])
 
     def clipped(self, values: Vec) -> Vec:
+        """Keep values between the block's limits.
+
+        Parameters
+        ----------
+        values
+            An array, which is left unchanged.
+
+        Returns
+        -------
+        ndarray
+            The limited values.
+        """
         limits = self.limits()
         return np.clip(values, limits["lower"], limits["upper"])
 
@@ -29,7 +48,13 @@ class Limited(Block):
 
 
 class Saturation(Limited):
-    """y = min(max(u, lower), upper). A limit left out does not apply."""
+    """y = min(max(u, lower), upper).
+
+    Parameters
+    ----------
+    lower, upper
+        The limits of y, the same for all channels. None is no limit.
+    """
 
     lower: Limit = None
     upper: Limit = None
@@ -41,7 +66,13 @@ class Saturation(Limited):
 
 
 class DeadZone(Limited):
-    """y = 0 for u between lower and upper, and else the distance past the nearer one."""
+    """y = 0 for u between lower and upper, and else the distance past the nearer one.
+
+    Parameters
+    ----------
+    lower, upper
+        The edges of the dead zone, in the unit of u.
+    """
 
     lower: float = -0.5
     upper: float = 0.5
@@ -53,7 +84,13 @@ class DeadZone(Limited):
 
 
 class Quantizer(Block):
-    """y = step·round(u / step), with halves rounded away from zero."""
+    """y = step·round(u / step), with halves rounded away from zero.
+
+    Parameters
+    ----------
+    step
+        The distance between two levels, in the unit of u.
+    """
 
     step: Positive = 1.0
 
@@ -68,9 +105,16 @@ class Quantizer(Block):
 
 
 class RateLimiter(Block):
-    """y follows u, but rises by at most `rise` and falls by at most `fall` a second.
+    """y(k) = u(k), kept between y(k−1) − fall·dt and y(k−1) + rise·dt.
 
-    `fall` defaults to `rise`. `initial` is the output before the first tick.
+    Parameters
+    ----------
+    rise
+        The fastest rise of y, per second.
+    fall
+        The fastest fall of y, per second, as a positive number. None is the same as `rise`.
+    initial
+        The output before the first tick: one number, or one for each channel.
     """
 
     absorbs_missing: ClassVar[bool] = True
@@ -96,7 +140,14 @@ class RateLimiter(Block):
 class Lookup(Block):
     """y = the table of `values` over `points`, interpolated linearly at u.
 
-    Outside the table it holds the end value, or extends the end segment.
+    Parameters
+    ----------
+    points
+        At least two values of u, in increasing order.
+    values
+        The value of y at each point.
+    outside
+        Beyond the table, "hold" keeps the end value and "extend" continues the end segment.
     """
 
     points: Vector

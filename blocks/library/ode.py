@@ -14,11 +14,22 @@ from ..core.parameters import UserFunction, Vector
 
 
 class ODE(Block):
-    """x' = f(t, x, u), y = x, by the classical Runge-Kutta rule with `substeps` steps a period.
+    """x' = f(t, x, u), y = x, by the classical fourth-order Runge-Kutta rule.
 
-    As a kernel, `derivative(t, x, u, p, dx)` writes into dx, takes `parameters` as p, and is
-    compiled. In plain Python, `derivative(t, x, u)` returns the derivative, and is slower.
-    The input may stay open. To save the block, subclass it with the function as the default.
+    The input is held over each period, and is 0 if it is not connected. A diagram file cannot hold
+    a function: to save the block, subclass it with the function as the default.
+
+    Parameters
+    ----------
+    derivative
+        The function f. The form `derivative(t, x, u, p, dx)` writes into dx and is compiled. The
+        form `derivative(t, x, u)` returns dx and runs as plain Python, which is slower.
+    x0
+        The initial state. Its length is the width of y.
+    parameters
+        The numbers that the compiled form receives as the vector p.
+    substeps
+        The Runge-Kutta steps in each period.
     """
 
     inputs: ClassVar[tuple[str, ...]] = ()

@@ -29,8 +29,21 @@ def _model_block(model: Matrices) -> StateSpace:
 class Scale(Plant):
     """(M + platform)·y'' + damping·y' + stiffness·y = −gravity·M, where the mass M is the input.
 
-    The dynamics follow the load: it is discretised again whenever M changes. Its gain is
-    −gravity / stiffness. `x0` is the first position and velocity.
+    The dynamics follow the load: it is discretised again whenever M changes. Its static gain is
+    −gravity / stiffness.
+
+    Parameters
+    ----------
+    platform
+        The mass of the empty platform, in kg.
+    stiffness
+        The spring constant, in N/m.
+    damping
+        The viscous damping coefficient, in N·s/m.
+    gravity
+        The acceleration of gravity, in m/s².
+    x0
+        The initial position and velocity.
     """
 
     inputs: ClassVar[tuple[str, ...]] = ("mass",)
@@ -42,7 +55,18 @@ class Scale(Plant):
     x0: Vector = 0.0
 
     def model(self, mass: float) -> StateSpace:
-        """The linear model that holds under this load."""
+        """The linear model that holds under this load.
+
+        Parameters
+        ----------
+        mass
+            The load, in kg.
+
+        Returns
+        -------
+        StateSpace
+            A continuous model from the mass to the position y.
+        """
         total = mass + self.platform
         A = [[0, 1], [-self.stiffness / total, -self.damping / total]]
         return _model_block(checked_matrices(A, [0, -self.gravity / total], [1, 0], None))
@@ -99,12 +123,27 @@ def oscillator_transition(
 
 
 class Thermometer(Plant):
-    """time_constant·y' = u − y: Newton's law of cooling, from the reading `initial`."""
+    """time_constant·y' = u − y: Newton's law of cooling, where u is the true temperature.
+
+    Parameters
+    ----------
+    time_constant
+        The seconds in which the reading covers 63 % of a step.
+    initial
+        The first reading.
+    """
 
     time_constant: Positive = 2.0
     initial: float = 0.0
 
     def model(self) -> StateSpace:
+        """The thermometer as a linear model, for a model-based estimator.
+
+        Returns
+        -------
+        StateSpace
+            A continuous model from the true temperature to the reading.
+        """
         rate = 1 / self.time_constant
         return _model_block(checked_matrices(-rate, rate, 1, None))
 
@@ -116,8 +155,23 @@ class Thermometer(Plant):
 class DCMotor(Plant):
     """J·ω' = K·i − b·ω − load, L·i' = voltage − R·i − K·ω, in SI units.
 
-    The defaults are plausible for a small 24 V servo, and are no real product's. `x0` is the first
-    speed and current.
+    The speed ω is in rad/s, the current i in A and the load torque in N·m. The defaults are
+    plausible for a small 24 V servo, and are no real product's.
+
+    Parameters
+    ----------
+    resistance
+        R of the armature, in Ω.
+    inductance
+        L of the armature, in H.
+    motor_constant
+        K, in N·m/A, which is also V·s/rad.
+    inertia
+        J of the rotor and its load, in kg·m².
+    friction
+        The viscous friction b, in N·m·s/rad.
+    x0
+        The initial speed and current.
     """
 
     inputs: ClassVar[tuple[str, ...]] = ("voltage",)
@@ -132,7 +186,13 @@ class DCMotor(Plant):
     x0: Vector = 0.0
 
     def model(self) -> StateSpace:
-        """From (voltage, load) to (speed, current)."""
+        """The motor as a linear model.
+
+        Returns
+        -------
+        StateSpace
+            A continuous model from (voltage, load) to (speed, current).
+        """
         J, L, K = self.inertia, self.inductance, self.motor_constant
         A = [[-self.friction / J, K / J], [-K / L, -self.resistance / L]]
         return _model_block(checked_matrices(A, [[0, -1 / J], [1 / L, 0]], np.eye(2), None))

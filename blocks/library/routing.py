@@ -39,7 +39,13 @@ def place(u: Vec, y: Vec, start: int) -> None:
 
 
 class Select(Block):
-    """y = u[channels]: one channel of a vector or several, counted from 0."""
+    """y = u[channels]: one channel of a vector, or several.
+
+    Parameters
+    ----------
+    channels
+        An index counted from 0, or a list of them in the order wanted.
+    """
 
     channels: Index | Annotated[tuple[Index, ...], Field(min_length=1)] = 0
 

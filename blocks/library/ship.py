@@ -25,11 +25,29 @@ _MOST_SUBSTEPS = 10_000
 
 
 class ShipMotion(Source):
-    """Roll and pitch, and the rate and specific force at `position` (m from the centre of roll).
+    """A ship's roll and pitch in waves, and the angular rate and specific force on board.
 
-    Each motion is a sum of sines within ±`spread` of its frequency, which `sea` draws. `roll` and
-    `pitch` are RMS angles about `heel` and `trim`. `surge`, `sway` and `heave` are RMS metres.
-    The heading is fixed.
+    The axes are x forward, y to port and z up. `angle` is (roll, pitch) in degrees, `rate` is in
+    degrees a second, and `force` is in m/s². Each motion is a sum of sines. The heading is fixed.
+
+    Parameters
+    ----------
+    roll, pitch
+        The RMS angles about `heel` and `trim`, in degrees.
+    roll_period, pitch_period
+        The central periods of roll and pitch, in seconds.
+    heel, trim
+        The mean roll and the mean pitch, in degrees.
+    surge, sway, heave
+        The RMS displacements along x, y and z, in metres.
+    wave_period
+        The central period of surge, sway and heave, in seconds.
+    spread
+        How far a motion's frequencies lie from the central one at most, as a fraction of it.
+    position
+        Where `force` is measured: (x, y, z) in metres from the centre of roll.
+    sea
+        The seed of the sines' frequencies and phases. The run's seed does not change them.
     """
 
     outputs: ClassVar[tuple[str, ...]] = ("angle", "rate", "force")
@@ -145,9 +163,18 @@ def _tilt(u: Vec, y: Vec) -> None:
 class PendulumInclinometer(Block):
     """y = (roll, pitch) in degrees, read by the encoders of a pendulum in a two-axis gimbal.
 
-    The specific force pulls its axis n, and its turning w is damped against the housing:
-    w' = ω²/g·n × force − 2·damping·ω·(w − rate), with ω = 2π / period. It starts at rest, along
-    the force. `resolution` is the encoders' step. A missing input keeps its last value.
+    The specific force pulls its axis n, and its angular rate w is damped against the housing: w' =
+    ω²/g·n × force − 2·damping·ω·(w − rate), with ω = 2π / period. It starts at rest, along the
+    force. A missing input keeps its last value.
+
+    Parameters
+    ----------
+    period
+        The pendulum's undamped natural period, in seconds.
+    damping
+        The damping ratio.
+    resolution
+        The encoders' step in degrees. 0 is no rounding.
     """
 
     inputs: ClassVar[tuple[str, ...]] = ("rate", "force")
@@ -219,8 +246,20 @@ def _read_encoders(x: Vec, last: Vec, started: Vec, y: Vec, resolution: float) -
 class MEMS(Block):
     """y = (1 + scale_error)·u + bias + drift + noise, within ±limit: a gyro or an accelerometer.
 
-    The noise is white, with standard deviation noise_density / √dt. The drift is a first-order
-    random process with standard deviation `instability` and correlation time `drift_time`.
+    Parameters
+    ----------
+    noise_density
+        The white noise, in the unit of u per √Hz. Its standard deviation is noise_density / √dt.
+    bias
+        The constant error: one number, or one for each channel.
+    instability
+        The standard deviation of the drift, a first-order Gauss-Markov process.
+    drift_time
+        The correlation time of the drift, in seconds.
+    scale_error
+        The relative error of the gain, where 0.01 is 1 %: one number, or one for each channel.
+    limit
+        The measuring range. None is no limit.
     """
 
     host_side: ClassVar[bool] = True

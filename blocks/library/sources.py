@@ -25,7 +25,13 @@ class Source(Block):
 
 
 class Constant(Source):
-    """y = value."""
+    """y = value.
+
+    Parameters
+    ----------
+    value
+        A number, or a list for a vector signal.
+    """
 
     value: Vector = 1.0
 
@@ -37,7 +43,15 @@ class Constant(Source):
 
 
 class Step(Source):
-    """y = before until `time`, and after from the first tick at or past it."""
+    """y = before until `time`, and after from the first tick at or past it.
+
+    Parameters
+    ----------
+    time
+        When the step comes, in seconds.
+    before, after
+        The two levels: numbers, or lists for a vector signal.
+    """
 
     time: float = 0.0
     before: Vector = 0.0
@@ -65,7 +79,14 @@ class Step(Source):
 class StepSequence(Source):
     """y = values[i] from times[i] on, and `initial` before the first time.
 
-    For a vector signal, give one row of values per time.
+    Parameters
+    ----------
+    times
+        When the steps come, in seconds and in increasing order.
+    values
+        The level after each step. For a vector signal, a row for each step.
+    initial
+        The level before the first step: one number, or one for each channel.
     """
 
     times: Vector
@@ -106,7 +127,17 @@ class StepSequence(Source):
 
 
 class Ramp(Source):
-    """y = initial + slope·max(t − start, 0)."""
+    """y = initial + slope·max(t − start, 0).
+
+    Parameters
+    ----------
+    slope
+        The change of y per second.
+    start
+        When the ramp begins, in seconds.
+    initial
+        The level until then.
+    """
 
     slope: float = 1.0
     start: float = 0.0
@@ -118,7 +149,19 @@ class Ramp(Source):
 
 
 class Sine(Source):
-    """y = bias + amplitude·sin(2π·frequency·t + phase), in hertz and radians."""
+    """y = bias + amplitude·sin(2π·frequency·t + phase).
+
+    Parameters
+    ----------
+    amplitude
+        The peak deviation from `bias`.
+    frequency
+        In hertz.
+    phase
+        The angle at t = 0, in radians.
+    bias
+        The mean level.
+    """
 
     amplitude: float = 1.0
     frequency: float = 1.0
@@ -133,7 +176,19 @@ class Sine(Source):
 
 
 class Square(Source):
-    """y = bias + amplitude for the first `duty` of each period, then bias − amplitude."""
+    """y = bias + amplitude for the first `duty` of each period, then bias − amplitude.
+
+    Parameters
+    ----------
+    amplitude
+        Half the distance between the two levels.
+    period
+        The length of a cycle, in seconds.
+    duty
+        The fraction of a cycle spent at the first level, from 0 to 1.
+    bias
+        The level midway between the two.
+    """
 
     amplitude: float = 1.0
     period: Positive = 1.0
@@ -160,7 +215,20 @@ def _snapped(ticks: float) -> float:
 
 
 class Chirp(Source):
-    """y = amplitude·sin(φ(t)), sweeping from f0 to f1 hertz in `duration`, then staying at f1."""
+    """y = amplitude·sin(φ(t)), with a frequency that sweeps from f0 to f1 and then stays at f1.
+
+    Parameters
+    ----------
+    f0, f1
+        The first and the last frequency, in hertz.
+    duration
+        The length of the sweep, in seconds.
+    amplitude
+        The peak value.
+    sweep
+        "linear" adds the same hertz each second. "logarithmic" takes the same time for each octave,
+        and needs both frequencies above 0.
+    """
 
     f0: NonNegative = 0.1
     f1: NonNegative = 1.0
@@ -189,9 +257,20 @@ class Chirp(Source):
 
 
 class PRBS(Source):
-    """y = bias ± amplitude: a maximal-length binary sequence of 2^order − 1 bits.
+    """y = bias ± amplitude: a pseudo-random binary sequence of maximal length.
 
-    Each bit lasts `hold` samples. `start`, the first content of the register, picks its phase.
+    Parameters
+    ----------
+    amplitude
+        Half the distance between the two levels.
+    order
+        The length of the shift register, from 2 to 24. The sequence repeats after 2^order − 1 bits.
+    hold
+        How many samples each bit lasts.
+    bias
+        The level midway between the two.
+    start
+        The register's first content, from 1 to 2^order − 1. It picks where the sequence begins.
     """
 
     amplitude: float = 1.0

@@ -17,6 +17,11 @@ class Input(Source):
     """y = a signal from outside, bound by name when the diagram runs.
 
     Inside a subsystem it is one of the subsystem's input ports.
+
+    Parameters
+    ----------
+    width
+        The number of channels. Inside a subsystem, the outer wire sets the width instead.
     """
 
     may_be_missing: ClassVar[tuple[str, ...]] = ("y",)
@@ -57,11 +62,23 @@ class Output(Sink):
 
 
 class Scope(Sink):
-    """Records each input under its port's name, on every `decimation`-th tick.
+    """Records each input under its port's name. It takes any number of inputs, with any names.
 
-    `truth` names the input that holds the true value: the other inputs are then scored as estimates
-    of it, and have settled once they stay within `band` of it. `setpoint` and `control` name the
-    inputs that hold a loop's setpoint and its controller's output. `units` labels inputs in plots.
+    Parameters
+    ----------
+    decimation
+        Record only every n-th sample.
+    truth
+        The input that holds the true value. The other inputs, apart from `setpoint` and `control`,
+        are then scored as estimates of it.
+    band
+        The error within which an estimate has settled, as a fraction of the true value.
+    setpoint
+        The input that holds a loop's setpoint. Settling is then timed from its steps.
+    control
+        The input that holds the controller's output, which gets a plot of its own.
+    units
+        The unit of each input by its name, for the plots: {"speed": "rad/s"}.
     """
 
     inputs: ClassVar[tuple[str, ...]] = ()

@@ -13,7 +13,24 @@ from .widths import Level, top_level
 
 
 def to_dot(diagram: Diagram) -> str:
-    """The diagram as DOT text, with each subsystem as a cluster. It need not pass its checks."""
+    """Describe a diagram of any size in Graphviz's DOT language.
+
+    Parameters
+    ----------
+    diagram
+        It need not pass its checks.
+
+    Returns
+    -------
+    str
+        The DOT text, with each subsystem as a cluster.
+
+    Examples
+    --------
+    >>> from measureloop.diagrams import load, to_dot
+    >>> to_dot(load("weighing")).splitlines()[0]
+    'digraph "weighing" {'
+    """
     lines = ["rankdir=LR;", 'node [shape=box, fontname="Helvetica"];']
     lines += ['edge [fontname="Helvetica", fontsize=10];', *_statements(top_level(diagram))]
     body = "".join(f"  {line}\n" for line in lines)

@@ -12,7 +12,20 @@ from .svg import svg_text
 
 
 def draw(diagram: Diagram, path: PathLike) -> None:
-    """Write the block diagram as .svg, .png or .dot, by the name's ending."""
+    """Draw the block diagram into a file, and warn if a part is too large to draw.
+
+    Parameters
+    ----------
+    diagram
+        It need not pass its checks.
+    path
+        The file, whose ending picks the format: .svg, .png, or .dot for Graphviz.
+
+    Examples
+    --------
+    >>> from measureloop.diagrams import draw, load
+    >>> draw(load("weighing"), "weighing.svg")
+    """
     if not isinstance(diagram, Diagram):
         raise InputError(f"expected a diagram, got {diagram!r:.60}. Open a file with load().")
     ending = Path(path).suffix.lower()

@@ -9,7 +9,24 @@ BASELINE = 0.35  # how far a line's baseline lies below its middle, in font size
 
 
 def to_svg(diagram: Diagram) -> str:
-    """The block diagram as SVG text. The diagram need not pass its checks."""
+    """Draw the block diagram as SVG.
+
+    Parameters
+    ----------
+    diagram
+        It need not pass its checks.
+
+    Returns
+    -------
+    str
+        One `<svg>` element, to save or to put in a page.
+
+    Examples
+    --------
+    >>> from measureloop.diagrams import load, to_svg
+    >>> to_svg(load("weighing"))[:4]
+    '<svg'
+    """
     return svg_text(picture(diagram))
 
 

@@ -6,7 +6,19 @@ from ...blocks.core.errors import InputError, suggest
 
 
 def example_paths() -> dict[str, Path]:
-    """Each shipped example's file, by the name that `load` takes."""
+    """List the shipped example diagrams.
+
+    Returns
+    -------
+    dict
+        Each example's file, by the name that `load` takes.
+
+    Examples
+    --------
+    >>> from measureloop.diagrams import example_paths
+    >>> example_paths()["weighing"].name
+    'weighing.json'
+    """
     return dict(sorted((path.stem, path) for path in Path(__file__).parent.glob("*.json")))
 
 

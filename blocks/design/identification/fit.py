@@ -39,9 +39,40 @@ def subspace(
 ) -> IdentifiedModel:
     """One subspace fit, without iteration. `fit_model` is slower and more accurate.
 
-    `u` and `y` are arrays with a row per sample, or lists of such arrays, one for each record.
-    Without `order`, it is read from the singular values. `horizon` counts the samples of the past
-    and of the future. The "predictor" form holds under feedback; the "innovation" form is N4SID.
+    Parameters
+    ----------
+    u, y
+        The inputs and the outputs: arrays with a row for each sample, or lists of such arrays, one
+        for each record. NaN is a missing sample.
+    order
+        The number of states. None takes it from the largest gap in the singular values.
+    dt
+        The sample period in seconds. None leaves it unspecified.
+    horizon
+        How many samples the past and the future each span. None chooses it from the data's size.
+    form
+        "predictor" (PBSID-opt) also holds under feedback. "innovation" is N4SID.
+    feedthrough
+        Whether to fit D, so that an output may respond within the same sample.
+    offsets
+        "shared" fits one operating point for all records, "separate" lets each record have its own
+        offset, and "none" takes the signals as deviations from zero.
+    stable
+        Whether to move unstable poles inside the unit circle.
+
+    Returns
+    -------
+    IdentifiedModel
+        A discrete python-control system, with its noise model and operating point.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy.signal import lfilter
+    >>> from measureloop.blocks.design import subspace
+    >>> u = np.random.default_rng(0).normal(size=300)
+    >>> subspace(u, lfilter([0, 1], [1, -0.8], u), order=1).A.round(3).tolist()
+    [[0.8]]
     """
     check_settings(order, horizon, dt)
     check_form(form)
@@ -84,14 +115,56 @@ def fit_model(
     input_names: Sequence[str] | None = None,
     output_names: Sequence[str] | None = None,
 ) -> IdentifiedModel:
-    """Subspace identification, refined by prediction error. What is left as None is chosen.
+    """Identify a state-space model: a subspace fit, refined by the prediction-error method.
 
-    `u` and `y` are arrays with a row per sample, or lists of such arrays, one for each record.
-    NaN marks a missing sample. `target` is a further output that a soft sensor will estimate: it
-    comes last in the model, and in `output_names`. `delay` is each input's dead time in samples,
-    and does not count in `order`. `focus` is the error to minimise: of one-step "prediction",
-    which is unbiased under feedback, or of "simulation" (with a target: of the sensor in service).
-    `same_start` says that all records begin in one state, such as at rest.
+    Parameters
+    ----------
+    u, y
+        The inputs and the outputs: arrays with a row for each sample, or lists of such arrays, one
+        for each record. NaN is a missing sample.
+    order
+        The number of states, not counting dead time. None chooses it from the data.
+    target
+        Further outputs, in the form of `y`, that a soft sensor will estimate without measuring
+        them. They come last in the model.
+    dt
+        The sample period in seconds. None leaves it unspecified.
+    delay
+        The dead time in samples, for all inputs or for each. None chooses it from the data.
+    focus
+        The error to minimise: of one-step "prediction", which is unbiased under feedback, or of
+        "simulation" (with a target: of the sensor in service). "auto" chooses from the data.
+    feedthrough
+        Whether to fit D, so that an output may respond within the same sample. None tests for it.
+    offsets
+        "shared" fits one operating point for all records, "separate" lets each record have its own
+        offset, and "none" takes the signals as deviations from zero.
+    stable
+        Whether to keep every pole inside the unit circle.
+    same_start
+        Whether all records begin in one state, such as at rest.
+    horizon
+        How many samples the subspace fit's past and future each span. None tries up to three.
+    form
+        The subspace method: "predictor" (PBSID-opt) or "innovation" (N4SID). None tries both.
+    input_names, output_names
+        A name for each column, with those of `target` last. By default u1, u2, … and y1, y2, …, or
+        u and y for a single column.
+
+    Returns
+    -------
+    IdentifiedModel
+        A discrete python-control system, with its noise model and operating point.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy.signal import lfilter
+    >>> from measureloop.blocks.design import fit_model
+    >>> u, noise = np.random.default_rng(0).normal(size=(2, 300))
+    >>> model = fit_model(u, lfilter([0, 1], [1, -0.8], u) + 0.01 * noise)
+    >>> model.order, model.A.round(2).tolist()
+    (1, [[0.8]])
     """
     check_settings(order, horizon, dt)
     if form is not None:

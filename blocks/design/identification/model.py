@@ -36,9 +36,29 @@ class IdentifiedModel(control.StateSpace):
         x(k+1) = A x(k) + B (u(k) − u_offset) + K e(k)
         y(k) = y_offset + C x(k) + D (u(k) − u_offset) + e(k),   cov e = covariance
 
-    The first `order` states are the dynamics. The rest hold the inputs for their `delays`.
-    `state_mean` and `state_covariance` are a prior for the former at a record's start. The last
-    `targets` outputs are measured during the experiments only.
+    `fit_model`, `subspace` and `load_model` make it. The first `order` states are the dynamics, and
+    the rest hold the inputs for their dead time.
+
+    Parameters
+    ----------
+    matrices
+        A, B, C, D and K, which become attributes of those names.
+    dt
+        The sample period in seconds, or None if it is unknown.
+    covariance
+        That of the innovation e.
+    u_offset, y_offset
+        The operating point: inputs and outputs at which the model is at rest with x = 0.
+    state_mean, state_covariance
+        A prior for the first `order` states at the start of a record.
+    delays
+        Each input's dead time, in samples.
+    input_names, output_names
+        A name for each input and each output.
+    targets
+        How many of the last outputs are measured during the experiments only.
+    method
+        How the model was found: the form, horizon, focus and singular values, among others.
     """
 
     def __init__(
@@ -99,19 +119,37 @@ class IdentifiedModel(control.StateSpace):
         return self.K @ self.covariance
 
     def save(self, path: PathLike) -> None:
-        """Write versioned JSON, for `load_model`."""
+        """Write versioned JSON, for `load_model`.
+
+        Parameters
+        ----------
+        path
+            The file. An earlier one is replaced only once the new one is whole.
+        """
         from .modelfile import save_model
 
         save_model(self, path)
 
     def plot_singular_values(self) -> "Figure":
-        """The subspace method's singular values: one stands above the noise for each state."""
+        """Plot the subspace method's singular values: one stands above the noise for each state.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The values on a logarithmic axis, with the first `order` marked as kept.
+        """
         from .order_plot import singular_value_figure
 
         return singular_value_figure(self.method.singular_values, self.order)
 
     def core(self) -> Predictor:
-        """The dynamics without the dead time, for inputs that are already delayed."""
+        """The dynamics without the dead time, for inputs that are already delayed.
+
+        Returns
+        -------
+        Predictor
+            The named tuple (A, B, C, D, K), with `order` states.
+        """
         n = self.order
         AB = np.block([[self.A[:n], self.B[:n]], [self.C, self.D]])
         ends = n + np.cumsum(self.delays) - 1

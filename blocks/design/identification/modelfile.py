@@ -54,7 +54,27 @@ def save_model(model: IdentifiedModel, path: PathLike) -> None:
 
 
 def load_model(path: PathLike) -> IdentifiedModel:
-    """Read what `IdentifiedModel.save` or `measureloop identify --out` wrote."""
+    """Read what `IdentifiedModel.save` or `measureloop identify --out` wrote.
+
+    Parameters
+    ----------
+    path
+        A model's JSON file. A soft sensor's file is a diagram: open it with `SoftSensor.load`.
+
+    Returns
+    -------
+    IdentifiedModel
+        The model, with its noise model, dead time and operating point.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from measureloop.blocks.design import load_model, subspace
+    >>> u = np.random.default_rng(0).normal(size=300)
+    >>> subspace(u[1:], u[:-1], order=1, dt=0.1).save("model.json")
+    >>> load_model("model.json").period
+    0.1
+    """
     data = read_json(path)
     with located(path):
         check_version(data, "model", VERSION)

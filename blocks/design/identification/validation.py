@@ -18,13 +18,29 @@ LAGS = 25
 
 @dataclass(frozen=True)
 class Validation:
-    """`fit` is 100 (1 − ‖y − ŷ‖ / ‖y − mean y‖) for each output, over all records.
+    """How well a model describes some records. Scores have an entry for each output.
 
-    `fit_without_offset` is the same once each record may have an offset of its own: where it is
-    much higher, the zero has moved and the dynamics are right. `whiteness` and `independence`
-    are p-values for each residual. Below 0.01, it can be foretold from its own past (the noise
-    model is off), or from past inputs (the dynamics are off). `measured`, `estimated` and
-    `residuals` hold an array for each record, with NaN where there is nothing to compare.
+    Attributes
+    ----------
+    fit
+        100 (1 − ‖y − ŷ‖ / ‖y − mean y‖) over all records: 100 is perfect, and 0 no better than the
+        mean.
+    fit_without_offset
+        The same, once each record may have an offset of its own. Where it is much higher than
+        `fit`, the zero has moved and the dynamics are right.
+    rms
+        The root mean square of y − ŷ.
+    whiteness
+        A p-value for each residual. Below 0.01, the residual can be predicted from its own past, so
+        the noise model is off.
+    independence
+        A p-value for each residual. Below 0.01, the residual can be predicted from past inputs, so
+        the dynamics are off.
+    autocorrelation
+        That of the residuals, with a row for each lag from 0 to at most 25.
+    measured, estimated, residuals
+        y, ŷ and the one-step prediction errors: an array for each record, with NaN where there is
+        nothing to compare.
     """
 
     fit: Array
@@ -53,6 +69,30 @@ def validate(model: IdentifiedModel, u: Any, y: Any) -> Validation:
     """Simulate `model` on each record, from the initial state that suits the record best.
 
     The rows within the model's dead time of a record's start are not scored.
+
+    Parameters
+    ----------
+    model
+        What `fit_model`, `subspace` or `load_model` returned.
+    u, y
+        The inputs and the outputs, with any targets as the last columns of `y`: arrays with a row
+        for each sample, or lists of such arrays. Use data that the model was not fitted to.
+
+    Returns
+    -------
+    Validation
+        The fit of the simulation, and tests of the one-step residuals.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy.signal import lfilter
+    >>> from measureloop.blocks.design import subspace, validate
+    >>> u, noise = np.random.default_rng(0).normal(size=(2, 600))
+    >>> y = lfilter([0, 1], [1, -0.8], u) + 0.05 * noise
+    >>> model = subspace(u[:300], y[:300], order=1)
+    >>> validate(model, u[300:], y[300:]).fit.round().tolist()
+    [97.0]
     """
     check_model(model)
     records = as_records(u, y)

@@ -11,6 +11,7 @@ Name = Annotated[str | None, typer.Argument(metavar="[TYPE]", help="The type to 
 
 def command(name: Name = None, as_json: AsJson = False) -> None:
     """List the block types, or describe one."""
+    from ....blocks.core.block import Block
     from ....blocks.core.registry import block_type, block_types
     from ....blocks.library.catalogue import describe
 
@@ -30,5 +31,12 @@ def command(name: Name = None, as_json: AsJson = False) -> None:
     inputs = [*block.inputs, *(f"{port} (optional)" for port in block.optional_inputs)]
     say(f"{block.name}\n\n{block.text}\n")
     say(f"Inputs:  {', '.join(inputs) or 'none'}\nOutputs: {', '.join(block.outputs) or 'none'}\n")
-    common = {"every": "1", "offset": "0", "description": '""'}
-    print_table(["parameter", "default"], (block.parameters | common).items())
+    say("Parameters, with their defaults as JSON:")
+    for part in (block, describe(Block)):
+        for names, explanation in part.parameter_groups():
+            for parameter in names:
+                default = part.parameters[parameter]
+                is_required = default.startswith("required")
+                say(f"  {parameter}{':' if is_required else ' ='} {default}")
+            for line in textwrap.wrap(explanation, 90):
+                say(f"      {line}")
