@@ -364,7 +364,7 @@ class Subsystem(Block):
         object.__setattr__(self, "diagram", self.diagram.copy())
 
     def check_parameters(self) -> None:
-        _measure(self.diagram, MAX_NESTING, MAX_BLOCKS)
+        _check_size(self.diagram, MAX_NESTING, MAX_BLOCKS)
 
     def input_ports(self, wires: int) -> tuple[str, ...]:
         return self._named(Input)
@@ -387,7 +387,7 @@ def _is(value: object, kind: type) -> bool:
     return isinstance(value, kind) and not isinstance(value, bool)
 
 
-def _measure(diagram: Diagram, depth: int, room: int) -> int:
+def _check_size(diagram: Diagram, depth: int, room: int) -> int:
     """The room for blocks that is left after this diagram's."""
     room -= len(diagram.nodes)
     if depth == 0 or room < 0:
@@ -397,7 +397,7 @@ def _measure(diagram: Diagram, depth: int, room: int) -> int:
         )
     for node in diagram.nodes.values():
         if isinstance(node.block, Subsystem):
-            room = _measure(node.block.diagram, depth - 1, room)
+            room = _check_size(node.block.diagram, depth - 1, room)
     return room
 
 

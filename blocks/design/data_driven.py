@@ -61,8 +61,8 @@ def data_driven_estimate(
         raise InputError(f"forgetting = {forgetting!r}: expected a factor above 0 and at most 1.")
     G = static_gain(gain)
     Phi, Y, age = _hankel_equation(y, _checked_order(order), G, noise_std)
-    fade = np.sqrt(forgetting) ** age
-    return _solve(Phi * fade[:, None], Y * fade)[: G.shape[1]]
+    weight = np.sqrt(forgetting) ** age
+    return _solve(Phi * weight[:, None], Y * weight)[: G.shape[1]]
 
 
 @dataclass(frozen=True)

@@ -121,16 +121,16 @@ def _transient(y: Vec) -> tuple[Vec, int]:
     present = np.flatnonzero(~np.isnan(y))
     y = np.interp(np.arange(present[0], present[-1] + 1), present, y[present])
     smooth = median_filter(y, 3, mode="nearest")
-    away = smooth - np.median(y[3 * len(y) // 4 :])
-    reach = np.abs(away).max()
-    far = np.flatnonzero(np.abs(away) > 0.12 * reach)
+    deviation = smooth - np.median(y[3 * len(y) // 4 :])
+    excursion = np.abs(deviation).max()
+    far = np.flatnonzero(np.abs(deviation) > 0.12 * excursion)
     if not len(far):
         return y[:0], 1
-    swings = far[1:][np.diff(np.sign(away[far])) != 0]
-    if len(swings) >= 4:  # It rings: leave out the push, and keep few enough periods to resolve.
-        y = y[swings[0] : swings[min(len(swings) - 1, 24)] + 12]
+    crossings = far[1:][np.diff(np.sign(deviation[far])) != 0]
+    if len(crossings) >= 4:  # It rings: leave out the push, and keep few enough periods to resolve.
+        y = y[crossings[0] : crossings[min(len(crossings) - 1, 24)] + 12]
     else:
-        spiky = np.abs(y - smooth) > max(0.03 * reach, 6 * np.median(np.abs(np.diff(y))))
+        spiky = np.abs(y - smooth) > max(0.03 * excursion, 6 * np.median(np.abs(np.diff(y))))
         y = np.where(spiky, smooth, y)[far[-1] // 30 : 3 * far[-1] + 12]
     width = math.ceil(len(y) / _BINS)
     return y[: len(y) // width * width].reshape(-1, width).mean(axis=1), width

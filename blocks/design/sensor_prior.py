@@ -8,7 +8,7 @@ from ..core.block import explain
 from ..core.errors import InputError, located
 from ..core.storage import PathLike, check_version, read_json, write_json
 
-Scale = Annotated[float, Field(ge=1e-30, le=1e30, strict=True)]
+Magnitude = Annotated[float, Field(ge=1e-30, le=1e30, strict=True)]
 
 
 class SensorPrior(BaseModel):
@@ -42,11 +42,11 @@ class SensorPrior(BaseModel):
 
     version: Literal[1] = 1
     time_unit: Literal["s", "samples"] = "s"
-    time_constant: Scale | None = None
-    frequency: Scale | None = None
+    time_constant: Magnitude | None = None
+    frequency: Magnitude | None = None
     damping: Annotated[float, Field(ge=1e-9, lt=1, strict=True)] | None = None
-    lag: Scale | None = None
-    tail: Scale | None = None
+    lag: Magnitude | None = None
+    tail: Magnitude | None = None
     tail_share: Annotated[float, Field(ge=-1, le=1, strict=True)] = 0.0
     spread: Annotated[float, Field(ge=0.001, le=3, strict=True)] = 0.15
     steps: Annotated[int, Field(ge=0, strict=True)] = 0

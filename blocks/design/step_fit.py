@@ -195,5 +195,5 @@ def _starts(z: Vec, pairs: int, reals: int) -> list[Vec]:
             ):
                 slow = np.full(pairs, rate + 1.0) * (1 + np.arange(pairs))
                 choices = [peaks[i : i + pairs] for i in range(len(peaks) - pairs + 1) if pairs]
-                starts += [np.log(np.r_[rates, turns]) for turns in (slow, *choices)]
+                starts += [np.log(np.r_[rates, frequencies]) for frequencies in (slow, *choices)]
     return list(np.unique(starts, axis=0))

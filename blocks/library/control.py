@@ -66,14 +66,14 @@ class PID(Limited):
 
     def setup(self, context: Context) -> Setup:
         zeros, dt = np.zeros(context.inputs["e"]), context.dt
-        bleed = 0.0
+        tracking_gain = 0.0
         if self.anti_windup == "back-calculation" and self.ki:
-            bleed = dt / max(self.tracking_time or abs(self.kp / self.ki), dt) / self.ki
+            tracking_gain = dt / max(self.tracking_time or abs(self.kp / self.ki), dt) / self.ki
         first = self.clipped(zeros + self.initial)
         state = {"u": first, "integral": zeros, "slope": zeros, "previous": zeros}
         constants = self.limits() | {
             "clamps": self.anti_windup == "clamp",
-            "bleed": bleed,
+            "tracking_gain": tracking_gain,
             "smoothing": self.filter_time / (self.filter_time + dt),
             "per_second": 1 / (self.filter_time + dt),
         }
@@ -87,23 +87,23 @@ class PID(Limited):
     def output(
         e: Vec, u: Vec, integral: Vec, slope: Vec, previous: Vec,
         kp: float, ki: float, kd: float, initial: float, smoothing: float, per_second: float,
-        lower: float, upper: float, clamps: bool, bleed: float, dt: float,
+        lower: float, upper: float, clamps: bool, tracking_gain: float, dt: float,
     ) -> None:  # fmt: skip
         for i in range(len(u)):
             error = e[i]
             if math.isnan(error):
                 continue
-            wanted = kp * error + (ki * integral[i] + initial)
+            unlimited = kp * error + (ki * integral[i] + initial)
             if kd != 0.0:
                 slope[i] = smoothing * slope[i] + per_second * (error - previous[i])
                 previous[i] = error
-                wanted += kd * slope[i]
-            limited = clip(wanted, lower, upper)
+                unlimited += kd * slope[i]
+            limited = clip(unlimited, lower, upper)
             u[i] = limited
-            if limited == wanted:
+            if limited == unlimited:
                 integral[i] += dt * error
-            elif not (clamps and (wanted - limited) * ki * error > 0.0):
-                integral[i] += dt * error + bleed * (limited - wanted)
+            elif not (clamps and (unlimited - limited) * ki * error > 0.0):
+                integral[i] += dt * error + tracking_gain * (limited - unlimited)
 
 
 def integral_only(

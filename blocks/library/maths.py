@@ -39,7 +39,9 @@ class Gain(Block):
         if np.size(self.gain) > 1 or np.ndim(self.gain) == 2:
             context.expect("u", np.shape(self.gain)[-1], "the gain's columns")
         if np.ndim(self.gain) == 2:
-            return Setup(constants={"K": as_matrix(self.gain, None, None, "gain")}, output=[mix])
+            return Setup(
+                constants={"K": as_matrix(self.gain, None, None, "gain")}, output=[matrix_gain]
+            )
         return Setup(constants={"gain": as_vector(self.gain, context.inputs["u"], "gain")})
 
     @kernel
@@ -48,7 +50,7 @@ class Gain(Block):
             y[i] = gain[i] * u[i]
 
 
-def mix(u: Vec, y: Vec, K: Mat) -> None:
+def matrix_gain(u: Vec, y: Vec, K: Mat) -> None:
     for i in range(len(y)):
         y[i] = row_times(K, i, u)
 

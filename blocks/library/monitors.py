@@ -103,23 +103,23 @@ class ResidualMonitor(Block):
         if not all(record.ndim in (1, 2) and record.size for record in records):
             raise InputError("expected a list of records. For a single one, give [residual].")
         records = [record.reshape(len(record), -1) for record in records]
-        verdicts = [verdict for record in records for verdict in self._verdicts(record)]
-        if not verdicts:
+        statistics = [pair for record in records for pair in self._window_statistics(record)]
+        if not statistics:
             raise InputError(f"no record fills a window of {self.window} samples. Shorten it.")
         variance, whiteness = np.maximum(
-            margin * np.max(verdicts, axis=0), self.limits(records[0].shape[1])
+            margin * np.max(statistics, axis=0), self.limits(records[0].shape[1])
         )
         return self.with_parameters(variance_limit=variance, whiteness_limit=whiteness)
 
-    def _verdicts(self, record: Mat) -> list[tuple[float, float]]:
+    def _window_statistics(self, record: Mat) -> list[tuple[float, float]]:
         record = record[~np.isnan(record).any(axis=1)]
         record = record / as_vector(self.std, record.shape[1], "std")
-        verdicts, n, phi = [], self.window, np.zeros((self.lags + 1, self.lags + 1))
+        statistics, n, phi = [], self.window, np.zeros((self.lags + 1, self.lags + 1))
         for first in range(0, len(record) - n + 1, n // 4):
             e = record[first : first + n]
             sums = np.array([(e[j:] * e[: n - j]).sum(axis=0) for j in range(self.lags + 1)])
-            verdicts.append((_variance(sums, n), _whiteness(sums, n, phi)))
-        return verdicts
+            statistics.append((_variance(sums, n), _whiteness(sums, n, phi)))
+        return statistics
 
     def widths(self, inputs: Mapping[str, int]) -> Mapping[str, int]:
         return {}

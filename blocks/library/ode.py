@@ -90,10 +90,10 @@ def runge_kutta(derivative: Function) -> Function:
                 mean[i] = 0.0
             for stage in range(4):
                 is_middle = stage == 1 or stage == 2
-                reach = 0.5 * h if is_middle else h * stage / 3.0
+                stage_time = 0.5 * h if is_middle else h * stage / 3.0
                 for i in range(len(x)):
-                    probe[i] = x[i] + reach * slope[i]
-                derivative(t + substep * h + reach, probe, u, p, slope)
+                    probe[i] = x[i] + stage_time * slope[i]
+                derivative(t + substep * h + stage_time, probe, u, p, slope)
                 for i in range(len(x)):
                     mean[i] += slope[i] / 3.0 if is_middle else slope[i] / 6.0
             for i in range(len(x)):

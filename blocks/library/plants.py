@@ -90,9 +90,9 @@ class Scale(Plant):
             load[0] = mass[0]
             oscillator_transition(load[0] + platform, damping, stiffness, dt, transition)
         rest = -gravity * load[0] / stiffness
-        away = x[0] - rest
-        x[0] = rest + transition[0, 0] * away + transition[0, 1] * x[1]
-        x[1] = transition[1, 0] * away + transition[1, 1] * x[1]
+        deflection = x[0] - rest
+        x[0] = rest + transition[0, 0] * deflection + transition[0, 1] * x[1]
+        x[1] = transition[1, 0] * deflection + transition[1, 1] * x[1]
 
 
 def oscillator_transition(
@@ -101,16 +101,22 @@ def oscillator_transition(
     """exp(A·dt) of a mass on a damped spring, for the state (position, velocity)."""
     decay = 0.5 * damping / mass
     natural = stiffness / mass
-    gap = (decay * decay - natural) * dt * dt
-    root = math.sqrt(abs(gap))
-    fade = math.exp(-decay * dt)
-    if abs(gap) < 1e-4:
+    discriminant = (decay * decay - natural) * dt * dt
+    root = math.sqrt(abs(discriminant))
+    envelope = math.exp(-decay * dt)
+    if abs(discriminant) < 1e-4:
         # Near critical damping both closed forms lose digits, and their common series does not.
-        even = fade * (1.0 + gap / 2.0 * (1.0 + gap / 12.0 * (1.0 + gap / 30.0)))
-        odd = fade * dt * (1.0 + gap / 6.0 * (1.0 + gap / 20.0 * (1.0 + gap / 42.0)))
-    elif gap < 0.0:
-        even = fade * math.cos(root)
-        odd = fade * dt * math.sin(root) / root
+        even = envelope * (
+            1.0 + discriminant / 2.0 * (1.0 + discriminant / 12.0 * (1.0 + discriminant / 30.0))
+        )
+        odd = (
+            envelope
+            * dt
+            * (1.0 + discriminant / 6.0 * (1.0 + discriminant / 20.0 * (1.0 + discriminant / 42.0)))
+        )
+    elif discriminant < 0.0:
+        even = envelope * math.cos(root)
+        odd = envelope * dt * math.sin(root) / root
     else:
         slow = math.exp(root - decay * dt)
         fast = math.exp(-root - decay * dt)

@@ -28,12 +28,12 @@ class Mux(Block):
     def setup(self, context: Context) -> Setup:
         calls, start = [], 0
         for port, width in context.inputs.items():
-            calls.append(Call(place, u=port, start=start))
+            calls.append(Call(copy_at, u=port, start=start))
             start += width
         return Setup(output=calls)
 
 
-def place(u: Vec, y: Vec, start: int) -> None:
+def copy_at(u: Vec, y: Vec, start: int) -> None:
     for i in range(len(u)):
         y[start + i] = u[i]
 

@@ -74,8 +74,8 @@ class ShipMotion(Source):
         return {"angle": 2, "rate": 3, "force": 3}
 
     def setup(self, context: Context) -> Setup:
-        place, phase = np.random.default_rng(self.sea).random((2, 5, _WAVES))
-        offset = 2 * (np.arange(_WAVES) + place) / _WAVES - 1
+        jitter, phase = np.random.default_rng(self.sea).random((2, 5, _WAVES))
+        offset = 2 * (np.arange(_WAVES) + jitter) / _WAVES - 1
         shape = np.exp(-(offset**2))
         rms = np.c_[[self.roll * DEGREE, self.pitch * DEGREE, self.surge, self.sway, self.heave]]
         period = np.c_[[self.roll_period, self.pitch_period, *[self.wave_period] * 3]]
@@ -85,8 +85,8 @@ class ShipMotion(Source):
             omega=2 * np.pi / period * (1 + self.spread * offset),
             phase=2 * np.pi * phase,
         )
-        aboard = Call(_aboard, r=as_vector(self.position, 3, "position"))
-        return Setup(work={"motion": (5, 3), "w": 3, "spin": 3, "v": 3}, output=[waves, aboard])
+        body_frame = Call(_body_frame, r=as_vector(self.position, 3, "position"))
+        return Setup(work={"motion": (5, 3), "w": 3, "spin": 3, "v": 3}, output=[waves, body_frame])
 
 
 def _sum_waves(t: float, amplitude: Mat, omega: Mat, phase: Mat, motion: Mat) -> None:
@@ -95,14 +95,14 @@ def _sum_waves(t: float, amplitude: Mat, omega: Mat, phase: Mat, motion: Mat) ->
         for derivative in range(3):
             motion[i, derivative] = 0.0
         for j in range(amplitude.shape[1]):
-            turn = omega[i, j] * t + phase[i, j]
-            wave = amplitude[i, j] * math.sin(turn)
+            argument = omega[i, j] * t + phase[i, j]
+            wave = amplitude[i, j] * math.sin(argument)
             motion[i, 0] += wave
-            motion[i, 1] += amplitude[i, j] * omega[i, j] * math.cos(turn)
+            motion[i, 1] += amplitude[i, j] * omega[i, j] * math.cos(argument)
             motion[i, 2] -= omega[i, j] * omega[i, j] * wave
 
 
-def _aboard(
+def _body_frame(
     motion: Mat, w: Vec, spin: Vec, v: Vec, angle: Vec, rate: Vec, force: Vec,
     r: Vec, heel: float, trim: float,
 ) -> None:  # fmt: skip
@@ -119,9 +119,9 @@ def _aboard(
     spin[0] = motion[0, 2]
     spin[1] = motion[1, 2] * cos_roll + w[0] * w[2]
     spin[2] = -motion[1, 2] * sin_roll - w[0] * w[1]
-    lift = GRAVITY + motion[4, 2]
-    up = motion[2, 2] * sin_pitch + lift * cos_pitch
-    force[0] = motion[2, 2] * cos_pitch - lift * sin_pitch
+    vertical = GRAVITY + motion[4, 2]
+    up = motion[2, 2] * sin_pitch + vertical * cos_pitch
+    force[0] = motion[2, 2] * cos_pitch - vertical * sin_pitch
     force[1] = motion[3, 2] * cos_roll + up * sin_roll
     force[2] = up * cos_roll - motion[3, 2] * sin_roll
     for i in range(3):
@@ -197,12 +197,12 @@ class PendulumInclinometer(Block):
                 f"period = {self.period:g} is far too short for dt = {context.dt:g}. "
                 "Shorten dt, or use Tilt, which has no dynamics."
             )
-        swing = Call(_SWING, p=[omega**2 / GRAVITY, 2 * self.damping * omega])
+        integrate = Call(_INTEGRATE_PENDULUM, p=[omega**2 / GRAVITY, 2 * self.damping * omega])
         return Setup(
             state={"x": [0, 0, 1, 0, 0, 0], "last": [0, 0, 0, 0, 0, GRAVITY], "started": 0},
             constants={"substeps": math.ceil(substeps)},
             work=dict.fromkeys(("u", "slope", "probe", "mean"), 6),
-            output=[_mid_period, swing, _read_encoders],
+            output=[_mid_period, integrate, _read_encoders],
         )
 
 
@@ -225,7 +225,7 @@ def _pendulum(t: float, x: Vec, u: Vec, p: Vec, dx: Vec) -> None:
         dx[3 + i] = torque - (u[j] * x[3 + k] - u[k] * x[3 + j])
 
 
-_SWING = runge_kutta(_pendulum)
+_INTEGRATE_PENDULUM = runge_kutta(_pendulum)
 
 
 def _read_encoders(x: Vec, last: Vec, started: Vec, y: Vec, resolution: float) -> None:
@@ -280,7 +280,7 @@ class MEMS(Block):
                 "scale": 1 + as_vector(self.scale_error, width, "scale_error"),
                 "std": self.noise_density / math.sqrt(context.dt),
                 "pole": math.exp(-context.dt / self.drift_time),
-                "most": self.limit or math.inf,
+                "full_scale": self.limit or math.inf,
             },
             work={"white": 2 * width},
             feed=Feed("white", lambda stream, count: stream.standard_normal((count, 2 * width))),
@@ -289,10 +289,14 @@ class MEMS(Block):
     @kernel
     def output(
         u: Vec, y: Vec, white: Vec, drift: Vec, started: Vec,
-        zero: Vec, scale: Vec, std: float, pole: float, instability: float, most: float,
+        zero: Vec, scale: Vec, std: float, pole: float, instability: float, full_scale: float,
     ) -> None:  # fmt: skip
         a = pole * started[0]
         for i in range(len(y)):
             drift[i] = a * drift[i] + instability * math.sqrt(1.0 - a * a) * white[2 * i]
-            y[i] = clip(scale[i] * u[i] + zero[i] + drift[i] + std * white[2 * i + 1], -most, most)
+            y[i] = clip(
+                scale[i] * u[i] + zero[i] + drift[i] + std * white[2 * i + 1],
+                -full_scale,
+                full_scale,
+            )
         started[0] = 1.0

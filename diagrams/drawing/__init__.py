@@ -1,6 +1,6 @@
 """Diagrams as pictures.
 
-`flow` finds the loops and the columns, `grid` adds lanes for long wires, `ordering` and `placing`
+`flow` finds the loops and the columns, `grid` adds lanes for long wires, `order` and `placement`
 set the heights, and `layout` routes the wires. `picture` turns that into marks for any format.
 """
 

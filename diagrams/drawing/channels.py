@@ -8,8 +8,8 @@ from .symbols import GRID
 
 
 @dataclass(eq=False)
-class Riser:
-    """An upright piece of wire, and the heights at which it meets each bank."""
+class Vertical:
+    """An upright piece of wire, and the heights at which it meets each side."""
 
     net: Port
     left: list[int] = field(default_factory=list)
@@ -22,43 +22,47 @@ class Riser:
         return sorted({*self.left, *self.right, *([] if self.bridge is None else [self.bridge])})
 
 
-def assign_tracks(risers: list[Riser]) -> list[Riser]:
-    """The risers with their tracks, counted from the left.
+def assign_tracks(verticals: list[Vertical]) -> list[Vertical]:
+    """The verticals with their tracks, counted from the left.
 
     Where one signal comes from the left at the height at which another goes to the right, the first
     must turn off first. If signals wait for each other in a ring, one of them is split in two.
     """
-    straight = [riser for riser in risers if len(riser.heights) == 1]
-    waiting = [riser for riser in risers if len(riser.heights) > 1]
-    spans = {riser: (riser.heights[0], riser.heights[-1]) for riser in waiting}
-    for riser in waiting:
-        riser.left.sort()
-        riser.right.sort()
+    straight = [vertical for vertical in verticals if len(vertical.heights) == 1]
+    waiting = [vertical for vertical in verticals if len(vertical.heights) > 1]
+    spans = {vertical: (vertical.heights[0], vertical.heights[-1]) for vertical in waiting}
+    for vertical in waiting:
+        vertical.left.sort()
+        vertical.right.sort()
 
-    def crossings(first: Riser, second: Riser) -> int:
+    def crossings(first: Vertical, second: Vertical) -> int:
         return _within(second.left, spans[first]) + _within(first.right, spans[second])
 
-    def loss(first: Riser, second: Riser) -> int:
+    def loss(first: Vertical, second: Vertical) -> int:
         return crossings(first, second) - crossings(second, first)
 
-    losses = {riser: sum(loss(riser, other) for other in waiting) for riser in waiting}
+    losses = {vertical: sum(loss(vertical, other) for other in waiting) for vertical in waiting}
     order, halves, bridges = [], [], set()
     while waiting:
-        taken = {y: riser for riser in waiting for y in riser.left}
+        taken = {y: vertical for vertical in waiting for y in vertical.left}
         ready = [
-            riser for riser in waiting if all(taken.get(y, riser) is riser for y in riser.right)
+            vertical
+            for vertical in waiting
+            if all(taken.get(y, vertical) is vertical for y in vertical.right)
         ]
-        chosen = min(ready or [riser for riser in waiting if riser.left], key=losses.__getitem__)
+        chosen = min(
+            ready or [vertical for vertical in waiting if vertical.left], key=losses.__getitem__
+        )
         waiting.remove(chosen)
-        for riser in waiting:
-            losses[riser] -= loss(riser, chosen)
+        for vertical in waiting:
+            losses[vertical] -= loss(vertical, chosen)
         if not ready:
             bridge = sum(spans[chosen]) // (2 * GRID) * GRID + GRID // 2
             while bridge in bridges:
                 bridge += GRID
             bridges.add(bridge)
-            halves.append(Riser(chosen.net, [], chosen.right, bridge))
-            chosen = Riser(chosen.net, chosen.left, [], bridge)
+            halves.append(Vertical(chosen.net, [], chosen.right, bridge))
+            chosen = Vertical(chosen.net, chosen.left, [], bridge)
         order.append(chosen)
     _pack(order + halves)
     return straight + order + halves
@@ -68,11 +72,11 @@ def _within(heights: list[int], span: tuple[int, int]) -> int:
     return bisect_right(heights, span[1]) - bisect_left(heights, span[0])
 
 
-def _pack(order: list[Riser]) -> None:
-    """Risers share a track if there is clear room between them."""
+def _pack(order: list[Vertical]) -> None:
+    """Verticals share a track if there is clear room between them."""
     placed: list[tuple[int, int, int]] = []
-    for riser in order:
-        top, bottom = riser.heights[0], riser.heights[-1]
+    for vertical in order:
+        top, bottom = vertical.heights[0], vertical.heights[-1]
         near = (track for a, b, track in placed if a <= bottom + GRID and top <= b + GRID)
-        riser.track = max(near, default=-1) + 1
-        placed.append((top, bottom, riser.track))
+        vertical.track = max(near, default=-1) + 1
+        placed.append((top, bottom, vertical.track))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from ...blocks.library.maths import Product, Sum
 from ...blocks.library.terminals import Input, Output, Scope
 from ..diagram import Diagram, Port, Subsystem
-from .faces import key_parameters
+from .contents import key_parameters
 from .flow import find_nets
 from .picture import rate
 from .text import printable

@@ -88,14 +88,15 @@ def _without_feedback(diagram: Diagram, graph: networkx.DiGraph) -> networkx.DiG
         loop = pending.pop()
         entries = [name for name in loop if not loop.issuperset(forward.pred[name])]
         head = max(
-            sorted(entries or loop), key=lambda name: _claim_to_lead(diagram, forward, name, loop)
+            sorted(entries or loop),
+            key=lambda name: _loop_start_priority(diagram, forward, name, loop),
         )
         forward.remove_edges_from([(other, head) for other in forward.pred[head] if other in loop])
         pending += _loops(_part(forward, loop))
     return forward
 
 
-def _claim_to_lead(
+def _loop_start_priority(
     diagram: Diagram, graph: networkx.DiGraph, name: str, loop: set[str]
 ) -> tuple[bool, ...]:
     node = diagram.nodes[name]

@@ -37,7 +37,7 @@ class End:
 
     @property
     def on_left(self) -> bool:
-        """Whether it is on the left bank of its channel."""
+        """Whether it is on the left side of its channel."""
         return self.is_input == self.slot.backward
 
     @property
@@ -95,7 +95,7 @@ def build_grid(flow: Flow, symbols: Mapping[str, Symbol]) -> Grid:
         main = next((end for end in ends if end.slot is onward), None)
         if main:
             del next_on_main[net.block]
-        lanes, found = _carry(net, End(blocks[net.block], net.name, False), ends, main)
+        lanes, found = _route_net(net, End(blocks[net.block], net.name, False), ends, main)
         slots += lanes
         links += found
     columns: list[list[Slot]] = [[] for _ in range(max(flow.columns.values()) + 1)]
@@ -104,7 +104,7 @@ def build_grid(flow: Flow, symbols: Mapping[str, Symbol]) -> Grid:
     return Grid(columns, links)
 
 
-def _carry(
+def _route_net(
     net: Port, source: End, ends: list[End], main: End | None
 ) -> tuple[list[Slot], list[Link]]:
     """The lanes and links that take a signal to its readers on both sides."""

@@ -6,16 +6,16 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from ..diagram import Port
-from .channels import Riser, assign_tracks
+from .channels import Vertical, assign_tracks
 from .flow import Flow
 from .grid import End, Grid, Link, Slot, build_grid
 from .marks import Box, Point
-from .order import arrange, find_strands
+from .order import arrange, find_chains
 from .placement import place
 from .symbols import GRID, Drawn, Symbol
 
 _TRACK = 12
-_BANK = 20  # the room between a column and the nearest track: an arrowhead, or a vector's width
+_CLEARANCE = 20  # between a column and the nearest track: room for an arrowhead or a width
 
 Segment = tuple[Point, Point]
 
@@ -51,12 +51,12 @@ class Layout:
 def lay_out(flow: Flow, symbols: Mapping[str, Symbol]) -> Layout:
     """The tidiest of a few attempts. A large diagram gets one."""
     grid = build_grid(flow, symbols)
-    strands = find_strands(grid)
+    chains = find_chains(grid)
     found: dict[tuple[Slot, ...], Layout] = {}
-    for attempt in range(max(min(600 // len(grid.slots), 2 * len(strands) - 1, 16), 1)):
-        arrange(grid, strands, attempt)
+    for attempt in range(max(min(600 // len(grid.slots), 2 * len(chains) - 1, 16), 1)):
+        arrange(grid, chains, attempt)
         if (order := tuple(grid.slots)) not in found:
-            place(grid, strands)
+            place(grid, chains)
             found[order] = _route(grid)
     first, *others = found.values()
     if not others:
@@ -66,19 +66,19 @@ def lay_out(flow: Flow, symbols: Mapping[str, Symbol]) -> Layout:
 
 
 def _route(grid: Grid) -> Layout:
-    reaches = _side_entries(grid)
-    channels: list[dict[Port, Riser]] = [{} for _ in range(len(grid.columns) + 1)]
+    side_entries = _side_entries(grid)
+    channels: list[dict[Port, Vertical]] = [{} for _ in range(len(grid.columns) + 1)]
     for link in grid.links:
-        y, is_tapped = reaches.get(link.end, (link.end.y, False))
-        riser = channels[link.start.channel].setdefault(link.net, Riser(link.net))
+        y, is_tapped = side_entries.get(link.end, (link.end.y, False))
+        vertical = channels[link.start.channel].setdefault(link.net, Vertical(link.net))
         for end, height in [(link.start, link.start.y)] + [(link.end, y)] * (not is_tapped):
-            bank = riser.left if end.on_left else riser.right
-            bank += [height] * (height not in bank)
+            edge = vertical.left if end.on_left else vertical.right
+            edge += [height] * (height not in edge)
     layout = Layout({}, {link.net: Wire() for link in grid.links})
     x, feeding = 0, {link.end: link for link in grid.links}
     for channel, column in zip(channels, [*grid.columns, []], strict=True):
         x = _route_channel(layout, assign_tracks(list(channel.values())), x)
-        x = _route_column(layout, column, x, feeding, reaches)
+        x = _route_column(layout, column, x, feeding, side_entries)
     for wire in layout.wires.values():
         _prune(wire)
     return layout
@@ -108,18 +108,20 @@ def _side_entries(grid: Grid) -> dict[End, tuple[int, bool]]:
     return found
 
 
-def _route_channel(layout: Layout, risers: list[Riser], left: int) -> int:
-    tracks = max((riser.track + 1 for riser in risers if len(riser.heights) > 1), default=0)
-    right = left + 2 * _BANK + _TRACK * max(tracks - 1, 0) - 6 * (not tracks)
+def _route_channel(layout: Layout, verticals: list[Vertical], left: int) -> int:
+    tracks = max(
+        (vertical.track + 1 for vertical in verticals if len(vertical.heights) > 1), default=0
+    )
+    right = left + 2 * _CLEARANCE + _TRACK * max(tracks - 1, 0) - 6 * (not tracks)
     bridges: dict[Port, Point] = {}
-    for riser in risers:
-        wire, x = layout.wires[riser.net], left + _BANK + _TRACK * riser.track
-        wire.add(*((x, y) for y in riser.heights))
-        for bank, heights in ((left, riser.left), (right, riser.right)):
+    for vertical in verticals:
+        wire, x = layout.wires[vertical.net], left + _CLEARANCE + _TRACK * vertical.track
+        wire.add(*((x, y) for y in vertical.heights))
+        for edge, heights in ((left, vertical.left), (right, vertical.right)):
             for y in heights:
-                wire.add((bank, y), (x, y))
-        if riser.bridge is not None:
-            wire.add(bridges.setdefault(riser.net, (x, riser.bridge)), (x, riser.bridge))
+                wire.add((edge, y), (x, y))
+        if vertical.bridge is not None:
+            wire.add(bridges.setdefault(vertical.net, (x, vertical.bridge)), (x, vertical.bridge))
     return right
 
 
@@ -128,7 +130,7 @@ def _route_column(
     column: list[Slot],
     left: int,
     feeding: dict[End, Link],
-    reaches: dict[End, tuple[int, bool]],
+    side_entries: dict[End, tuple[int, bool]],
 ) -> int:
     symbols = {s: s.symbol.draw(s.inputs, s.outputs, s.backward) for s in column if s.symbol}
     centre = left + round(max((-room.left for _, room in symbols.values()), default=0) + 1)
@@ -148,7 +150,7 @@ def _route_column(
         for port, (x, y) in drawn.inputs.items():
             if link := feeding.get(End(slot, port, True)):
                 wire, tip = layout.wires[link.net], (centre + x, slot.y + y)
-                turn, is_tapped = reaches.get(link.end, (link.end.y, False))
+                turn, is_tapped = side_entries.get(link.end, (link.end.y, False))
                 wire.add(*[(near, turn)] * (not is_tapped), (tip[0], turn), tip)
                 wire.tips.append(tip)
     return right

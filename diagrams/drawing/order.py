@@ -1,6 +1,6 @@
 """The order of slots from top to bottom, and of each block's ports, with few crossings.
 
-Slots that follow each other on one signal form a strand, which will run straight. Whole strands are
+Slots that follow each other on one signal form a chain, which will run straight. Whole chains are
 moved past each other: Bachmaier, Brandenburg, Brunner and Hübner, "A global k-level crossing
 reduction algorithm".
 """
@@ -18,7 +18,7 @@ _EFFORT = 600_000  # pairs of links to compare, at the most: a count keeps the r
 
 
 @dataclass(eq=False)
-class Strand:
+class SlotChain:
     slots: list[Slot]
     links: list[Link] = field(default_factory=list)  # those that join its slots
     touching: dict[int, list[Link]] = field(default_factory=dict)  # all at its slots, by channel
@@ -30,41 +30,41 @@ class Strand:
         return self.slots[0].backward
 
 
-def find_strands(grid: Grid) -> list[Strand]:
-    """The strands, in the order that convention gives them."""
+def find_chains(grid: Grid) -> list[SlotChain]:
+    """The chains, in the order that convention gives them."""
     onward: dict[Slot, Link] = {}
     entered: set[Slot] = set()
-    for link in sorted(grid.links, key=_claim_to_run_straight):
+    for link in sorted(grid.links, key=_straightness_priority):
         is_free = link.start.slot not in onward and link.end.slot not in entered
         if is_free and not link.turns_back and (link.is_main or not _is_aside(link)):
             onward[link.start.slot] = link
             entered.add(link.end.slot)
-    strands = [Strand([slot]) for slot in grid.slots if slot not in entered]
-    for strand in strands:
-        while link := onward.get(strand.slots[-1]):
-            strand.slots.append(link.end.slot)
-            strand.links.append(link)
-        strand.loops = {slot.loop for slot in strand.slots if slot.loop}
-    owners = {slot: strand for strand in strands for slot in strand.slots}
+    chains = [SlotChain([slot]) for slot in grid.slots if slot not in entered]
+    for chain in chains:
+        while link := onward.get(chain.slots[-1]):
+            chain.slots.append(link.end.slot)
+            chain.links.append(link)
+        chain.loops = {slot.loop for slot in chain.slots if slot.loop}
+    owners = {slot: chain for chain in chains for slot in chain.slots}
     for link in grid.links:
-        for strand in dict.fromkeys((owners[link.start.slot], owners[link.end.slot])):
-            strand.touching.setdefault(link.start.channel, []).append(link)
-    return sorted(strands, key=_convention)
+        for chain in dict.fromkeys((owners[link.start.slot], owners[link.end.slot])):
+            chain.touching.setdefault(link.start.channel, []).append(link)
+    return sorted(chains, key=_convention)
 
 
-def arrange(grid: Grid, strands: list[Strand], attempt: int) -> None:
+def arrange(grid: Grid, chains: list[SlotChain], attempt: int) -> None:
     """Order the columns and the ports. Each attempt after the first starts from another order."""
-    order = list(strands)
+    order = list(chains)
     if attempt:
         chance = random.Random(attempt)
-        order.sort(key=lambda strand: (strand.backward, chance.random()))
-    _Sifter(order, grid).sift(strands)
-    for rank, strand in enumerate(order):
-        for slot in strand.slots:
+        order.sort(key=lambda chain: (chain.backward, chance.random()))
+    _Sifter(order, grid).sift(chains)
+    for rank, chain in enumerate(order):
+        for slot in chain.slots:
             slot.rank = rank
     for column in grid.columns:
         column.sort(key=lambda slot: slot.rank)
-    _order_ports(grid, {e for s in strands for link in s.links for e in (link.start, link.end)})
+    _order_ports(grid, {e for s in chains for link in s.links for e in (link.start, link.end)})
 
 
 def _holds(slot: Slot, kind: type) -> bool:
@@ -78,77 +78,77 @@ def _is_aside(link: Link) -> bool:
     return adds_noise or _holds(link.end.slot, Scope)
 
 
-def _claim_to_run_straight(link: Link) -> tuple[bool, ...]:
+def _straightness_priority(link: Link) -> tuple[bool, ...]:
     start, end = link.start.slot, link.end.slot
     between_lanes = start.symbol is None and end.symbol is None
     return not link.is_main, not between_lanes, _holds(start, Noise), end.symbol is None
 
 
-def _convention(strand: Strand) -> tuple[int, int]:
+def _convention(chain: SlotChain) -> tuple[int, int]:
     """Bare wires and sources lie above the main path, branches below it, and feedback lowest."""
-    if strand.backward:
-        return 2, len(strand.slots)
-    if any(link.is_main for link in strand.links):
+    if chain.backward:
+        return 2, len(chain.slots)
+    if any(link.is_main for link in chain.links):
         return 0, 0
-    first = next((slot.symbol for slot in strand.slots if slot.symbol), None)
+    first = next((slot.symbol for slot in chain.slots if slot.symbol), None)
     if first and first.inputs:
-        return 1, len(strand.slots)
-    return -1, -len(strand.slots)
+        return 1, len(chain.slots)
+    return -1, -len(chain.slots)
 
 
 class _Sifter:
-    """Moves one strand at a time to the place where its links cross the fewest others."""
+    """Moves one chain at a time to the place where its links cross the fewest others."""
 
-    def __init__(self, order: list[Strand], grid: Grid) -> None:
+    def __init__(self, order: list[SlotChain], grid: Grid) -> None:
         self.order, self.effort = order, _EFFORT
-        owners = {slot: strand for strand in order for slot in strand.slots}
-        # Around its channel's two banks each link is a chord, and chords cross if they interleave.
+        owners = {slot: chain for chain in order for slot in chain.slots}
+        # Around its channel's two sides each link is a chord, and chords cross if they interleave.
         self.chords = {
             link: [(owners[e.slot], *_around(e, len(order))) for e in (link.start, link.end)]
             for link in grid.links
         }
-        for rank, strand in enumerate(order):
-            strand.rank = rank
+        for rank, chain in enumerate(order):
+            chain.rank = rank
 
-    def sift(self, strands: list[Strand]) -> None:
+    def sift(self, chains: list[SlotChain]) -> None:
         gained = True
         while gained and self.effort > 0:
-            gained = sum(self._settle(strand) for strand in strands if self.effort > 0) > 0
+            gained = sum(self._settle(chain) for chain in chains if self.effort > 0) > 0
 
-    def _settle(self, strand: Strand) -> int:
-        best, home = (0, 0, strand.rank), strand.rank
+    def _settle(self, chain: SlotChain) -> int:
+        best, home = (0, 0, chain.rank), chain.rank
         for way in (-1, 1):
             change = 0
-            while self.effort > 0 and self._may_pass(strand, way):
-                other = self.order[strand.rank + way]
-                change -= self._crossings(strand, other)
-                self._move(strand, other.rank)
-                change += self._crossings(strand, other)
-                best = min(best, (change, abs(strand.rank - home), strand.rank))
-            self._move(strand, home)
-        self._move(strand, best[2])
+            while self.effort > 0 and self._may_pass(chain, way):
+                other = self.order[chain.rank + way]
+                change -= self._crossings(chain, other)
+                self._move(chain, other.rank)
+                change += self._crossings(chain, other)
+                best = min(best, (change, abs(chain.rank - home), chain.rank))
+            self._move(chain, home)
+        self._move(chain, best[2])
         return -best[0]
 
-    def _may_pass(self, strand: Strand, way: int) -> bool:
+    def _may_pass(self, chain: SlotChain, way: int) -> bool:
         """Feedback never rises above the forward part of its own loop."""
-        if not 0 <= strand.rank + way < len(self.order):
+        if not 0 <= chain.rank + way < len(self.order):
             return False
-        upper, lower = (strand, self.order[strand.rank + way])[::way]
+        upper, lower = (chain, self.order[chain.rank + way])[::way]
         return upper.backward or not lower.backward or upper.loops.isdisjoint(lower.loops)
 
-    def _move(self, strand: Strand, rank: int) -> None:
-        first, last = sorted((strand.rank, rank))
-        self.order.insert(rank, self.order.pop(strand.rank))
+    def _move(self, chain: SlotChain, rank: int) -> None:
+        first, last = sorted((chain.rank, rank))
+        self.order.insert(rank, self.order.pop(chain.rank))
         for place in range(first, last + 1):
             self.order[place].rank = place
 
-    def _crossings(self, strand: Strand, other: Strand) -> int:
+    def _crossings(self, chain: SlotChain, other: SlotChain) -> int:
         self.effort -= 1
         count = 0
-        for channel in strand.touching.keys() & other.touching.keys():
+        for channel in chain.touching.keys() & other.touching.keys():
             ours, theirs = (
                 [(link.net, *self._chord(link)) for link in each.touching[channel]]
-                for each in (strand, other)
+                for each in (chain, other)
             )
             self.effort -= (len(ours) + 4) * (len(theirs) + 4) - 16
             crossing = {
@@ -161,11 +161,11 @@ class _Sifter:
         return count
 
     def _chord(self, link: Link) -> list[float]:
-        return sorted([sign * strand.rank + shift for strand, sign, shift in self.chords[link]])
+        return sorted([sign * chain.rank + shift for chain, sign, shift in self.chords[link]])
 
 
 def _around(end: End, count: int) -> tuple[int, float]:
-    """An end's place around its channel is sign · rank + shift: down one bank and up the other."""
+    """An end's place around its channel is sign · rank + shift: down one side and up the other."""
     symbol, within = end.slot.symbol, 0.0
     if symbol and end.is_input and _holds(end.slot, Mux):
         within = symbol.inputs.index(end.port) / len(symbol.inputs)
@@ -179,7 +179,7 @@ def _order_ports(grid: Grid, straight: set[End]) -> None:
         at[link.end] = [link]
 
     def height(end: End) -> tuple[int, ...]:
-        pulls = sorted(_pull(link, end) for link in at.get(end, []))
+        pulls = sorted(_port_sort_key(link, end) for link in at.get(end, []))
         return pulls[(len(pulls) - 1) // 2] if pulls else (2,)
 
     blocks = [(slot, slot.symbol) for slot in grid.slots if slot.symbol]
@@ -196,7 +196,7 @@ def _order_ports(grid: Grid, straight: set[End]) -> None:
             slot.inputs = _in_a_row(ends, straight)
 
 
-def _pull(link: Link, here: End) -> tuple[int, int, int]:
+def _port_sort_key(link: Link, here: End) -> tuple[int, int, int]:
     """A key that sorts a block's ports so that their links do not cross."""
     there = link.start if here.is_input else link.end
     side = (1 if there.slot.rank > here.slot.rank else -1) * link.turns_back
@@ -205,7 +205,7 @@ def _pull(link: Link, here: End) -> tuple[int, int, int]:
 
 
 def _in_a_row(ends: list[End], straight: set[End]) -> dict[str, int]:
-    """Even heights, with the strand's own port on the centre line."""
+    """Even heights, with the chain's own port on the centre line."""
     middle = GRID * (len(ends) - 1)
     centre = next((PITCH * n for n, end in enumerate(ends) if end in straight), middle)
     return {end.port: PITCH * n - centre for n, end in enumerate(ends)}

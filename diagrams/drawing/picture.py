@@ -38,7 +38,7 @@ def picture(diagram: Diagram) -> Picture:
             wires = sum(len(node.wires) for node in level.diagram.nodes.values())
             size = f"{len(level.diagram.nodes):,} blocks and {wires:,} wires"
             omitted.append(f"{_name(level)} is too large to draw, with {size}.")
-            rows.append(_caption(omitted[-1], _census(level.diagram), _limits()))
+            rows.append(_caption(omitted[-1], _type_counts(level.diagram), _limits()))
             continue
         period = f", dt = {level.dt:g} s" if level.dt else ""
         rows += [_caption(_name(level) + period), *drawn]
@@ -81,7 +81,7 @@ def _limits() -> str:
     )
 
 
-def _census(diagram: Diagram) -> str:
+def _type_counts(diagram: Diagram) -> str:
     counts = Counter(sorted(type(node.block).__name__ for node in diagram.nodes.values()))
     return shortened(", ".join(f"{count:,} {kind}" for kind, count in counts.most_common()), 110)
 

@@ -8,17 +8,17 @@ from itertools import pairwise
 from ...blocks.library.routing import Mux
 from ...blocks.library.terminals import Scope
 from .grid import End, Grid, Link, Slot
-from .order import Strand
+from .order import SlotChain
 from .symbols import GRID, PITCH
 
 _MOST_STRETCH = 150  # for each port
 
 
-def place(grid: Grid, strands: list[Strand]) -> None:
+def place(grid: Grid, chains: list[SlotChain]) -> None:
     for slot in grid.slots:
         _measure(slot)
-    heights = _Heights(grid, strands)
-    inner = {link for strand in strands for link in strand.links}
+    heights = _Heights(grid, chains)
+    inner = {link for chain in chains for link in chain.links}
     loose = [link for link in grid.links if link not in inner]
     loose.sort(key=lambda link: abs(link.start.slot.rank - link.end.slot.rank))
     for link in loose:
@@ -51,27 +51,27 @@ def _measure(slot: Slot) -> None:
 
 
 class _Heights:
-    """Strands joined into rigid bodies, each at least so far below those above it."""
+    """Chains joined into rigid bodies, each at least so far below those above it."""
 
-    def __init__(self, grid: Grid, strands: list[Strand]) -> None:
-        self.body: dict[Slot, Strand] = {}
+    def __init__(self, grid: Grid, chains: list[SlotChain]) -> None:
+        self.body: dict[Slot, SlotChain] = {}
         self.offset: dict[Slot, int] = {}
-        for strand in strands:
-            self.body |= dict.fromkeys(strand.slots, strand)
-            self.offset[strand.slots[0]] = 0
-            for link in strand.links:
+        for chain in chains:
+            self.body |= dict.fromkeys(chain.slots, chain)
+            self.offset[chain.slots[0]] = 0
+            for link in chain.links:
                 rise = link.start.offset - link.end.offset
                 self.offset[link.end.slot] = self.offset[link.start.slot] + rise
-        self.y = dict.fromkeys(strands, 0)
-        self.under: dict[Strand, dict[Strand, int]] = {strand: {} for strand in strands}
-        self.tied = {strand: [strand] for strand in strands}
+        self.y = dict.fromkeys(chains, 0)
+        self.under: dict[SlotChain, dict[SlotChain, int]] = {chain: {} for chain in chains}
+        self.tied = {chain: [chain] for chain in chains}
         for upper, lower in (pair for column in grid.columns for pair in pairwise(column)):
             gap = upper.below + lower.above + GRID * bool(upper.symbol or lower.symbol)
             gap += self.offset[upper] - self.offset[lower]
             self._keep(self.body[upper], self.body[lower], gap)
-        for strand in sorted(strands, key=lambda strand: strand.slots[0].rank):
-            for lower, gap in self.under[strand].items():
-                self.y[lower] = max(self.y[lower], self.y[strand] + gap)
+        for chain in sorted(chains, key=lambda chain: chain.slots[0].rank):
+            for lower, gap in self.under[chain].items():
+                self.y[lower] = max(self.y[lower], self.y[chain] + gap)
 
     def of(self, slot: Slot) -> int:
         return self.y[self.body[slot]] + self.offset[slot]
@@ -98,12 +98,12 @@ class _Heights:
 
     def close_up(self, links: list[Link]) -> None:
         """Slide each body towards the ends of its links, as far as its neighbours let it."""
-        bodies = {strands[0]: strands for strands in self.tied.values()}
-        over: dict[Strand, list[tuple[Strand, int]]] = {strand: [] for strand in self.y}
+        bodies = {chains[0]: chains for chains in self.tied.values()}
+        over: dict[SlotChain, list[tuple[SlotChain, int]]] = {chain: [] for chain in self.y}
         for upper, lowers in self.under.items():
             for lower, gap in lowers.items():
                 over[lower].append((upper, gap))
-        pulls: dict[Strand, list[tuple[End, End]]] = {key: [] for key in bodies}
+        pulls: dict[SlotChain, list[tuple[End, End]]] = {key: [] for key in bodies}
         for link in links:
             first, second = (self.tied[self.body[end.slot]][0] for end in (link.start, link.end))
             if first is not second:
@@ -111,22 +111,22 @@ class _Heights:
                 pulls[second].append((link.end, link.start))
         order = sorted((key for key in bodies if pulls[key]), key=lambda s: -s.slots[0].rank)
         for key in [*order, *order[::-1]] * 2:
-            wishes = [self._at(there) - self._at(here) for here, there in pulls[key]]
-            shift = min(max(0, statistics.median_low(wishes)), statistics.median_high(wishes))
-            for strand in bodies[key]:
-                for lower, gap in self.under[strand].items():
+            distances = [self._at(there) - self._at(here) for here, there in pulls[key]]
+            shift = min(max(0, statistics.median_low(distances)), statistics.median_high(distances))
+            for chain in bodies[key]:
+                for lower, gap in self.under[chain].items():
                     if self.tied[lower][0] is not key:
-                        shift = min(shift, self.y[lower] - self.y[strand] - gap)
-                for upper, gap in over[strand]:
+                        shift = min(shift, self.y[lower] - self.y[chain] - gap)
+                for upper, gap in over[chain]:
                     if self.tied[upper][0] is not key:
-                        shift = max(shift, self.y[upper] + gap - self.y[strand])
-            for strand in bodies[key]:
-                self.y[strand] += shift
+                        shift = max(shift, self.y[upper] + gap - self.y[chain])
+            for chain in bodies[key]:
+                self.y[chain] += shift
 
     def _at(self, end: End) -> int:
         return self.of(end.slot) + end.offset
 
-    def _keep(self, upper: Strand, lower: Strand, gap: int) -> None:
+    def _keep(self, upper: SlotChain, lower: SlotChain, gap: int) -> None:
         self.under[upper][lower] = max(gap, self.under[upper].get(lower, gap))
 
 

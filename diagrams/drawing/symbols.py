@@ -14,7 +14,7 @@ from ...blocks.library.maths import Gain, Product, Sum
 from ...blocks.library.routing import Mux
 from ...blocks.library.terminals import Input, Output, Scope
 from ..diagram import Subsystem
-from .faces import face
+from .contents import block_contents
 from .marks import (
     GREY,
     INK,
@@ -142,7 +142,7 @@ class Symbol:
         near, far = (
             max((text_width(t, 10) + 3 for t in side.values()), default=0) for side in sides
         )
-        inner = bounds(self._face)
+        inner = bounds(self._contents)
         half = max(inner.right + (near + far) / 2 + 9, 22)
         heights = [*inputs.values(), *outputs.values(), 0]
         top = min(inner.top - 8, min(heights) - 13, -19)
@@ -152,14 +152,14 @@ class Symbol:
             pairwise(sorted(heights[:-1])), key=lambda y: y[1] - y[0], default=(0, 0)
         )
         if lower - upper >= inner.bottom - inner.top + PITCH + GRID:
-            # The face fits between two ports, so it needs no room beside their names.
+            # The contents fit between two ports, so they need no room beside their names.
             half = max(inner.right + 9, (near + far) / 2 + 8)
             body, middle = Box(-half, top, half, body.bottom), (0, (upper + lower) / 2)
         marks.append(rectangle(body, "#e8f1fa" if isinstance(self.block, Estimator) else WHITE))
         if isinstance(self.block, Subsystem):
             inset = Box(3 - half, top + 3, half - 3, body.bottom - 3)
             marks.append(rectangle(inset, "#f4f5f7", 0.6))
-        marks += [moved(mark, *middle) for mark in self._face]
+        marks += [moved(mark, *middle) for mark in self._contents]
         for side, way in zip(sides, (-ahead, ahead), strict=True):
             anchor = "start" if way < 0 else "end"
             for y, text in side.items():
@@ -167,8 +167,8 @@ class Symbol:
         return body
 
     @cached_property
-    def _face(self) -> list[Mark]:
-        return face(self.block)
+    def _contents(self) -> list[Mark]:
+        return block_contents(self.block)
 
     def _names_inputs(self) -> bool:
         return len(self.inputs) > 1 or isinstance(self.block, Scope | Subsystem | Sum | Product)

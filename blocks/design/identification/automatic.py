@@ -18,14 +18,14 @@ from .search import (
     with_noise_model,
     without_needless_feedthrough,
 )
-from .sensor_selection import choose_sensor, in_service, start_alike
+from .sensor_selection import choose_sensor, in_service, starts_agree
 from .structure import has_feedback, has_feedthrough
 
 SEARCH_SAMPLES, SEARCH_RECORDS = 12_000, 32
 
 
 @dataclass(frozen=True)
-class Wishes:
+class FitSettings:
     """The user's settings. None leaves the choice to the search."""
 
     order: int | None
@@ -39,7 +39,7 @@ class Wishes:
     form: str | None
 
 
-class Found(NamedTuple):
+class SearchResult(NamedTuple):
     fit: Fit
     prior: tuple[Array, Array]
     delays: list[int]
@@ -47,64 +47,66 @@ class Found(NamedTuple):
     hankel: Hankel
 
 
-def find_model(data: Data, wishes: Wishes) -> Found:
+def find_model(data: Data, settings: FitSettings) -> SearchResult:
     excerpt = data.excerpt(SEARCH_SAMPLES, SEARCH_RECORDS)
-    hankel = Hankel(excerpt, 2 * horizons(excerpt, wishes.order, wishes.horizon, usual=20)[0])
-    feedback, direct = has_feedback(hankel), wishes.feedthrough
+    hankel = Hankel(excerpt, 2 * horizons(excerpt, settings.order, settings.horizon, usual=20)[0])
+    feedback, direct = has_feedback(hankel), settings.feedthrough
     if direct is None:
         direct = not feedback and has_feedthrough(hankel)
     # An excerpt may begin in mid-record.
-    alike = wishes.same_start and (excerpt is data or start_alike(excerpt))
-    search = _search(Problem(excerpt, direct, wishes.stable, alike), wishes)
-    delays = wishes.delays or choose_delays(search)
+    alike = settings.same_start and (excerpt is data or starts_agree(excerpt))
+    search = _search(Problem(excerpt, direct, settings.stable, alike), settings)
+    delays = settings.delays or choose_delays(search)
     if any(delays):
-        search = _search(search.delayed(delays).problem, wishes)
+        search = _search(search.delayed(delays).problem, settings)
 
-    problem, fit = _choose(search, wishes, feedback, start_alike(data))
+    problem, fit = _choose(search, settings, feedback, starts_agree(data))
     whole = replace(problem, data=data.delayed(delays))
     if excerpt is not data:
-        fit = _found(_on_all_data(whole, fit), wishes)
+        fit = _checked(_on_all_data(whole, fit), settings)
     focus = "prediction" if fit.model.fed == data.outputs else "simulation"
     if fit.model.fed == 0:
         fit = with_noise_model(problem, fit, whole)
     prior = whole.state_prior(fit)
-    if wishes.targets and focus == "simulation":
-        fit = _found(in_service(whole, fit, fit.model.fed), wishes)
+    if settings.targets and focus == "simulation":
+        fit = _checked(in_service(whole, fit, fit.model.fed), settings)
 
     start, sizes = search.subspaces[0], (data.samples, len(data.records))
     values = start.singular_values.tolist()
-    method = Method(wishes.form or "both", start.f, focus, data.offsets, feedback, *sizes, values)
-    return Found(fit, prior, delays, method, hankel)
+    method = Method(settings.form or "both", start.f, focus, data.offsets, feedback, *sizes, values)
+    return SearchResult(fit, prior, delays, method, hankel)
 
 
-def _search(problem: Problem, wishes: Wishes) -> Search:
+def _search(problem: Problem, settings: FitSettings) -> Search:
     data = problem.data
     affordable = data.samples * data.outputs // (8 * (data.inputs + 2 * data.outputs))
     return Search(
         problem,
-        horizons(data, wishes.order, wishes.horizon, usual=40),
-        forms=[wishes.form] if wishes.form else ["predictor", "innovation"],
-        highest=wishes.order or max(min(8 + 2 * data.outputs, 16, affordable), 1),
-        order_is_given=wishes.order is not None,
+        horizons(data, settings.order, settings.horizon, usual=40),
+        forms=[settings.form] if settings.form else ["predictor", "innovation"],
+        highest=settings.order or max(min(8 + 2 * data.outputs, 16, affordable), 1),
+        order_is_given=settings.order is not None,
     )
 
 
-def _choose(search: Search, wishes: Wishes, feedback: bool, all_alike: bool) -> tuple[Problem, Fit]:
+def _choose(
+    search: Search, settings: FitSettings, feedback: bool, all_alike: bool
+) -> tuple[Problem, Fit]:
     """The best fit, and the problem that it solves."""
-    problem, measured = search.problem, search.problem.data.outputs - wishes.targets
-    if wishes.targets:
-        fit = _found(choose_sensor(search, measured, feedback, wishes.focus), wishes)
-        if fit.model.fed == measured and all_alike and start_alike(problem.data):
+    problem, measured = search.problem, search.problem.data.outputs - settings.targets
+    if settings.targets:
+        fit = _checked(choose_sensor(search, measured, feedback, settings.focus), settings)
+        if fit.model.fed == measured and all_alike and starts_agree(problem.data):
             problem = replace(problem, same_start=True)
     else:
-        fit = _found(choose_model(search, feedback, wishes.focus), wishes)
-    if wishes.feedthrough is None:
+        fit = _checked(choose_model(search, feedback, settings.focus), settings)
+    if settings.feedthrough is None:
         return without_needless_feedthrough(problem, fit)
     return problem, fit
 
 
-def _found(fit: Fit | None, wishes: Wishes) -> Fit:
-    if fit is None or not np.isfinite(fit.cost) or wishes.order not in (None, fit.model.order):
+def _checked(fit: Fit | None, settings: FitSettings) -> Fit:
+    if fit is None or not np.isfinite(fit.cost) or settings.order not in (None, fit.model.order):
         raise MeasureloopError(
             "no model with a stable predictor was found. Check that the outputs respond to the "
             "inputs, or try a lower order."

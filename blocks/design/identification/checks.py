@@ -104,10 +104,10 @@ def check_excitation(hankel: Hankel, data: Data, order: int, names: Sequence[str
 def without_glitches(
     data: Data, errors: list[Array], skipped: int, names: Sequence[str]
 ) -> Data | None:
-    """`data` with its wild output samples marked as missing, or None if there are none.
+    """`data` with its outliers marked as missing, or None if there are none.
 
-    A sample is wild if it stands alone, and the model misses it by far more than it misses the
-    others, and by a good part of the output's whole spread. `errors` lack the first `skipped` rows.
+    A sample is an outlier if it stands alone, and the model misses it by far more than it misses
+    the others, and by a good part of the output's spread. `errors` lack the first `skipped` rows.
     """
     usual = np.nan_to_num(
         np.ma.median(np.ma.masked_invalid(np.abs(np.concatenate(errors))), axis=0)
@@ -118,9 +118,11 @@ def without_glitches(
     for (u, y), e in zip(kept, errors, strict=True):
         rise, fall = y[1:-1] - y[:-2], y[1:-1] - y[2:]
         alone = (rise * fall > 0) & (np.minimum(np.abs(rise), np.abs(fall)) > limit)
-        wild = np.pad(alone, ((1, 1), (0, 0))) & np.pad(np.abs(e) > limit, ((skipped, 0), (0, 0)))
-        records.append(Record(u, np.where(wild, np.nan, y) if wild.any() else y))
-        counts += wild.sum(axis=0)
+        outlier = np.pad(alone, ((1, 1), (0, 0))) & np.pad(
+            np.abs(e) > limit, ((skipped, 0), (0, 0))
+        )
+        records.append(Record(u, np.where(outlier, np.nan, y) if outlier.any() else y))
+        counts += outlier.sum(axis=0)
     if not 0 < counts.max() <= 0.03 * data.samples:
         return None
     found = ", ".join(f"{n} of {name!r}" for name, n in zip(names, counts, strict=True) if n)

@@ -6,7 +6,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from ...core.errors import InputError
-from .automatic import Wishes, find_model
+from .automatic import FitSettings, find_model
 from .checks import (
     MAX_ORDER,
     check_excitation,
@@ -175,13 +175,15 @@ def fit_model(
     data, names = _prepared(u, y, offsets, input_names, output_names)
     delays = None if delay is None else given_delays(delay, data)
     horizons(data.delayed(delays or [0] * data.inputs), order, horizon, usual=1)
-    wishes = Wishes(order, targets, delays, focus, feedthrough, stable, same_start, horizon, form)
+    settings = FitSettings(
+        order, targets, delays, focus, feedthrough, stable, same_start, horizon, form
+    )
 
-    found = find_model(data, wishes)
+    found = find_model(data, settings)
     if cleaned := without_glitches(
         data, found.fit.errors, max(found.delays), names["output_names"]
     ):
-        found = find_model(cleaned, wishes)
+        found = find_model(cleaned, settings)
     fit = found.fit
     check_excitation(found.hankel, data, fit.model.order, names["input_names"])
     description = {"dt": dt, "targets": targets, "method": found.method, **names}

@@ -217,11 +217,11 @@ def _decorrelated(
 def _equilibrium(model: Predictor, mean: Array) -> tuple[Array, Array, Array]:
     """A rest point near the data: at the mean input, unless an integrator rests elsewhere."""
     A, B, C, D, _ = model
-    reach = 1e3  # how much cheaper it is to move the state than the input
-    equations = np.hstack([(A - np.eye(len(A))) * reach, B[:, :-1]])
+    state_weight = 1e3  # how much cheaper it is to move the state than the input
+    equations = np.hstack([(A - np.eye(len(A))) * state_weight, B[:, :-1]])
     drift = (A - np.eye(len(A))) @ mean + B[:, -1]
     move = np.linalg.lstsq(equations, -drift, rcond=1e-15)[0]
-    x0, u0 = mean + reach * move[: len(A)], move[len(A) :]
+    x0, u0 = mean + state_weight * move[: len(A)], move[len(A) :]
     return x0, u0, C @ x0 + D @ np.append(u0, 1)
 
 

@@ -53,7 +53,7 @@ def spectral_radius(A: Array) -> float:
     return float(np.abs(np.linalg.eigvals(A)).max())
 
 
-def _sweep(
+def _predict(
     upper: Array,
     lower: Array,
     u: Array,
@@ -135,16 +135,16 @@ def _sweep(
 
 
 @cache
-def _compiled_sweep() -> Callable[..., None]:
+def _compiled_predict() -> Callable[..., None]:
     import numba
 
     try:
-        return numba.njit(cache=True, nogil=True)(_sweep)
+        return numba.njit(cache=True, nogil=True)(_predict)
     except RuntimeError:  # nowhere to keep the cache
-        return numba.njit(nogil=True)(_sweep)
+        return numba.njit(nogil=True)(_predict)
 
 
-class Pass:
+class PredictorRun:
     """Runs one predictor over records. `W` is lower triangular, and whitens the errors."""
 
     def __init__(self, model: Predictor, W: Array, own_offset: bool = False) -> None:
@@ -161,7 +161,7 @@ class Pass:
     def advance(self, record: Record, state: Array) -> Array:
         """The errors, while `state` moves on to the end of the record."""
         e, dx, J = np.empty_like(record.y), np.empty((self.n, 0)), np.empty((0, 0, 0))
-        _compiled_sweep()(self.upper, self.lower, *record, self.W, state, dx, 0, e, J)
+        _compiled_predict()(self.upper, self.lower, *record, self.W, state, dx, 0, e, J)
         return e
 
     def best_start(self, *records: Record) -> Array:
@@ -184,7 +184,7 @@ class Pass:
         while first < len(record.y) and not (width == self.n and np.abs(dx).max() < 1e-13):
             u, y = record.u[first : first + rows], record.y[first : first + rows]
             e, J = np.empty_like(y), np.empty((*y.shape, width + 1))
-            _compiled_sweep()(self.upper, self.lower, u, y, self.W, start, dx, shared, e, J)
+            _compiled_predict()(self.upper, self.lower, u, y, self.W, start, dx, shared, e, J)
             J = J.reshape(-1, width + 1)
             with np.errstate(over="ignore", invalid="ignore"):
                 gram += J.T @ J

@@ -60,7 +60,7 @@ class Data:
         return replace(self, records=records)
 
     def excerpt(self, samples: int, records: int) -> "Data":
-        """At most so many records, and of each its liveliest stretch, to make about `samples`."""
+        """At most so many records, and of each its most excited part, to make about `samples`."""
         chosen = self.records
         if len(chosen) > records:
             lengths = np.array([len(record.y) for record in chosen])
@@ -68,16 +68,17 @@ class Data:
             picks = generator.choice(len(chosen), records, False, lengths / lengths.sum())
             chosen = [chosen[i] for i in sorted(picks)]
         if (share := samples / sum(len(record.y) for record in chosen)) < 1:
-            chosen = [_liveliest(record, share) for record in chosen]
+            chosen = [_most_excited(record, share) for record in chosen]
         return self if chosen is self.records else replace(self, records=chosen)
 
 
-def _liveliest(record: Record, share: float) -> Record:
+def _most_excited(record: Record, share: float) -> Record:
     length = max(int(share * len(record.y)), 2)
     last = max(len(record.y) - length, 0)
     starts = np.unique(np.linspace(0, last, 2 * last // length + 2).astype(int))
-    life = np.array([np.log(record.u[k : k + length].var(0) + 1e-3).mean() for k in starts])
-    start = starts[np.argmax(life > life.max() - 0.3)]  # the earliest that is nearly as good
+    excitation = np.array([np.log(record.u[k : k + length].var(0) + 1e-3).mean() for k in starts])
+    # The earliest that is nearly as good as the best.
+    start = starts[np.argmax(excitation > excitation.max() - 0.3)]
     return Record(record.u[start : start + length], record.y[start : start + length])
 
 

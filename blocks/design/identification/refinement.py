@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from .predictor import Pass, Predictor, solve_normal, spectral_radius
+from .predictor import Predictor, PredictorRun, solve_normal, spectral_radius
 from .records import Array, Data, Record
 
 # Errors under a ten-millionth of an output's spread are rounding, and no reason for more states.
@@ -115,7 +115,7 @@ class Problem:
         n, p = fit.model.order, len(fit.model.C)
         # As further outputs that read zero, the states show in the errors.
         C, D = np.vstack([fit.model.C, -np.eye(n)]), np.pad(fit.model.D, ((0, n), (0, 0)))
-        run = Pass(fit.model._replace(C=C, D=D), np.eye(p + n))
+        run = PredictorRun(fit.model._replace(C=C, D=D), np.eye(p + n))
         states = []
         for (u, y), start in zip(self.data.records, fit.starts, strict=True):
             record = Record(u[:50_000], np.pad(y[:50_000], ((0, 0), (0, n))))
@@ -128,8 +128,8 @@ class Problem:
         """The records, by the initial state that they share."""
         return [self.data.records] if self.same_start else [[each] for each in self.data.records]
 
-    def _pass(self, model: Predictor, covariance: Array) -> Pass:
-        return Pass(model, whitener(covariance, model.fed), self.data.offsets == "separate")
+    def _pass(self, model: Predictor, covariance: Array) -> PredictorRun:
+        return PredictorRun(model, whitener(covariance, model.fed), self.data.offsets == "separate")
 
     def _free(self, model: Predictor, gain_only: bool) -> Array:
         A, B, C, D, K = (np.full(matrix.shape, not gain_only) for matrix in model)

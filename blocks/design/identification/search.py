@@ -18,7 +18,7 @@ from .predictor import Predictor, spectral_radius
 from .records import Array
 from .refinement import VARIANCE_FLOOR, Fit, Problem
 from .structure import rough_delays
-from .subspace import Subspace, feeding, innovation_gain
+from .subspace import Subspace, innovation_gain, with_gain_for
 
 # A state must cut the errors' variance by this share, however many samples say that it is real.
 LEAST_GAIN = 0.005
@@ -50,7 +50,7 @@ class Search:
         for order in range(self.highest if self.highest > 16 else 1, self.highest + 1):
             found = [s.realise(order) for s in self.subspaces if order <= s.states.shape[1]]
             found += [(s.model, s.covariance) for s in seeds if s.model.order == order]
-            trials = [self.problem.evaluate(feeding(*pair, fed)) for pair in found]
+            trials = [self.problem.evaluate(with_gain_for(*pair, fed)) for pair in found]
             trials = sorted(trials, key=_cost)[:1]
             if fits:
                 trials.append(self.problem.evaluate(_extended(fits[-1].model), fits[-1].covariance))
@@ -73,10 +73,12 @@ class Search:
 
     def criterion(self, fit: Fit, samples: Array) -> float:
         """BIC, for so many independent samples of each output."""
-        price = self.parameter_count(fit.model) * np.log(samples.mean())
-        # Initial states are fitted too, but are no part of the model: they pay Akaike's price.
-        price += 2 * fit.model.order * len(self.problem.data.records)
-        return misfit(fit, samples) + max(price, self.least_gain * samples.mean() * fit.model.order)
+        penalty = self.parameter_count(fit.model) * np.log(samples.mean())
+        # Initial states are fitted too, but are no part of the model: they get Akaike's penalty.
+        penalty += 2 * fit.model.order * len(self.problem.data.records)
+        return deviance(fit, samples) + max(
+            penalty, self.least_gain * samples.mean() * fit.model.order
+        )
 
     def parameter_count(self, model: Predictor) -> int:
         data = self.problem.data
@@ -99,7 +101,7 @@ def _extended(model: Predictor) -> Predictor:
     )
 
 
-def misfit(fit: Fit, samples: Array) -> float:
+def deviance(fit: Fit, samples: Array) -> float:
     """Twice the negative log-likelihood, for so many independent samples of each output."""
     return float(samples @ fit.log_variances) if np.isfinite(fit.cost) else np.inf
 
@@ -124,35 +126,35 @@ def choose_delays(search: Search) -> list[int]:
     none, delays = [0] * data.inputs, rough_delays(data)
     if max(delays) < SHORTEST_DELAY:
         return none
-    # All rivals are judged on the same rows.
+    # All candidates are judged on the same rows.
     skip = max(delays) + 3
     if data.delayed(none, skip).samples < data.samples / 2:
         return none
     brief = replace(search, highest=min(search.highest, 3 + 2 * data.outputs))
 
     def fitted(delays: list[int]) -> Fit | None:
-        rival = brief.delayed(delays, skip)
-        fits = rival.series(data.outputs)
-        return rival.best(fits) if fits else None
+        candidate = brief.delayed(delays, skip)
+        fits = candidate.series(data.outputs)
+        return candidate.best(fits) if fits else None
 
     plain, fit = fitted(none), fitted(delays)
     if plain is None or fit is None:
         return none
     samples = effective_samples(fit)
     for _ in range(3):
-        moved, fit = _climb(brief, delays, fit, skip)
+        moved, fit = _adjust_delays(brief, delays, fit, skip)
         if moved == delays:
             break
         delays, fit = (
             moved,
             min(fit, fitted(moved) or fit, key=lambda f: brief.criterion(f, samples)),
         )
-    price = np.count_nonzero(delays) * 2 * np.log(samples.mean())
-    helps = brief.criterion(fit, samples) + price < brief.criterion(plain, samples)
+    penalty = np.count_nonzero(delays) * 2 * np.log(samples.mean())
+    helps = brief.criterion(fit, samples) + penalty < brief.criterion(plain, samples)
     return delays if helps and max(delays) >= SHORTEST_DELAY else none
 
 
-def _climb(search: Search, delays: list[int], fit: Fit, skip: int) -> tuple[list[int], Fit]:
+def _adjust_delays(search: Search, delays: list[int], fit: Fit, skip: int) -> tuple[list[int], Fit]:
     """Move each delay while the fit improves, in strides that double after a success."""
     for j in range(len(delays)):
         for direction in (-1, 1):
@@ -173,25 +175,29 @@ def choose_model(search: Search, feedback: bool, focus: str) -> Fit | None:
     """The model that predicts best, unless one fitted to simulate is clearly better there."""
     problem = search.problem
     predictors = search.series(problem.data.outputs)
-    predictor = stable_if_free(search, search.best(predictors)) if predictors else None
+    predictor = prefer_stable(search, search.best(predictors)) if predictors else None
     if focus == "prediction":
         return predictor
     # Under feedback only prediction is unbiased. Give it up only where it has plainly failed.
     if focus == "auto" and feedback and predictor and is_credible(search, predictors, predictor):
         return predictor
-    rivals = search.series(0, seeds=[*predictors, *filter(None, [predictor])])
-    if not rivals:
+    candidates = search.series(0, seeds=[*predictors, *filter(None, [predictor])])
+    if not candidates:
         return predictor
-    rival = search.best(rivals)
+    candidate = search.best(candidates)
     if focus != "auto" or predictor is None:
-        return rival
+        return candidate
     samples = effective_samples(predictor)
-    if search.criterion(rival, samples) <= search.criterion(predictor, samples):
-        return rival
-    simulated = problem.measure(feeding(predictor.model, predictor.covariance, 0))
-    samples = effective_samples(rival)
-    by_chance = 1.5 * (search.parameter_count(rival.model) + rival.model.order)
-    return rival if misfit(simulated, samples) - misfit(rival, samples) > by_chance else predictor
+    if search.criterion(candidate, samples) <= search.criterion(predictor, samples):
+        return candidate
+    simulated = problem.measure(with_gain_for(predictor.model, predictor.covariance, 0))
+    samples = effective_samples(candidate)
+    by_chance = 1.5 * (search.parameter_count(candidate.model) + candidate.model.order)
+    return (
+        candidate
+        if deviance(simulated, samples) - deviance(candidate, samples) > by_chance
+        else predictor
+    )
 
 
 def _grows(fit: Fit, problem: Problem) -> bool:
@@ -206,7 +212,7 @@ def is_credible(search: Search, fits: list[Fit], best: Fit) -> bool:
     return search.order_is_given or search.has_ended(fits)
 
 
-def stable_if_free(search: Search, fit: Fit) -> Fit:
+def prefer_stable(search: Search, fit: Fit) -> Fit:
     """An integrator comes out on either side of 1. Take the stable side if the data allow it."""
     if (radius := spectral_radius(fit.model.A)) < 1:
         return fit
@@ -215,7 +221,7 @@ def stable_if_free(search: Search, fit: Fit) -> Fit:
     problem = replace(search.problem, stable=True)
     stable = problem.refine(problem.evaluate(fit.model, fit.covariance))
     samples = effective_samples(fit)
-    return stable if misfit(stable, samples) - misfit(fit, samples) < evidence else fit
+    return stable if deviance(stable, samples) - deviance(fit, samples) < evidence else fit
 
 
 def without_needless_feedthrough(problem: Problem, fit: Fit) -> tuple[Problem, Fit]:
@@ -225,11 +231,11 @@ def without_needless_feedthrough(problem: Problem, fit: Fit) -> tuple[Problem, F
     strict = replace(problem, feedthrough=False)
     D = np.zeros_like(fit.model.D)
     D[:, -1] = fit.model.D[:, -1]
-    rival = strict.refine(strict.evaluate(fit.model._replace(D=D), fit.covariance))
+    candidate = strict.refine(strict.evaluate(fit.model._replace(D=D), fit.covariance))
     samples = effective_samples(fit)
-    price = D[:, :-1].size * np.log(samples.mean())
-    needless = misfit(rival, samples) < misfit(fit, samples) + price
-    return (strict, rival) if needless else (problem, fit)
+    penalty = D[:, :-1].size * np.log(samples.mean())
+    needless = deviance(candidate, samples) < deviance(fit, samples) + penalty
+    return (strict, candidate) if needless else (problem, fit)
 
 
 def with_noise_model(problem: Problem, fit: Fit, whole: Problem) -> Fit:

@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .predictor import Pass, solve_normal
+from .predictor import PredictorRun, solve_normal
 from .records import Data, Record
 from .refinement import Fit, Problem, fit_of, whitener
-from .search import Search, is_credible, misfit, stable_if_free
-from .subspace import feeding
+from .search import Search, deviance, is_credible, prefer_stable
+from .subspace import with_gain_for
 
 # A sensor meets plants that the data did not show, so a state must earn more than in a model.
 LEAST_GAIN = 0.1
@@ -22,15 +22,15 @@ RESIDUAL_WEIGHT = 0.25
 
 def in_service(problem: Problem, fit: Fit, measured: int) -> Fit:
     """The errors with only the first `measured` outputs fed back, or used for the initial state."""
-    model = feeding(fit.model, fit.covariance, measured)
+    model = with_gain_for(fit.model, fit.covariance, measured)
     mean, covariance = problem.state_prior(fit)
-    run, n = Pass(model, whitener(fit.covariance, measured)), model.order
+    run, n = PredictorRun(model, whitener(fit.covariance, measured)), model.order
     spread = np.linalg.cholesky(covariance + np.diag(1e-9 * np.diag(covariance) + 1e-100))
     starts, errors = [], []
     for record in problem.data.records:
-        start, blind = np.pad(mean, (0, len(model.C))), record.y.copy()
-        blind[:, measured:] = np.nan
-        gram = run.gram(Record(record.u, blind), start, with_model=False)
+        start, without_targets = np.pad(mean, (0, len(model.C))), record.y.copy()
+        without_targets[:, measured:] = np.nan
+        gram = run.gram(Record(record.u, without_targets), start, with_model=False)
         if np.isfinite(gram).all():
             normal = spread.T @ gram[:n, :n] @ spread + np.eye(n)
             start[:n] += spread @ solve_normal(normal, spread.T @ gram[:n, n])
@@ -43,11 +43,11 @@ def choose_sensor(search: Search, measured: int, feedback: bool, focus: str) -> 
     search = replace(search, least_gain=LEAST_GAIN / 2)
     problem = search.problem
     predictors = search.series(problem.data.outputs)
-    candidates = [stable_if_free(search, fit) for fit in predictors] * (focus != "simulation")
+    candidates = [prefer_stable(search, fit) for fit in predictors] * (focus != "simulation")
     # Under feedback only prediction is unbiased. Give it up only where it has plainly failed.
     trusted = feedback and predictors and is_credible(search, predictors, search.best(predictors))
     if focus == "simulation" or (focus == "auto" and not trusted):
-        alike = replace(problem, same_start=problem.same_start or start_alike(problem.data))
+        alike = replace(problem, same_start=problem.same_start or starts_agree(problem.data))
         candidates += replace(search, problem=alike).series(measured, seeds=predictors)
     if search.order_is_given:
         candidates = [fit for fit in candidates if fit.model.order == search.highest]
@@ -56,14 +56,14 @@ def choose_sensor(search: Search, measured: int, feedback: bool, focus: str) -> 
 
     def criterion(fit: Fit) -> float:
         # Unless it is clearly beaten, the model that also explains the target's noise is kept.
-        price = LEAST_GAIN * (fit.model.order + 0.3 * (fit.model.fed == measured))
+        penalty = LEAST_GAIN * (fit.model.order + 0.3 * (fit.model.fed == measured))
         errors = in_service(problem, fit, measured)
-        return misfit(errors, weights) + price
+        return deviance(errors, weights) + penalty
 
     return min(candidates, key=criterion, default=None)
 
 
-def start_alike(data: Data) -> bool:
+def starts_agree(data: Data) -> bool:
     """Whether the records begin at one operating point, as repeats of an experiment do."""
     first = np.array([record.y[0] for record in data.records])
     return data.offsets != "separate" and bool((first.std(axis=0) < 0.2).all())

@@ -51,8 +51,8 @@ def excitation_order(hankel: Hankel, channel: int) -> int:
     lags = hankel.u(0, hankel.length)[:, channel :: hankel.m]
     values = np.linalg.svd(hankel.R @ lags, compute_uv=False)
     # Rounding or noise on a poor input leaves a flat floor, far below the values that count.
-    cliffs = np.flatnonzero(values[1:] < 0.01 * values[:-1])
-    return int(cliffs[0]) + 1 if len(cliffs) else len(values)
+    gaps = np.flatnonzero(values[1:] < 0.01 * values[:-1])
+    return int(gaps[0]) + 1 if len(gaps) else len(values)
 
 
 def rough_delays(data: Data) -> list[int]:

@@ -97,7 +97,7 @@ def order_at_gap(singular_values: Array, highest: int) -> int:
     return int(np.argmax((lifted[:-1] / lifted[1:])[:highest])) + 1
 
 
-def feeding(model: Predictor, covariance: Array, fed: int) -> Predictor:
+def with_gain_for(model: Predictor, covariance: Array, fed: int) -> Predictor:
     """`model` with the Kalman gain for its first `fed` outputs alone."""
     if fed == model.fed:
         return model

@@ -9,9 +9,9 @@ from scipy import special
 from ...core.errors import InputError
 from .hankel import Hankel
 from .model import IdentifiedModel, check_model
-from .predictor import Pass, Predictor
+from .predictor import Predictor, PredictorRun
 from .records import Array, Data, Record, as_records, interpolated, unbroken_spans, with_constant
-from .subspace import feeding
+from .subspace import with_gain_for
 
 LAGS = 25
 
@@ -110,7 +110,7 @@ def validate(model: IdentifiedModel, u: Any, y: Any) -> Validation:
 
 def predict_without_targets(model: IdentifiedModel, u: Array, y: Array) -> tuple[Array, Array]:
     """The one-step predictions over a record, made without the targets, and the next state."""
-    in_service = feeding(model.core(), model.covariance, len(model.C) - model.targets)
+    in_service = with_gain_for(model.core(), model.covariance, len(model.C) - model.targets)
     errors, state = _errors(model, in_service, Record(u, y), own_offset=False)
     return y - errors, state
 
@@ -180,7 +180,7 @@ def _errors(
     state = np.append(model.state_mean, np.zeros(len(core.C)))
     errors = np.full(record.y.shape, np.nan)
     spread = np.sqrt(np.diag(core.C @ model.state_covariance @ core.C.T + model.covariance))
-    run = Pass(core, np.diag(1 / spread), own_offset)
+    run = PredictorRun(core, np.diag(1 / spread), own_offset)
     skip = max(model.delays)
     for span in unbroken_spans(record.u):
         u, y = interpolated(record.u[span]) - model.u_offset, record.y[span] - model.y_offset

@@ -26,7 +26,7 @@ from measureloop.blocks import (
 from measureloop.diagrams import Diagram, example_paths, load
 from measureloop.diagrams.diagram import Port
 from measureloop.diagrams.drawing import to_svg
-from measureloop.diagrams.drawing.channels import Riser, assign_tracks
+from measureloop.diagrams.drawing.channels import Vertical, assign_tracks
 
 SVG = "{http://www.w3.org/2000/svg}"
 
@@ -180,12 +180,12 @@ def test_wires_that_swap_places_do_not_overlap():
 
 
 def test_signals_that_wait_for_each_other_in_a_channel_are_split():
-    down, up = Riser(Port("a", "y"), [0], [20]), Riser(Port("b", "y"), [20], [0])
-    risers = assign_tracks([down, up])
-    assert len(risers) == 3
+    down, up = Vertical(Port("a", "y"), [0], [20]), Vertical(Port("b", "y"), [20], [0])
+    verticals = assign_tracks([down, up])
+    assert len(verticals) == 3
     for y in (0, 20):
         (arriving,), (leaving,) = (
-            [r for r in risers if y in getattr(r, b)] for b in ("left", "right")
+            [r for r in verticals if y in getattr(r, b)] for b in ("left", "right")
         )
         assert arriving.track < leaving.track
 

@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 
 from measureloop.blocks import InputError, MeasureloopWarning, SoftSensor, StateSpace
 from measureloop.blocks.design import fit_model, load_model, validate
-from measureloop.blocks.design.identification.predictor import Pass, Predictor
+from measureloop.blocks.design.identification.predictor import Predictor, PredictorRun
 from measureloop.blocks.design.identification.records import Record
 
 DELAYED = SECOND_ORDER * control.ss(control.tf([1], [1] + [0] * 12, True))
@@ -23,12 +23,12 @@ def test_the_derivatives_agree_with_finite_differences():
     theta = np.append(model.parameters(), rng.normal(size=5))
 
     def errors(theta):
-        run = Pass(model.with_parameters(theta[:-5]), np.eye(2))
+        run = PredictorRun(model.with_parameters(theta[:-5]), np.eye(2))
         return np.nan_to_num(run.errors(record, theta[-5:])).ravel()
 
     J = [(errors(theta - h) - errors(theta + h)) / 2e-6 for h in 1e-6 * np.eye(len(theta))]
     J = np.array([*J, errors(theta)])
-    gram = Pass(model, np.eye(2), own_offset=True).gram(record, theta[-5:], with_model=True)
+    gram = PredictorRun(model, np.eye(2), own_offset=True).gram(record, theta[-5:], with_model=True)
     assert gram == pytest.approx(J @ J.T, abs=1e-5)
 
 

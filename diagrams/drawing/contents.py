@@ -35,7 +35,7 @@ _SKETCHES: dict[str, list[float]] = {
 }
 
 
-def face(block: Block) -> list[Mark]:
+def block_contents(block: Block) -> list[Mark]:
     """The marks, centred on the origin."""
     kind = type(block).__name__
     rows, said = _formula(block)
