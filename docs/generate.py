@@ -10,8 +10,8 @@ INTRODUCTION = """\
 # Block reference
 
 `python docs/generate.py` writes this page from the blocks, and `measureloop blocks TYPE` prints one
-entry. Defaults are written as JSON, where `null` is Python's `None`. In Python, the first parameters
-may also be given by position. Inputs in brackets may stay unconnected.
+entry. Defaults are written as JSON, where `null` is Python's `None`. In Python, the first
+parameters may also be given by position. Inputs in brackets may stay unconnected.
 """
 COMMON = "Every block also takes these, by name only. See the [timing rule](timing.md).\n"
 
