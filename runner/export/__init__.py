@@ -1,4 +1,4 @@
-"""Diagrams as C, Structured Text or an FMU, and the proof that the code does what they do."""
+"""Diagrams as C, Structured Text or an FMU, and the test of that code against the simulation."""
 
 from .files import Export, export
 from .sil.loop import sil

@@ -72,10 +72,12 @@ def generate(part: Part, to: str, precision: str, name: str | None = None) -> Co
     if (is_single := _IS_SINGLE.get(str(precision).lower())) is None:
         raise InputError(f"unknown precision {precision!r}. Choose 'double' or 'single'.")
     if not part.outputs:
-        raise InputError(f"{part.watched.place}: it has no output to compute. Add an Output block.")
+        raise InputError(
+            f"{part.instrumented.place}: it has no output to compute. Add an Output block."
+        )
     functions = STANDARD_FUNCTIONS if to == "st" else LIBM_FUNCTIONS
     model = build_model(part, functions, is_single, validity=to == "st")
-    with located(part.watched.place):
+    with located(part.instrumented.place):
         return (FunctionBlock if to == "st" else CModule)(model, identifier(name or part.name))
 
 

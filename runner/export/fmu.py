@@ -22,14 +22,14 @@ _SYSTEM = {"win32": "win", "darwin": "darwin"}.get(sys.platform, "linux")
 _PLATFORM = f"{_SYSTEM}{64 if sys.maxsize > 2**32 else 32}"
 
 
-def shown_stores(module: CModule) -> list[Store]:
+def exposed_stores(module: CModule) -> list[Store]:
     """In the order of their value references."""
     model = module.model
     return [*(signal.store for signal in (*model.inputs, *model.outputs)), *model.probes.values()]
 
 
 def fmu_archive(module: CModule) -> bytes:
-    if (count := sum(store.size for store in shown_stores(module))) > MAX_VARIABLES:
+    if (count := sum(store.size for store in exposed_stores(module))) > MAX_VARIABLES:
         raise InputError(
             f"the FMU would have {count:,} variables, past the limit of {MAX_VARIABLES:,}. "
             "Record fewer signals, or export to C."
@@ -57,7 +57,7 @@ def fmu_archive(module: CModule) -> bytes:
 def _binding(module: CModule, guid: str) -> str:
     model, printer, name = module.model, module.printer, module.name
     lookups, start = [], 0
-    for store in shown_stores(module):
+    for store in exposed_stores(module):
         place = f"(real *)&{printer.place(store)} + (reference - {start})"
         lookups.append(f"    if (reference < {(start := start + store.size)}) return {place};")
     macros = {
@@ -107,7 +107,7 @@ def _description(module: CModule, guid: str) -> str:
 def _variables(parent: Element, module: CModule) -> dict[Store, list[str]]:
     """Declare a variable for each number, and give their positions, which FMI counts from 1."""
     namer, indices = Namer(lambda name: name in ("time", "der"), ignores_case=False), {}
-    for store in shown_stores(module):
+    for store in exposed_stores(module):
         causality = store.role if store.role in ("input", "output") else "local"
         for entry in np.ndindex(store.shape):
             subscript = f"[{','.join(str(i + 1) for i in entry)}]" if entry else ""

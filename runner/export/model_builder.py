@@ -19,7 +19,7 @@ from .part import Part
 
 _LAP = 2**20
 _COVARIANCES = (("P",), ("U", "d"), ("Ut", "d"))  # whole, or as P = U·diag(d)·U'
-_MOST_SHOWN = 10_000  # numbers of a covariance
+_MOST_EXPOSED = 10_000  # numbers of a covariance
 
 
 def build_model(
@@ -28,13 +28,13 @@ def build_model(
     """With `validity`, a flag beside a signal says that it is missing, and no NaN passes a port."""
     translator = Translator(functions, is_single)
     assembly = Assembly(part.plan, translator, part.stride, part.first, part.prefix)
-    late, missing = _late(part), _may_be_missing(part) if validity else set()
-    inputs, taking = _inputs(part, assembly, missing, late)
-    with located(part.watched.place):
+    late, missing = _late_blocks(part), _may_be_missing(part) if validity else set()
+    inputs, reading = _inputs(part, assembly, missing, late)
+    with located(part.instrumented.place):
         output, update = _phases(part, assembly, late)
-    outputs, giving = _outputs(part, assembly, missing)
-    entry = [Section("inputs", "Inputs: inside, a missing sample is NaN", taking)]
-    output.append(Section("outputs", "Outputs", giving))
+    outputs, writing = _outputs(part, assembly, missing)
+    entry = [Section("inputs", "Inputs: inside, a missing sample is NaN", reading)]
+    output.append(Section("outputs", "Outputs", writing))
     update.append(Section("clock", "On to the next tick", _clock(assembly, is_single)))
     fault = translator.fault
     roots = [store for signal in outputs for store in (signal.store, signal.valid) if store]
@@ -49,7 +49,7 @@ def build_model(
     )  # fmt: skip
 
 
-def _late(part: Part) -> set[str]:
+def _late_blocks(part: Part) -> set[str]:
     """The blocks whose outputs can wait for the update, since they hang on a late input.
 
     This lets the caller close a loop: take the outputs, compute that input from them, and update.
@@ -100,7 +100,7 @@ def _inputs(
             store = Store(label, "real", "input", store.initial)
             flags = np.ones(store.shape, dtype=bool)
             valid = Store(f"{label}_valid", "bool", "input", flags, "FALSE: the sample is missing")
-            body += assembly.kernel(_take, _flat(store), _flat(valid), _flat(inside.store))
+            body += assembly.kernel(_read_input, _flat(store), _flat(valid), _flat(inside.store))
         store.name, store.role = label.removeprefix(part.prefix), "input"
         signals.append(Signal(label, port, store, valid, port.block in late))
     return signals, body
@@ -115,7 +115,7 @@ def _outputs(part: Part, assembly: Assembly, missing: set[Port]) -> tuple[list[S
             store.initial = np.nan_to_num(store.initial)
             flags, note = np.zeros(store.shape, dtype=bool), "FALSE: missing, and the value holds"
             valid = Store(f"{label}_valid", "bool", "output", flags, note)
-            body += assembly.kernel(_give, _flat(source), _flat(store), _flat(valid))
+            body += assembly.kernel(_write_output, _flat(source), _flat(store), _flat(valid))
         else:
             body += assembly.kernel(copy, _flat(source), _flat(store))
         signals.append(Signal(label, port, store, valid))
@@ -140,7 +140,7 @@ def _clock(assembly: Assembly, is_single: bool) -> Body:
     counts = (Store(name, "int", "state", np.array(0)) for name in ("clock_calls", "clock_laps"))
     first = Number(float(assembly.first))
     return assembly.count_phases() + assembly.kernel(
-        _recount, tick, *map(_flat, counts), first, stride
+        _advance_counters, tick, *map(_flat, counts), first, stride
     )
 
 
@@ -161,7 +161,7 @@ def _covariances(part: Part, assembly: Assembly, kept: set[Store]) -> dict[str, 
         for names in _COVARIANCES:
             ports = [Port(block, name) for name in names]
             parts = {p: assembly.stores[p] for p in ports if assembly.stores.get(p) in kept}
-            if len(parts) == len(names) and parts[ports[0]].size <= _MOST_SHOWN:
+            if len(parts) == len(names) and parts[ports[0]].size <= _MOST_EXPOSED:
                 shape = assembly.view(ports[0]).shape
                 if shape == (shape[0],) * 2:
                     found[block] = parts
@@ -172,12 +172,12 @@ def _flat(store: Store) -> View:
     return View(store, (store.size,))
 
 
-def _take(value: Vec, valid: Any, sample: Vec) -> None:
+def _read_input(value: Vec, valid: Any, sample: Vec) -> None:
     for i in range(len(value)):
         sample[i] = value[i] if valid[i] else math.nan
 
 
-def _give(source: Vec, value: Vec, valid: Any) -> None:
+def _write_output(source: Vec, value: Vec, valid: Any) -> None:
     for i in range(len(value)):
         valid[i] = not math.isnan(source[i])
         if valid[i]:
@@ -188,7 +188,7 @@ def _advance(tick: Vec, stride: float) -> None:
     tick[0] += stride
 
 
-def _recount(tick: Vec, calls: Any, laps: Any, first: float, stride: float) -> None:
+def _advance_counters(tick: Vec, calls: Any, laps: Any, first: float, stride: float) -> None:
     # Whole numbers do the counting, since a sum in single precision would stall at 2^24.
     calls[0] += 1
     if calls[0] == _LAP:

@@ -8,7 +8,7 @@ from ...diagrams.diagram import Diagram, Port, Subsystem
 from ...diagrams.plan import ExecutionPlan, plan
 from ..engines.schedule import Schedule
 
-_PROBE = "(ports)"
+_PORT_SCOPE = "(ports)"
 
 
 @dataclass(frozen=True)
@@ -20,9 +20,10 @@ class Part:
     plan: ExecutionPlan
     inputs: dict[Port, str]  # the variables that are set from outside, and their names there
     outputs: dict[str, Port]
-    watched: Diagram  # the whole diagram, made to compute all of `outputs`
+    instrumented: Diagram  # the whole diagram, made to compute all of `outputs`
     block: str | None = None
-    wires: dict[Port, Port] = field(default_factory=dict)  # its own inputs' sources in `watched`
+    # The sources in `instrumented` of the block's own inputs.
+    wires: dict[Port, Port] = field(default_factory=dict)
     stride: int = 1
     first: int = 0
 
@@ -46,7 +47,7 @@ def select(diagram: Diagram, block: str | None = None, all_outputs: bool = False
     if not isinstance(block, str | None):
         raise InputError(f"block is {block!r:.60}. Give the name that it has in the diagram.")
     if block is not None:
-        return _cut_out(diagram, block, all_outputs)
+        return _select_block(diagram, block, all_outputs)
     checked = plan(diagram)
     with located(diagram.place):
         outputs = {name: tap.source for name, tap in Schedule(checked).taps.items()}
@@ -79,7 +80,7 @@ def _host_outputs(checked: ExecutionPlan) -> dict[str, Port]:
     }
 
 
-def _cut_out(diagram: Diagram, name: str, all_outputs: bool) -> Part:
+def _select_block(diagram: Diagram, name: str, all_outputs: bool) -> Part:
     block, path = diagram[name], _path(diagram, name)
     if block.host_side or not block.output_ports():
         raise InputError(
@@ -98,12 +99,12 @@ def _cut_out(diagram: Diagram, name: str, all_outputs: bool) -> Part:
     probe = Scope(every=block.period_in_ticks(), offset=block.offset)
     tapped = {f"{name} {port}": f"{own}.{port}" for port in ports}
     tapped |= {f"{name} {port}": source for port, source in wires.items()}
-    watched = holder.copy()
-    watched.add(_PROBE, probe, **tapped)
+    instrumented = holder.copy()
+    instrumented.add(_PORT_SCOPE, probe, **tapped)
     for outer, inner in reversed(path[:-1]):
-        watched = outer.replace(inner, outer[inner].with_parameters(diagram=watched))
-    whole = plan(watched)
-    leaf = whole.leaves[name.removesuffix(own) + _PROBE]
+        instrumented = outer.replace(inner, outer[inner].with_parameters(diagram=instrumented))
+    whole = plan(instrumented)
+    leaf = whole.leaves[name.removesuffix(own) + _PORT_SCOPE]
     alone = Diagram(diagram.dt, diagram.place)
     edge = {port: f"{name} ({port})" for port in wires}
     for port, source in edge.items():
@@ -127,7 +128,7 @@ def _cut_out(diagram: Diagram, name: str, all_outputs: bool) -> Part:
         block.diagram.description if isinstance(block, Subsystem) else ""
     )
     return Part(
-        own, description, checked, inputs | hosted, outputs, watched,
+        own, description, checked, inputs | hosted, outputs, instrumented,
         name, origins, leaf.every, leaf.offset,
     )  # fmt: skip
 

@@ -70,8 +70,8 @@ def live(
         simulation.snapshot()  # state that cannot be stored is refused before the work
     failed = False
     try:
-        with _Stop() as stop:
-            session.announce(header)
+        with _StopRequest() as stop:
+            session.name_columns(header)
             session.serve(source, reader, stop)
     except RunError:
         failed = True
@@ -83,7 +83,7 @@ def live(
     return summary
 
 
-class _Stop:
+class _StopRequest:
     """Lets Ctrl-C and SIGTERM end a wait at once, but not cut a tick in two."""
 
     def __enter__(self) -> Self:
@@ -128,14 +128,14 @@ class _Session:
             for (name, width), start in zip(self._widths.items(), starts, strict=False)
         }
 
-    def announce(self, header: bool) -> None:
+    def name_columns(self, header: bool) -> None:
         names = ["t", *_channels(self._simulation.outputs)]
         taken = ", ".join(_channels(self._widths)) or "nothing"
         if header:
             self._write(csv_line(names))
         self._remark(f"in: {taken}; out: {', '.join(names)}; dt = {self._simulation.dt:g} s")
 
-    def serve(self, source: Iterator[str], reader: SampleReader, stop: _Stop) -> None:
+    def serve(self, source: Iterator[str], reader: SampleReader, stop: _StopRequest) -> None:
         summary, pacer = self.summary, self.summary.pacer
         while (line := stop.next_of(source)) is not None:
             if pacer and not summary.lines:

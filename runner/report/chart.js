@@ -26,7 +26,7 @@ class Chart {
     }
     this.hidden = new Set();
     this.xZoom = this.yZoom = this.drag = null;
-    this.unfenced = false;
+    this.fullRange = false;
     const parts = document.createDocumentFragment();
     this.buildBar(add(parts, "div", "ml-bar"));
     this.buildStage(add(parts, "div", "ml-stage"));
@@ -49,13 +49,13 @@ class Chart {
       };
     }
     const tools = add(bar, "span", "ml-tools");
-    const { fence, traces, x } = this.plot;
-    if (fence && extent(traces, x.range)?.some((value) => value < fence[0] || value > fence[1])) {
+    const { yClip, traces, x } = this.plot;
+    if (yClip && extent(traces, x.range)?.some((value) => value < yClip[0] || value > yClip[1])) {
       const toggle = add(tools, "button", "ml-unfence", "Full range");
       toggle.onclick = () => {
-        this.unfenced = !this.unfenced;
+        this.fullRange = !this.fullRange;
         this.yZoom = null;
-        toggle.textContent = this.unfenced ? "Usual range" : "Full range";
+        toggle.textContent = this.fullRange ? "Usual range" : "Full range";
         this.draw();
       };
     }
@@ -82,7 +82,7 @@ class Chart {
   }
 
   linked() {
-    return this.group.filter((chart) => chart.plot.link === this.plot.link);
+    return this.group.filter((chart) => chart.plot.xAxis === this.plot.xAxis);
   }
 
   shown(items) {
@@ -90,16 +90,16 @@ class Chart {
   }
 
   yRange() {
-    const { x, y, fence, traces } = this.plot;
+    const { x, y, yClip, traces } = this.plot;
     if (this.yZoom) return this.yZoom;
-    if (!this.xZoom && !this.hidden.size && !this.unfenced) return y.range;
+    if (!this.xZoom && !this.hidden.size && !this.fullRange) return y.range;
     let range = extent(this.shown(traces), this.xZoom ?? x.range);
     if (!range) return y.range;
     if (!y.log && this.shown(traces).some(({ kind }) => kind === "bars" || kind === "stems")) {
       range = [Math.min(range[0], 0), Math.max(range[1], 0)];
     }
-    if (fence && !this.unfenced && range[0] < fence[1] && range[1] > fence[0]) {
-      range = range.map((value) => clamp(value, ...fence));
+    if (yClip && !this.fullRange && range[0] < yClip[1] && range[1] > yClip[0]) {
+      range = range.map((value) => clamp(value, ...yClip));
     }
     return padded(range, y.log);
   }

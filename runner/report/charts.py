@@ -1,4 +1,4 @@
-"""Plots as HTML: their data for the page's script, and a still picture for when it cannot run."""
+"""Plots as HTML: their data for the page's script, and a static picture for when it cannot run."""
 
 import base64
 import json
@@ -9,29 +9,32 @@ import numpy as np
 
 from ...blocks.core.kernels import Vec
 from ...diagrams.drawing.text import escaped, printable
-from .frames import Frame, frames, is_rising, link
 from .plots import Plot, Trace
-from .still import HEIGHT, still
+from .prepared_plot import PreparedPlot, is_rising, prepare_plots, x_axis_key
+from .static_svg import HEIGHT, static_svg
 
 
 def charts(plots: Sequence[Plot], limit: int) -> str:
-    links = [link(plot) for plot in plots]
-    figures = (_chart(frame, links.index(link(frame.plot))) for frame in frames(plots, limit))
+    keys = [x_axis_key(plot) for plot in plots]
+    figures = (
+        _chart(prepared, keys.index(x_axis_key(prepared.plot)))
+        for prepared in prepare_plots(plots, limit)
+    )
     return f'<div class="ml-plots">{"".join(figures)}</div>'
 
 
-def _chart(frame: Frame, axis: int) -> str:
-    remarks = [frame.off_scale] * bool(frame.fence)
-    if frame.dropped:
-        kept = max(len(trace.x) for trace in frame.traces)
+def _chart(prepared: PreparedPlot, axis: int) -> str:
+    remarks = [prepared.off_scale] * bool(prepared.y_clip)
+    if prepared.reduced_from:
+        kept = max(len(trace.x) for trace in prepared.traces)
         remarks.append(
-            f"Reduced from {frame.dropped:,} samples to at most {kept:,} a trace: "
+            f"Reduced from {prepared.reduced_from:,} samples to at most {kept:,} a trace: "
             "the lowest and highest of each stretch, so that no peak is lost."
         )
     # Without "<", no text can end the script element.
-    data = json.dumps(_description(frame, axis), allow_nan=False).replace("<", "\\u003c")
-    picture = base64.b64encode(still(frame).encode()).decode()
-    title = escaped(frame.plot.title)
+    data = json.dumps(_description(prepared, axis), allow_nan=False).replace("<", "\\u003c")
+    picture = base64.b64encode(static_svg(prepared).encode()).decode()
+    title = escaped(prepared.plot.title)
     return (
         f'<figure class="ml-plot"><figcaption>{title}</figcaption>'
         f'<img alt="Plot: {title}" src="data:image/svg+xml;base64,{picture}">'
@@ -40,26 +43,26 @@ def _chart(frame: Frame, axis: int) -> str:
     )
 
 
-def _description(frame: Frame, axis: int) -> dict[str, Any]:
-    plot = frame.plot
+def _description(prepared: PreparedPlot, axis: int) -> dict[str, Any]:
+    plot = prepared.plot
     return {
-        "link": axis,
+        "xAxis": axis,
         "height": round(HEIGHT * plot.height),
         "x": {
             "label": printable(plot.x),
             "log": plot.log_x,
-            "range": list(map(float, frame.x_range)),
+            "range": list(map(float, prepared.x_range)),
         },
         "y": {
             "label": printable(plot.y),
             "log": plot.log_y,
-            "range": list(map(float, frame.y_range)),
+            "range": list(map(float, prepared.y_range)),
         },
-        "fence": frame.fence or (plot.y_range and list(map(float, plot.y_range))),
+        "yClip": prepared.y_clip or (plot.y_range and list(map(float, plot.y_range))),
         "categories": plot.categories,
-        "barWidth": frame.bar_width,
+        "barWidth": prepared.bar_width,
         "rules": [vars(rule) for rule in plot.rules],
-        "traces": [_trace(trace) for trace in frame.traces],
+        "traces": [_trace(trace) for trace in prepared.traces],
     }
 
 

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 
 from ...blocks.core.storage import PathLike, atomic_path
 from ...diagrams.drawing.text import shortened
-from .frames import HUGE, Frame, frames, link
 from .plots import Plot, Trace
+from .prepared_plot import HUGE, PreparedPlot, prepare_plots, x_axis_key
 
 MOST_POINTS = 20_000
 _MOST_IN_LEGEND = 24
@@ -32,8 +32,12 @@ class PlotFigure(Figure):
 
 def to_figure(title: str, groups: Sequence[Sequence[Plot]], for_pyplot: bool) -> Figure:
     """The plots, one under another. pyplot's show() knows the figure only if it is `for_pyplot`."""
-    rows = [(n, frame) for n, group in enumerate(groups) for frame in frames(group, MOST_POINTS)]
-    heights = [frame.plot.height for _, frame in rows]
+    rows = [
+        (n, prepared)
+        for n, group in enumerate(groups)
+        for prepared in prepare_plots(group, MOST_POINTS)
+    ]
+    heights = [prepared.plot.height for _, prepared in rows]
     size = 9.0, min(0.9 + sum(2.5 * height + 0.3 for height in heights), 300.0)
     if for_pyplot:
         from matplotlib import pyplot
@@ -44,15 +48,15 @@ def to_figure(title: str, groups: Sequence[Sequence[Plot]], for_pyplot: bool) ->
     if title:
         figure.suptitle(shortened(title, 90), fontweight="bold", **_LITERAL)
     panels = figure.subplots(len(rows), squeeze=False, height_ratios=heights)[:, 0]
-    links = [(group, link(frame.plot)) for group, frame in rows]
-    for row, (axes, (_, frame)) in enumerate(zip(panels, rows, strict=True)):
-        _draw(axes, frame, for_pyplot)
-        if (first := links.index(links[row])) < row:
+    keys = [(group, x_axis_key(prepared.plot)) for group, prepared in rows]
+    for row, (axes, (_, prepared)) in enumerate(zip(panels, rows, strict=True)):
+        _draw(axes, prepared, for_pyplot)
+        if (first := keys.index(keys[row])) < row:
             axes.sharex(panels[first])
-        if links[row + 1 : row + 2] == [links[row]]:
+        if keys[row + 1 : row + 2] == [keys[row]]:
             axes.set_xlabel("")
-        if frame.plot.categories:
-            _name_ticks(axes, frame.plot.categories)
+        if prepared.plot.categories:
+            _name_ticks(axes, prepared.plot.categories)
     figure.align_ylabels()
     return figure
 
@@ -64,22 +68,24 @@ def save_figure(figure: Figure, path: PathLike) -> None:
             figure.savefig(scratch, dpi=130, metadata={"Date": None})
 
 
-def _draw(axes: Axes, frame: Frame, is_zoomable: bool) -> None:
-    plot = frame.plot
+def _draw(axes: Axes, prepared: PreparedPlot, is_zoomable: bool) -> None:
+    plot = prepared.plot
     axes.set(xscale="log" if plot.log_x else "linear", yscale="log" if plot.log_y else "linear")
-    axes.set(xlim=frame.x_range, ylim=frame.y_range)
-    entries = [(_trace(axes, trace, frame), trace.label) for trace in frame.traces]
+    axes.set(xlim=prepared.x_range, ylim=prepared.y_range)
+    entries = [(_trace(axes, trace, prepared), trace.label) for trace in prepared.traces]
     for rule in plot.rules:
-        across = axes.axvline if rule.axis == "x" else axes.axhline
-        entries.append((across(rule.value, color=rule.color, lw=1, ls=(0, (2, 2))), rule.label))
+        draw = axes.axvline if rule.axis == "x" else axes.axhline
+        entries.append((draw(rule.value, color=rule.color, lw=1, ls=(0, (2, 2))), rule.label))
     axes.set_title(shortened(plot.title, 80), loc="left", fontsize=11, **_LITERAL)
     axes.set_xlabel(shortened(plot.x, 90), **_LITERAL)
     axes.set_ylabel(textwrap.fill(shortened(plot.y, 60), int(34 * plot.height) + 4), **_LITERAL)
     axes.grid(color="#e4e7eb", linewidth=0.8)
     axes.set_axisbelow(True)
     axes.spines[["top", "right"]].set_visible(False)
-    remarks = [frame.off_scale] * bool(frame.fence)
-    remarks += [f"Reduced from {frame.dropped:,} samples."] * bool(is_zoomable and frame.dropped)
+    remarks = [prepared.off_scale] * bool(prepared.y_clip)
+    remarks += [f"Reduced from {prepared.reduced_from:,} samples."] * bool(
+        is_zoomable and prepared.reduced_from
+    )
     axes.set_title(" ".join(remarks), loc="right", fontsize=8, color="#5c6470")
     _legend(axes, entries, plot.height)
 
@@ -112,18 +118,18 @@ def _name_ticks(axes: Axes, names: list[str]) -> None:
     axes.grid(False, axis="x")
 
 
-def _trace(axes: Axes, trace: Trace, frame: Frame) -> Any:
-    low, high = frame.y_range
+def _trace(axes: Axes, trace: Trace, prepared: PreparedPlot) -> Any:
+    low, high = prepared.y_range
     # The renderer's integers overflow on points that lie millions of pictures away.
     far = min((1e3 if trace.kind == "band" else 1e6) * (high - low), HUGE)
-    floor = low / 1e3 if frame.plot.log_y else low - far
+    floor = low / 1e3 if prepared.plot.log_y else low - far
     x, (y, *upper) = trace.x, (values.clip(floor, high + far) for values in trace.ys)
     style: dict[str, Any] = {"color": trace.color, "alpha": 0.9 if trace.faint else 1.0}
-    base = floor if frame.plot.log_y else 0.0
+    base = floor if prepared.plot.log_y else 0.0
     if trace.kind == "band":
         return axes.fill_between(x, y, upper[0], color=trace.color, alpha=0.2, linewidth=0)
     if trace.kind == "bars":
-        return axes.bar(x, y - base, 0.94 * frame.bar_width, bottom=base, **style)
+        return axes.bar(x, y - base, 0.94 * prepared.bar_width, bottom=base, **style)
     if trace.kind == "stems":
         axes.vlines(x, base, y, linewidth=1, **style)
     if trace.kind in ("stems", "markers"):

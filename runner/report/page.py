@@ -16,14 +16,14 @@ from ...diagrams.drawing.text import escaped
 from .charts import charts
 from .plots import Plot
 
-Part = str | Diagram | tuple[Plot, ...]  # a string is finished HTML
+Content = str | Diagram | tuple[Plot, ...]  # a string is finished HTML
 
 MOST_ROWS = 2000
 _POINTS_IN_PAGE = 400_000
 _POINTS_IN_NOTEBOOK = 100_000
 
 
-def document(title: str, parts: Sequence[Part]) -> str:
+def document(title: str, parts: Sequence[Content]) -> str:
     digest = base64.b64encode(hashlib.sha256(_script().encode()).digest()).decode()
     policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
     policy += f"script-src 'sha256-{digest}'"
@@ -36,7 +36,7 @@ def document(title: str, parts: Sequence[Part]) -> str:
     )
 
 
-def fragment(parts: Sequence[Part], points: int = _POINTS_IN_NOTEBOOK) -> str:
+def fragment(parts: Sequence[Content], points: int = _POINTS_IN_NOTEBOOK) -> str:
     """HTML without ids or global names, so that any number can share a page."""
     plots = [plot for part in parts if isinstance(part, tuple) for plot in part]
     limit = _points_for_each([len(trace.x) for plot in plots for trace in plot.traces], points)
@@ -96,7 +96,7 @@ def _cell(value: object) -> str:
     return "–" if value is None else str(value)
 
 
-def _render(part: Part, limit: int) -> str:
+def _render(part: Content, limit: int) -> str:
     if isinstance(part, Diagram):
         return f'<div class="ml-diagram ml-scroll">{to_svg(part)}</div>'
     return part if isinstance(part, str) else charts(part, limit)

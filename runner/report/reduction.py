@@ -16,11 +16,11 @@ def reduced(trace: Trace, limit: int) -> Trace:
     if len(trace.x) <= limit:
         return trace
     size = -(-2 * len(trace.ys) * len(trace.x) // limit)
-    rows = np.unique(np.concatenate([_telling_rows(y, size) for y in trace.ys]))
+    rows = np.unique(np.concatenate([_extreme_rows(y, size) for y in trace.ys]))
     return replace(trace, x=trace.x[rows], ys=tuple(y[rows] for y in trace.ys))
 
 
-def _telling_rows(y: Vec, size: int) -> NDArray[np.intp]:
+def _extreme_rows(y: Vec, size: int) -> NDArray[np.intp]:
     """The ends, and of every `size` rows the lowest, the highest and the first missing one."""
     found = [np.array([0, len(y) - 1])]
     stride = size * max(_CHUNK // size, 1)

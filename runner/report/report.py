@@ -21,7 +21,7 @@ class Report:
 
     def __init__(self, title: str, subtitle: str = "") -> None:
         self.title = title
-        self._parts: list[page.Part] = [page.header(title, subtitle)]
+        self._parts: list[page.Content] = [page.header(title, subtitle)]
 
     def heading(self, text: str) -> Self:
         return self._add(page.element("h2", text))
@@ -77,7 +77,7 @@ class Report:
     def _repr_html_(self) -> str:
         return page.fragment(self._parts)
 
-    def _add(self, part: page.Part) -> Self:
+    def _add(self, part: page.Content) -> Self:
         self._parts.append(part)
         return self
 

@@ -8,7 +8,7 @@ from ....blocks.core.kernels import Vec
 from ...compiler.export_model import ExportModel
 
 
-class Condenser:
+class TraceReducer:
     """From a row of the model's outputs and probes to one of its outputs and traces."""
 
     def __init__(self, model: ExportModel) -> None:

@@ -17,7 +17,7 @@ import numpy as np
 
 from ....blocks.core.errors import MeasureloopError
 from . import st_values
-from .extras import optional
+from .extras import import_optional
 from .st_values import CASTS, FUNCTIONS, NUMBERS, REALS
 
 Node = Any
@@ -232,8 +232,8 @@ _DIVISIONS = {
 def _parse(text: str) -> Node:
     purpose = "Running Structured Text"
     library, grammar = (
-        optional("tree_sitter", purpose),
-        optional("tree_sitter_iec61131_3_st", purpose),
+        import_optional("tree_sitter", purpose),
+        import_optional("tree_sitter_iec61131_3_st", purpose),
     )
     root = library.Parser(library.Language(grammar.language())).parse(text.encode()).root_node
     if root.has_error:

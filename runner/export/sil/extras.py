@@ -6,7 +6,7 @@ from typing import Any
 from ....blocks.core.errors import InputError
 
 
-def optional(module: str, purpose: str) -> Any:
+def import_optional(module: str, purpose: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError as error:

@@ -21,7 +21,7 @@ from ...simulation.run import prepare
 from ...simulation.simulation import Simulation
 from ..files import ENDINGS, Code, generate, memory_of, paths_for, render
 from ..part import Part, select
-from .covariance_trace import Condenser
+from .covariance_trace import TraceReducer
 from .runtimes import start
 from .verdict import SignalComparison, Verdict
 from .wrapper_block import RuntimeLink, columns, wrapper_block
@@ -77,7 +77,7 @@ def sil(
         and not all(_fits_single(got[:, at]) for _, at in outputs)
     ):
         raise InputError(f"{code}: it computes in double precision. Give that as the precision.")
-    traces = enumerate(model.covariances, Condenser(model).outputs)
+    traces = enumerate(model.covariances, TraceReducer(model).outputs)
     return Verdict(
         name=generated.name,
         runner=runtime.name,
@@ -123,7 +123,7 @@ def _simulate(
     part: Part, model: ExportModel, ticks: range, seed: int, data: Mapping[str, ArrayLike]
 ) -> tuple[Mat, Mat]:
     """What the code is to be given, and what it should give back, with a row for each step."""
-    simulation = Simulation(part.watched, seed)
+    simulation = Simulation(part.instrumented, seed)
     schedule = simulation.schedule
 
     def slots(ports: Sequence[Port]) -> list[int]:
@@ -131,16 +131,16 @@ def _simulate(
         return [slot for span in spans for slot in range(span.start, span.stop)]
 
     given = slots([signal.port for signal in model.inputs])
-    shown = np.array(slots([*(signal.port for signal in model.outputs), *model.probes]))
-    condensed = Condenser(model)
-    inputs, rows = (allocate_records(n, len(ticks)).T for n in (len(given), condensed.width))
+    exposed = np.array(slots([*(signal.port for signal in model.outputs), *model.probes]))
+    reduce_row = TraceReducer(model)
+    inputs, rows = (allocate_records(n, len(ticks)).T for n in (len(given), reduce_row.width))
 
-    def keep(done: int) -> None:
+    def record(done: int) -> None:
         if done - 1 in ticks:
             step = ticks.index(done - 1)
-            inputs[step], rows[step] = schedule.memory[given], condensed(schedule.memory[shown])
+            inputs[step], rows[step] = schedule.memory[given], reduce_row(schedule.memory[exposed])
 
-    simulation.advance(ticks.stop, data, keep, longest_chunk=1)
+    simulation.advance(ticks.stop, data, record, longest_chunk=1)
     return inputs, rows
 
 
@@ -153,8 +153,8 @@ def _run(
     data: Mapping[str, ArrayLike],
 ) -> Result | None:
     """The closed loop's result, or None where the code could only be given recorded inputs."""
-    if loop := _closed(diagram, part, link, seed):
-        link.withhold(len(part.wires))
+    if loop := _closed_loop(diagram, part, link, seed):
+        link.clear_inputs(len(part.wires))
         try:
             return loop.advance(steps, data)
         except RunError as error:
@@ -167,7 +167,7 @@ def _run(
     return None
 
 
-def _closed(diagram: Diagram, part: Part, link: RuntimeLink, seed: int) -> Simulation | None:
+def _closed_loop(diagram: Diagram, part: Part, link: RuntimeLink, seed: int) -> Simulation | None:
     if part.block is None:
         return None
     closed = diagram.replace(part.block, wrapper_block(diagram[part.block], link, len(part.wires)))

@@ -13,9 +13,9 @@ from ...compiler.c_toolchain import compiler
 from ...compiler.targets.c import CModule
 from ...compiler.targets.structured_text import FunctionBlock
 from ..files import Code
-from ..fmu import shown_stores
+from ..fmu import exposed_stores
 from .evaluator import Evaluator
-from .extras import optional
+from .extras import import_optional
 from .harness import Harness
 from .matiec import find_iec2c, matiec_harness
 
@@ -46,7 +46,7 @@ def _decoded(data: bytes) -> str:
 class _C:
     def __init__(self, module: CModule, texts: dict[str, str]) -> None:
         (_, source), (header_name, header) = texts.items()
-        name, stores, count = module.name, shown_stores(module), len(module.model.inputs)
+        name, stores, count = module.name, exposed_stores(module), len(module.model.inputs)
         call = f"if (output) {name}_output(self); if (update) {name}_update(self);"
         parts = {"includes": '#include "export.c"', "type": module.type}
         parts |= {"start": f"{name}_init(self);"}
@@ -66,7 +66,7 @@ class _Plc:
         given = [s.store for s in model.inputs] + [s.valid for s in model.inputs if s.valid]
         given += block.switches
         taken = [s.store for s in model.outputs] + list(model.probes.values())
-        self._shown = sum(store.size for store in taken)
+        self._exposed = sum(store.size for store in taken)
         taken += [signal.valid for signal in model.outputs if signal.valid]
         if matiec and (program := find_iec2c()):
             self.name = "Structured Text, compiled by matiec"
@@ -84,9 +84,9 @@ class _Plc:
         given = np.concatenate(
             [np.where(is_missing, 0.0, inputs), ~is_missing[flagged_in], switches]
         )
-        shown, valid = np.split(self._exchange(given, output, update), [self._shown])
-        shown[np.flatnonzero(flagged_out)[valid == 0]] = np.nan
-        return shown
+        exposed, valid = np.split(self._exchange(given, output, update), [self._exposed])
+        exposed[np.flatnonzero(flagged_out)[valid == 0]] = np.nan
+        return exposed
 
     def _evaluate(self, given: Vec, output: bool, update: bool) -> Vec:
         start = 0
@@ -94,7 +94,7 @@ class _Plc:
             self._evaluator[name] = given[start : (start := start + size)]
         self._evaluator.cycle()
         taken = np.concatenate([self._evaluator[name].ravel() for name in self._taken])
-        if len(taken) != self._shown + self._flagged[1].sum():
+        if len(taken) != self._exposed + self._flagged[1].sum():
             raise MeasureloopError("a variable has another size than the diagram's signal.")
         return taken
 
@@ -103,7 +103,10 @@ class _Fmu:
     name = "FMU, run by FMPy"
 
     def __init__(self, module: CModule, content: bytes, cleanup: ExitStack) -> None:
-        fmpy, fmi2 = optional("fmpy", "Running an FMU"), optional("fmpy.fmi2", "Running an FMU")
+        fmpy, fmi2 = (
+            import_optional("fmpy", "Running an FMU"),
+            import_optional("fmpy.fmi2", "Running an FMU"),
+        )
         model, folder = module.model, tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
         path = Path(cleanup.enter_context(folder), "export.fmu")
         path.write_bytes(content)
@@ -124,7 +127,7 @@ class _Fmu:
             ]
             for causality in ("input", "output", "local")
         }
-        stores = shown_stores(module)
+        stores = exposed_stores(module)
         sizes = [sum(s.size for s in stores if s.role == r) for r in ("input", "output", "state")]
         if sizes != [len(references) for references in self._references.values()]:
             raise MeasureloopError("the FMU has other variables than the diagram's export.")
@@ -132,7 +135,7 @@ class _Fmu:
         self._fmu.enterInitializationMode()
         self._fmu.exitInitializationMode()
         self._period, self._steps, self._outputs = model.period, 0, []
-        self._refusal = optional("fmpy.fmi1", "Running an FMU").FMICallException
+        self._call_error = import_optional("fmpy.fmi1", "Running an FMU").FMICallException
 
     def run(self, inputs: Vec, output: bool, update: bool) -> Vec:
         fmu, references = self._fmu, self._references
@@ -144,5 +147,5 @@ class _Fmu:
                 fmu.doStep(self._steps * self._period, self._period)
                 self._steps += 1
             return np.array(self._outputs + fmu.getReal(references["local"]))
-        except self._refusal as error:
+        except self._call_error as error:
             raise MeasureloopError(str(error)) from None

@@ -112,10 +112,10 @@ class Verdict:
         report.facts(self.facts)
         report.table(*self.table())
         worst = sorted(self.outputs, key=lambda name: -self.outputs[name].relative)[:_MOST_PLOTS]
-        plots = [_both(self.t, self.outputs[n], n) for n in self.outputs if n in worst]
+        plots = [_overlay(self.t, self.outputs[n], n) for n in self.outputs if n in worst]
         plots.append(self._differences([name for name in self.outputs if name in worst]))
         for block, trace in list(self.traces.items())[:_MOST_PLOTS]:
-            plots.append(_both(self.t, trace, f"trace of P ({block})", _spans_decades(trace)))
+            plots.append(_overlay(self.t, trace, f"trace of P ({block})", _spans_decades(trace)))
         report.heading("The code's outputs").plot(*plots)
         if self.loops and (plots := _loop_plots(*self.loops, self.outputs)):
             report.heading("The rest of the loop").plot(*plots)
@@ -141,7 +141,7 @@ def _spans_decades(trace: SignalComparison) -> bool:
     return bool(0 < 100 * trace.simulated.min() < trace.simulated.max())
 
 
-def _both(t: Vec, signal: SignalComparison, name: str, log_y: bool = False) -> "Plot":
+def _overlay(t: Vec, signal: SignalComparison, name: str, log_y: bool = False) -> "Plot":
     from ...report import Plot
 
     width = signal.simulated.shape[1]
@@ -167,5 +167,5 @@ def _loop_plots(
         whole = simulated[name].reshape(len(simulated.ticks), -1)
         if not any(np.array_equal(whole, o.simulated, equal_nan=True) for o in outputs.values()):
             pair = SignalComparison(whole[:rows], closed[name].reshape(rows, -1))
-            plots.append(_both(closed.t, pair, name))
+            plots.append(_overlay(closed.t, pair, name))
     return plots[:_MOST_PLOTS]

@@ -10,7 +10,7 @@ from ....blocks.core.errors import MeasureloopError
 from ....blocks.core.kernels import Call, Mat, Vec
 from ...compiler.export_model import ExportModel, Signal
 from ...simulation.progress import Progress
-from .covariance_trace import Condenser
+from .covariance_trace import TraceReducer
 from .runtimes import Runtime
 
 
@@ -32,16 +32,16 @@ class RuntimeLink:
     ) -> None:
         self._progress = progress
         self.model, self._runtime, self._inputs = model, runtime, inputs
-        self._condensed, self._step = Condenser(model), 0
-        self.rows = np.full((len(inputs), self._condensed.width), np.nan)
+        self._reduce_row, self._step = TraceReducer(model), 0
+        self.rows = np.full((len(inputs), self._reduce_row.width), np.nan)
         self.failure: str | None = None
-        self._shown = np.zeros(0)
+        self._row = np.zeros(0)
 
-    def take(self, value: Vec, start: int) -> None:
+    def set_input(self, value: Vec, start: int) -> None:
         self._inputs[self._step, start : start + len(value)] = value
 
-    def give(self, value: Vec, start: int) -> None:
-        value[:] = self._shown[start : start + len(value)]
+    def get_output(self, value: Vec, start: int) -> None:
+        value[:] = self._row[start : start + len(value)]
 
     def output(self) -> None:
         self._run(True, not self.model.has_late_inputs)
@@ -49,45 +49,45 @@ class RuntimeLink:
     def update(self) -> None:
         if self.model.has_late_inputs:
             self._run(False, True)
-        self._keep()
+        self._record()
 
     def replay(self) -> None:
         while self._step < len(self._inputs):
             self._run(True, True)
-            self._keep()
+            self._record()
 
-    def withhold(self, count: int) -> None:
+    def clear_inputs(self, count: int) -> None:
         """Forget the first inputs, so that code which reads one too early finds no right value."""
         self._inputs[:, : sum(signal.store.size for signal in self.model.inputs[:count])] = 0.0
 
-    def _keep(self) -> None:
-        self.rows[self._step] = self._condensed(self._shown)
+    def _record(self) -> None:
+        self.rows[self._step] = self._reduce_row(self._row)
         self._step += 1
 
     def _run(self, output: bool, update: bool) -> None:
         if self._progress(self._step):
             raise KeyboardInterrupt
         try:
-            self._shown = self._runtime.run(self._inputs[self._step], output, update)
+            self._row = self._runtime.run(self._inputs[self._step], output, update)
         except MeasureloopError as error:
             self.failure = f"The code stopped in step {self._step}: {error}"
             raise
 
 
-class _StandIn(Block):
+class _WrapperBlock(Block):
     link: InstanceOf[RuntimeLink]
     wired: tuple[str, ...]
-    shown: tuple[str, ...]
+    exposed: tuple[str, ...]
 
     @property
     def may_be_missing(self) -> tuple[str, ...]:  # pyright: ignore[reportIncompatibleVariableOverride]
-        return self.shown  # a NaN that should not be there is for the comparison to find
+        return self.exposed  # a NaN that should not be there is for the comparison to find
 
     def input_ports(self, wires: int) -> tuple[str, ...]:
         return self.wired
 
     def output_ports(self) -> tuple[str, ...]:
-        return self.shown
+        return self.exposed
 
     def widths(self, inputs: Mapping[str, int]) -> Mapping[str, int]:
         return {signal.label: signal.store.size for signal in self.link.model.outputs}
@@ -97,11 +97,13 @@ class _StandIn(Block):
         inputs, outputs = columns(model.inputs), columns(model.outputs)
         early, late = [], []
         for signal in model.inputs[: len(self.wired)]:
-            take = Call(link.take, value=signal.label, start=inputs[signal.label].start)
+            take = Call(link.set_input, value=signal.label, start=inputs[signal.label].start)
             (late if signal.is_late else early).append(take)
-        give = [Call(link.give, value=port, start=outputs[port].start) for port in self.shown]
+        give = [
+            Call(link.get_output, value=port, start=outputs[port].start) for port in self.exposed
+        ]
         return Setup(
-            state={s.label: s.store.initial for s in model.outputs if s.label in self.shown},
+            state={s.label: s.store.initial for s in model.outputs if s.label in self.exposed},
             output=[*early, Call(link.output), *give],
             update=[*late, Call(link.update)],
         )
@@ -110,5 +112,5 @@ class _StandIn(Block):
 def wrapper_block(block: Block, link: RuntimeLink, wires: int) -> Block:
     """For `block`, whose own ports are the first `wires` of the model's inputs."""
     wired = tuple(signal.label for signal in link.model.inputs[:wires])
-    shown = tuple(port for port in block.output_ports() if port in columns(link.model.outputs))
-    return _StandIn(link, wired, shown, every=block.period_in_ticks(), offset=block.offset)
+    exposed = tuple(port for port in block.output_ports() if port in columns(link.model.outputs))
+    return _WrapperBlock(link, wired, exposed, every=block.period_in_ticks(), offset=block.offset)

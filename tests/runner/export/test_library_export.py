@@ -37,14 +37,14 @@ def gathered(specimens, key):
 
 @pytest.mark.parametrize("to", ["c", "st"])
 def test_every_block_matches_the_simulation(specimens, to):
-    proved = set()
+    tested = set()
     for whole in gathered(specimens, lambda specimen: (specimen.dt, specimen.steps)):
         verdict = sil(whole, to, matiec=False)
         assert verdict.passed, verdict.summary
         assert max(output.largest for output in verdict.outputs.values()) <= 1e-9
-        proved |= {type(specimens[name.partition("/")[0]]["block"]) for name in verdict.outputs}
+        tested |= {type(specimens[name.partition("/")[0]]["block"]) for name in verdict.outputs}
     wanted = {name for name, kind in block_types().items() if not kind.host_side}
-    assert wanted <= {base.__name__ for kind in proved for base in kind.__mro__}
+    assert wanted <= {base.__name__ for kind in tested for base in kind.__mro__}
 
 
 DRIVER = """

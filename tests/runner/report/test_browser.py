@@ -171,7 +171,7 @@ def test_results_on_one_notebook_page_do_not_clash(show):
     assert page.locator("canvas").count() == 2
 
 
-def test_without_scripts_a_still_picture_shows(show):
+def test_without_scripts_a_static_picture_shows(show):
     page = show(Report("r").plot(Plot().line(t, t, "<y>")).html(), java_script_enabled=False)
     assert page.locator("canvas").count() == 0
     assert page.locator("img").evaluate("picture => picture.naturalWidth") > 500

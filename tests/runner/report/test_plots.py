@@ -4,7 +4,7 @@ from matplotlib import image, pyplot
 
 from measureloop.blocks import InputError
 from measureloop.runner.report import Plot, Report
-from measureloop.runner.report.frames import frames
+from measureloop.runner.report.prepared_plot import prepare_plots
 
 t = np.arange(1000.0)
 RISE = 1 - np.exp(-t / 200)
@@ -16,8 +16,8 @@ def close_figures():
     pyplot.close("all")
 
 
-def frame(plot, limit=10_000):
-    return frames([plot], limit)[0]
+def prepared(plot, limit=10_000):
+    return prepare_plots([plot], limit)[0]
 
 
 def test_reduction_keeps_real_samples_with_every_spike_and_gap():
@@ -25,7 +25,7 @@ def test_reduction_keeps_real_samples_with_every_spike_and_gap():
     spikes = [1, 262_143, 500_000, 1_000_001]
     y[spikes] = 50, -60, 70, -80
     y[700_000] = y[800_000:900_000] = np.nan
-    (trace,) = frame(Plot().line(np.arange(len(y)), y), 2000).traces
+    (trace,) = prepared(Plot().line(np.arange(len(y)), y), 2000).traces
     rows = trace.x.astype(int)
     assert len(rows) < 2200 and (np.diff(rows) > 0).all()
     assert {0, *spikes, 700_000, len(y) - 1} <= set(rows)
@@ -46,7 +46,7 @@ def test_ten_million_rows_make_a_small_page_that_says_so():
     ids=["early", "for long", "diverging", "decaying"],
 )
 def test_a_wild_estimate_does_not_flatten_the_reading(estimate):
-    found = frame(Plot().line(t, RISE).line(t, estimate, wild=True))
+    found = prepared(Plot().line(t, RISE).line(t, estimate, wild=True))
     assert -1 < found.y_range[0] < 0 and 1 < found.y_range[1] < 3
     assert "Off the scale" in found.off_scale
 
@@ -57,7 +57,7 @@ def test_a_wild_estimate_does_not_flatten_the_reading(estimate):
     ids=["spike", "overshoot", "other scale", "other level"],
 )
 def test_other_traces_are_shown_whole(y, wild):
-    found = frame(Plot().line(t, RISE).line(t, y, wild=wild))
+    found = prepared(Plot().line(t, RISE).line(t, y, wild=wild))
     assert found.y_range[0] < y.min() and y.max() < found.y_range[1]
     assert not found.off_scale
 

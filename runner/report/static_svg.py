@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from ...blocks.core.kernels import Vec
 from ...diagrams.drawing.text import FONT, escaped, shortened
-from .frames import HUGE, Frame, Range
 from .plots import Trace
+from .prepared_plot import HUGE, PreparedPlot, Range
 from .reduction import reduced
 
 WIDTH, HEIGHT = 960, 260
@@ -42,21 +42,23 @@ class _Axis:
         return {value: f"{value:.10g}" for value in (10.0**v if decades else v for v in values)}
 
 
-def still(frame: Frame) -> str:
-    plot, bottom = frame.plot, _TOP + round(HEIGHT * frame.plot.height)
-    across = _Axis(frame.x_range, plot.log_x, (_LEFT, _RIGHT))
-    up = _Axis(frame.y_range, plot.log_y, (bottom, _TOP))
-    parts = list(_axes(frame, across, up))
+def static_svg(prepared: PreparedPlot) -> str:
+    plot, bottom = prepared.plot, _TOP + round(HEIGHT * prepared.plot.height)
+    x_axis = _Axis(prepared.x_range, plot.log_x, (_LEFT, _RIGHT))
+    y_axis = _Axis(prepared.y_range, plot.log_y, (bottom, _TOP))
+    parts = list(_axes(prepared, x_axis, y_axis))
     size = f'width="{_RIGHT - _LEFT}" height="{bottom - _TOP}"'
     window = f"{_LEFT} {_TOP} {_RIGHT - _LEFT} {bottom - _TOP}"
     parts.append(f'<svg x="{_LEFT}" y="{_TOP}" {size} viewBox="{window}">')
-    parts += [_trace(reduced(t, 1200), across, up, frame.bar_width) for t in frame.traces[:64]]
+    parts += [
+        _trace(reduced(t, 1200), x_axis, y_axis, prepared.bar_width) for t in prepared.traces[:64]
+    ]
     for rule in plot.rules:
-        at = (across if rule.axis == "x" else up).place(rule.value)
+        at = (x_axis if rule.axis == "x" else y_axis).place(rule.value)
         path = f"M{at:.1f} {_TOP}V{bottom}" if rule.axis == "x" else f"M{_LEFT} {at:.1f}H{_RIGHT}"
         parts.append(f'<path d="{path}" stroke="{rule.color}" stroke-dasharray="3 3"/>')
     parts.append("</svg>")
-    colours = {item.label: item.color for item in (*frame.traces, *plot.rules) if item.label}
+    colours = {item.label: item.color for item in (*prepared.traces, *plot.rules) if item.label}
     for y, (label, colour) in zip(range(_TOP + 12, bottom + 30, 18), colours.items(), strict=False):
         parts.append(f'<path d="M{_RIGHT + 12} {y - 4}h16" stroke="{colour}" stroke-width="3"/>')
         parts.append(_text(_RIGHT + 34, y, shortened(label, 20), "start"))
@@ -67,25 +69,25 @@ def still(frame: Frame) -> str:
     )
 
 
-def _axes(frame: Frame, across: _Axis, up: _Axis) -> Iterator[str]:
-    bottom = up.pixels[0]
-    for value, label in (dict(enumerate(frame.plot.categories)) or across.ticks()).items():
-        yield f'<path d="M{across.place(value):.1f} {_TOP}V{bottom}" stroke="#e4e7eb"/>'
-        yield _text(float(across.place(value)), bottom + 16, label, "middle")
-    for value, label in up.ticks().items():
-        yield f'<path d="M{_LEFT} {up.place(value):.1f}H{_RIGHT}" stroke="#e4e7eb"/>'
-        yield _text(_LEFT - 6, float(up.place(value)) + 4, label, "end")
+def _axes(prepared: PreparedPlot, x_axis: _Axis, y_axis: _Axis) -> Iterator[str]:
+    bottom = y_axis.pixels[0]
+    for value, label in (dict(enumerate(prepared.plot.categories)) or x_axis.ticks()).items():
+        yield f'<path d="M{x_axis.place(value):.1f} {_TOP}V{bottom}" stroke="#e4e7eb"/>'
+        yield _text(float(x_axis.place(value)), bottom + 16, label, "middle")
+    for value, label in y_axis.ticks().items():
+        yield f'<path d="M{_LEFT} {y_axis.place(value):.1f}H{_RIGHT}" stroke="#e4e7eb"/>'
+        yield _text(_LEFT - 6, float(y_axis.place(value)) + 4, label, "end")
     yield f'<path d="M{_LEFT} {_TOP}V{bottom}H{_RIGHT}" stroke="#5c6470" fill="none"/>'
-    yield _text((_LEFT + _RIGHT) / 2, bottom + 35, frame.plot.x, "middle")
-    yield f'<g transform="rotate(-90)">{_text(-bottom / 2, 14, frame.plot.y, "middle")}</g>'
+    yield _text((_LEFT + _RIGHT) / 2, bottom + 35, prepared.plot.x, "middle")
+    yield f'<g transform="rotate(-90)">{_text(-bottom / 2, 14, prepared.plot.y, "middle")}</g>'
 
 
 def _text(x: float, y: float, text: str, anchor: str) -> str:
     return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}">{escaped(text)}</text>'
 
 
-def _trace(trace: Trace, across: _Axis, up: _Axis, bar_width: float) -> str:
-    x, ys = across.place(trace.x), [up.place(y) for y in trace.ys]
+def _trace(trace: Trace, x_axis: _Axis, y_axis: _Axis, bar_width: float) -> str:
+    x, ys = x_axis.place(trace.x), [y_axis.place(y) for y in trace.ys]
     present = np.flatnonzero(~np.isnan(sum(ys)))
     runs = np.split(present, np.flatnonzero(np.diff(present) > 1) + 1) if len(present) else []
     points = [[f"{a:.1f} {b:.1f}" for a, b in zip(x, y, strict=True)] for y in ys]
@@ -97,9 +99,9 @@ def _trace(trace: Trace, across: _Axis, up: _Axis, bar_width: float) -> str:
     elif trace.kind == "markers":
         path, width = "".join(f"M{points[0][n]}h0" for n in present), 5
     elif trace.kind in ("stems", "bars"):
-        path, cap = "".join(f"M{points[0][n]}V{up.place(0.0):.1f}" for n in present), "butt"
+        path, cap = "".join(f"M{points[0][n]}V{y_axis.place(0.0):.1f}" for n in present), "butt"
         if trace.kind == "bars":
-            width = 0.94 * bar_width * (_RIGHT - _LEFT) / (across.limits[1] - across.limits[0])
+            width = 0.94 * bar_width * (_RIGHT - _LEFT) / (x_axis.limits[1] - x_axis.limits[0])
     else:
         onward = "H{:.1f}V{:.1f}" if trace.kind == "steps" else "L{:.1f} {:.1f}"
         path = "".join(

@@ -17,52 +17,54 @@ _MARGIN = 0.06
 
 
 @dataclass(frozen=True)
-class Frame:
+class PreparedPlot:
     plot: Plot
     traces: list[Trace]  # bars stand at their own places within a group
     x_range: Range
     y_range: Range
-    fence: Range | None  # the bounds on the y axis that keep wild traces from flattening the rest
+    y_clip: Range | None  # bounds on the y axis, so that wild traces do not flatten the rest
     bar_width: float
-    dropped: int  # the length of the longest trace that was reduced, or 0
+    reduced_from: int  # the length of the longest trace that was reduced, or 0
 
     @property
     def off_scale(self) -> str:
-        """A sentence on what the fence cuts off."""
-        if self.fence is None:
+        """A sentence on the values that the y axis leaves out."""
+        if self.y_clip is None:
             return ""
-        low, high = _extent(y for trace in self.traces for y in trace.ys) or self.fence
+        low, high = _extent(y for trace in self.traces for y in trace.ys) or self.y_clip
         peaks = [low] * (low < self.y_range[0]) + [high] * (high > self.y_range[1])
         reached = " and ".join(value_text(peak, 20, 4) for peak in peaks)
-        return f"Off the scale: values reach {reached}."
+        return f"Off the scale: values margin {reached}."
 
 
-def frames(plots: Sequence[Plot], limit: int) -> list[Frame]:
-    """The frames of plots that stand together. Those on one x axis get one range."""
-    found = [_frame(plot, limit) for plot in plots]
+def prepare_plots(plots: Sequence[Plot], limit: int) -> list[PreparedPlot]:
+    """Prepare plots that stand together. Those on one x axis get one range."""
+    found = [_prepare(plot, limit) for plot in plots]
     ranges: dict[object, list[Vec]] = {}
-    for frame in found:
-        if any(len(trace.x) for trace in frame.traces):
-            ranges.setdefault(link(frame.plot), []).append(np.array(frame.x_range))
-    return [replace(f, x_range=_extent(ranges.get(link(f.plot), [])) or f.x_range) for f in found]
+    for prepared in found:
+        if any(len(trace.x) for trace in prepared.traces):
+            ranges.setdefault(x_axis_key(prepared.plot), []).append(np.array(prepared.x_range))
+    return [
+        replace(f, x_range=_extent(ranges.get(x_axis_key(f.plot), [])) or f.x_range) for f in found
+    ]
 
 
-def link(plot: Plot) -> object:
+def x_axis_key(plot: Plot) -> object:
     """What plots with the same x axis have in common."""
     return plot.x, plot.log_x, tuple(plot.x_range or ()), tuple(plot.categories)
 
 
-def _frame(plot: Plot, limit: int) -> Frame:
+def _prepare(plot: Plot, limit: int) -> PreparedPlot:
     whole = [_drawable(trace, plot) for trace in plot.traces]
     traces, bar_width = _side_by_side([reduced(trace, limit) for trace in whole])
-    dropped = max((len(trace.x) for trace in whole if len(trace.x) > limit), default=0)
+    reduced_from = max((len(trace.x) for trace in whole if len(trace.x) > limit), default=0)
     levels = [rule.value for rule in plot.rules if rule.axis == "y"]
     levels += [0.0] * (not plot.log_y and any(t.kind in ("bars", "stems") for t in traces))
     low, high = _extent([*(y for t in traces for y in t.ys), np.array(levels)]) or (1.0, 1.0)
-    fence = None if plot.y_range or plot.log_y else _fence(whole, levels, (low, high))
-    y_range = plot.y_range or _padded(fence or (low, high), _MARGIN, plot.log_y)
+    y_clip = None if plot.y_range or plot.log_y else _y_clip(whole, levels, (low, high))
+    y_range = plot.y_range or _padded(y_clip or (low, high), _MARGIN, plot.log_y)
     x_range = plot.x_range or _x_range(plot, traces, bar_width)
-    return Frame(plot, traces, x_range, y_range, fence, bar_width, dropped)
+    return PreparedPlot(plot, traces, x_range, y_range, y_clip, bar_width, reduced_from)
 
 
 def _drawable(trace: Trace, plot: Plot) -> Trace:
@@ -106,20 +108,24 @@ def _x_range(plot: Plot, traces: list[Trace], bar_width: float) -> Range:
     return _padded((low - room, high + room), 0.025 * loose, plot.log_x)
 
 
-def _fence(traces: list[Trace], levels: list[float], full: Range) -> Range | None:
-    """Bounds that hold the tame traces and the bulk of the wild ones, if the whole is far wider."""
-    tame = _extent([*(y for t in traces if not t.wild for y in t.ys), np.array(levels)])
-    size = (tame[1] - tame[0] or abs(tame[1]) or np.inf) if tame else np.inf
-    bulks = [_bulk(y, 5 * size) for trace in traces if trace.wild for y in trace.ys]
-    low, high = _extent([*bulks, np.array(tame or ())]) or full
-    span = high - low if tame and tame[1] > tame[0] else max(high - low, abs(low), abs(high))
+def _y_clip(traces: list[Trace], levels: list[float], full: Range) -> Range | None:
+    """Bounds that hold the ordinary traces and most of each wild one, if all is far wider."""
+    ordinary = _extent([*(y for t in traces if not t.wild for y in t.ys), np.array(levels)])
+    size = (ordinary[1] - ordinary[0] or abs(ordinary[1]) or np.inf) if ordinary else np.inf
+    centres = [_central_range(y, 5 * size) for trace in traces if trace.wild for y in trace.ys]
+    low, high = _extent([*centres, np.array(ordinary or ())]) or full
+    span = (
+        high - low
+        if ordinary and ordinary[1] > ordinary[0]
+        else max(high - low, abs(low), abs(high))
+    )
     if not span or full[1] - full[0] <= 3 * span:
         return None
-    reach = span * (0.3 if span == high - low else 1.0)
-    return max(full[0], low - reach), min(full[1], high + reach)
+    margin = span * (0.3 if span == high - low else 1.0)
+    return max(full[0], low - margin), min(full[1], high + margin)
 
 
-def _bulk(y: Vec, widest: float) -> Vec:
+def _central_range(y: Vec, widest: float) -> Vec:
     """The range of most of a trace. One that diverges has none."""
     sample = y[:: len(y) // 20_000 + 1]
     sample = sample[np.isfinite(sample)].clip(-HUGE, HUGE)
