@@ -2,17 +2,16 @@
 
 import importlib
 import io
-import itertools
 import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Annotated, Any, NoReturn
+from typing import Annotated, NoReturn
 
 import typer
-from typer.core import TyperGroup
 
 from ...blocks.core.errors import InputError, MeasureloopError
+from .help_layout import CommandsByTask, FlagsByTopic
 
 COMMANDS = {
     "Build a diagram": ("examples", "blocks", "check", "draw", "schema"),
@@ -20,16 +19,6 @@ COMMANDS = {
     "Work with recordings": ("inspect", "measure", "identify"),
     "Take it to the plant": ("live", "export", "sil"),
 }
-
-
-class _GroupedByTask(TyperGroup):
-    def format_commands(self, ctx: Any, formatter: Any) -> None:
-        width = max(map(len, self.commands))
-        for task, names in COMMANDS.items():
-            with formatter.section(task):
-                formatter.write_dl(
-                    [(n.ljust(width), self.commands[n].get_short_help_str(200)) for n in names]
-                )
 
 
 def _print_version(asked: bool) -> None:
@@ -53,8 +42,9 @@ def _program(
 
 def build_app() -> typer.Typer:
     app = typer.Typer(
-        cls=_GroupedByTask,
+        cls=CommandsByTask,
         help="Block diagrams for measurement loops. Start with: measureloop run weighing",
+        epilog="For a command's flags: measureloop COMMAND --help",
         no_args_is_help=True,
         add_completion=False,
         rich_markup_mode=None,
@@ -62,8 +52,10 @@ def build_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     app.callback()(_program)
-    for name in itertools.chain(*COMMANDS.values()):
-        app.command(name)(importlib.import_module(f".commands.{name}", __package__).command)
+    for task, names in COMMANDS.items():
+        for name in names:
+            command = importlib.import_module(f".commands.{name}", __package__).command
+            app.command(name, cls=FlagsByTopic, rich_help_panel=task)(command)
     return app
 
 

@@ -4,18 +4,26 @@ from typing import Annotated
 
 import typer
 
-Target = Annotated[str, typer.Option("--to", metavar="c|st|fmu", help="The kind of code.")]
+Target = Annotated[
+    str, typer.Option("--to", metavar="c|st|fmu", help="C, Structured Text for a PLC, or an FMU.")
+]
 BlockName = Annotated[
     str | None,
-    typer.Option("--block", metavar="NAME", help="One block or subsystem, not the whole diagram."),
+    typer.Option(
+        "--block", metavar="NAME", help="Only this block or subsystem. Default: the whole diagram."
+    ),
 ]
 Precision = Annotated[
     str, typer.Option(metavar="double|single", help="double (LREAL) or single (float, REAL).")
 ]
 CodeName = Annotated[
     str | None,
-    typer.Option("--name", metavar="NAME", help="The code's name; by default that of its source."),
+    typer.Option(
+        "--name",
+        metavar="NAME",
+        help="The name in the code. Default: the block's or the diagram's.",
+    ),
 ]
 AllOutputs = Annotated[
-    bool, typer.Option("--all-outputs", help="Also the block's outputs that nothing reads.")
+    bool, typer.Option("--all-outputs", help="Include the outputs of --block that nothing reads.")
 ]

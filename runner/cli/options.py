@@ -19,27 +19,45 @@ DiagramName = Annotated[
 ]
 Steps = Annotated[
     float | None,
-    typer.Option(metavar="N", help="Ticks to run; by default the inputs' length or the diagram's."),
+    typer.Option(
+        metavar="N",
+        help="Ticks to run. Default: the length of --input, or else the diagram's steps.",
+    ),
 ]
 Seed = Annotated[int, typer.Option(metavar="N", help="The seed of all noise.")]
 Settings = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="BLOCK.PARAM=VALUE", help="Change a parameter, or dt."),
+    typer.Option(
+        "--set",
+        metavar="BLOCK.PARAM=VALUE",
+        help="Change a parameter, or the period as dt=VALUE. Repeat for more.",
+    ),
 ]
 Inputs = Annotated[
     list[str] | None,
-    typer.Option("--input", metavar="NAME=FILE:COLUMN", help="Feed an Input from a recording."),
+    typer.Option(
+        "--input",
+        metavar="NAME=FILE:COLUMN",
+        help="Feed the Input block NAME from a recording. Repeat for more.",
+    ),
 ]
-EngineName = Annotated[str, typer.Option("--engine", metavar="E", help="compiled, python or c.")]
+EngineName = Annotated[
+    str,
+    typer.Option("--engine", metavar="ENGINE", help="What runs the ticks: compiled, python or c."),
+]
 Pace = Annotated[
     float | None,
-    typer.Option(metavar="SPEED", help="Keep to the wall clock, where 1 is real time."),
+    typer.Option(metavar="SPEED", help="Run at this multiple of real time."),
 ]
-Resume = Annotated[str | None, typer.Option(metavar="FILE", help="Go on from this checkpoint.")]
+Resume = Annotated[
+    str | None, typer.Option(metavar="FILE", help="Start from the state that --checkpoint saved.")
+]
 Checkpoint = Annotated[
-    str | None, typer.Option(metavar="FILE", help="Save the whole state there at the end.")
+    str | None, typer.Option(metavar="FILE", help="Save the final state, for --resume.")
 ]
-Workers = Annotated[int | None, typer.Option(metavar="K", help="Default: this machine's cores.")]
+Workers = Annotated[
+    int | None, typer.Option(metavar="K", help="How many runs at once. Default: one for each core.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 

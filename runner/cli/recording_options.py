@@ -20,11 +20,12 @@ if TYPE_CHECKING:
 
 Reading = dict[str, Any]
 
+_TOPIC = "Reading a recording (only where its contents leave it open)"
 _FLAGS = {
     "sheet": ("NAME", "The workbook's sheet, or the variable of a .mat or .npz file."),
     "dt": ("SECONDS", "The recording's sample period. It overrules the file's own time."),
     "time": ("COLUMN", "The column that holds the time, or 'none'."),
-    "time_unit": ("UNIT", "The unit of that column: ns, us, ms, s, min, h or d."),
+    "time_unit": ("UNIT", "The time column's unit: ns, us, ms, s, min, h or d."),
     "decimal": ("MARK", "The decimal mark: point or comma."),
     "delimiter": ("MARK", "Between cells: comma, semicolon, tab, pipe, space or a character."),
     "date_order": ("ORDER", "How to read 03/04/20: dmy, mdy or ymd."),
@@ -45,7 +46,8 @@ def reading_flags(command: Callable[..., None]) -> Callable[..., None]:
     signature = inspect.signature(command, eval_str=True)
     parameters = [each for each in signature.parameters.values() if each.name != "reading"]
     for name, (metavar, text) in _FLAGS.items():
-        option = typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
+        flag = f"--{name.replace('_', '-')}"
+        option = typer.Option(flag, metavar=metavar, help=text, rich_help_panel=_TOPIC)
         number, words = Annotated[float | None, option], Annotated[str | None, option]
         parameters.append(
             inspect.Parameter(

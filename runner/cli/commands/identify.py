@@ -23,34 +23,66 @@ Many = list[str] | None
 def command(
     files: Annotated[
         list[str],
-        typer.Argument(metavar="FILE...", help="Recordings; or a diagram or an example's name."),
+        typer.Argument(
+            metavar="FILE...", help="Recordings, or one diagram: a JSON file or an example's name."
+        ),
     ],
-    inputs: Annotated[Many, _option("--input", "COLUMN", "An input. Repeat for more.")] = None,
-    outputs: Annotated[Many, _option("--output", "COLUMN", "An output. Repeat for more.")] = None,
-    target: Annotated[
-        str | None, _option("--target", "COLUMN", "Make a soft sensor for this signal.")
+    inputs: Annotated[
+        Many,
+        _option(
+            "--input",
+            "COLUMN",
+            "An input of the plant: a column, or a diagram's signal. Repeat for more.",
+        ),
     ] = None,
-    plan: Annotated[str | None, _option("--plan", "FILE", "An experiment plan, in JSON.")] = None,
+    outputs: Annotated[
+        Many, _option("--output", "COLUMN", "A measured output. Repeat for more.")
+    ] = None,
+    target: Annotated[
+        str | None, _option("--target", "COLUMN", "Make a soft sensor that estimates this signal.")
+    ] = None,
+    plan: Annotated[
+        str | None,
+        _option("--plan", "FILE", "An experiment plan in JSON: the signals, and what to vary."),
+    ] = None,
     order: Annotated[
-        int | None, _option("--order", "N", "States, without dead time. Default: chosen.")
+        int | None,
+        _option(
+            "--order", "N", "The number of states, dead time not counted. Default: from the data."
+        ),
     ] = None,
     delay: Annotated[
-        list[int] | None, _option("--delay", "N", "Dead time in samples, for all inputs or each.")
+        list[int] | None,
+        _option(
+            "--delay",
+            "N",
+            "Dead time in samples: one for all inputs, or repeat for each. Default: from the data.",
+        ),
     ] = None,
     validate: Annotated[
         Many, _option("--validate", "FILE", "A recording to measure the fit on.")
     ] = None,
     focus: Annotated[
-        str, _option("--focus", "ERROR", "What to minimise: auto, prediction or simulation.")
+        str, _option("--focus", "ERROR", "The error to minimise: auto, prediction or simulation.")
     ] = "auto",
     offsets: Annotated[
-        str, _option("--offsets", "KIND", "shared, separate (one for each file) or none.")
+        str,
+        _option(
+            "--offsets",
+            "KIND",
+            "The signals' offsets: shared by all files, separate for each, or none.",
+        ),
     ] = "shared",
     feedthrough: Annotated[
         bool | None,
-        typer.Option("--feedthrough/--no-feedthrough", help="Fit D, or not. Default: tested."),
+        typer.Option(
+            "--feedthrough/--no-feedthrough",
+            help="Whether an input reaches an output in the same sample. Default: from the data.",
+        ),
     ] = None,
-    stable: Annotated[bool, typer.Option("--stable", help="Keep the poles stable.")] = False,
+    stable: Annotated[
+        bool, typer.Option("--stable", help="Keep every pole inside the unit circle.")
+    ] = False,
     settings: Settings = None,
     out: Annotated[
         Many, _option("--out", "FILE", ".json: the model or sensor. .html, .png, .svg: the report.")
@@ -59,7 +91,7 @@ def command(
     *,
     reading: Reading,
 ) -> None:
-    """Fit a state-space model or, with a target, a soft sensor."""
+    """Fit a state-space model or, with --target, a soft sensor."""
     from ....diagrams.examples import example_paths
     from ...results.files import check_target
 

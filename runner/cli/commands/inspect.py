@@ -11,7 +11,9 @@ from ..recording_options import Reading, reading_flags
 
 @reading_flags
 def command(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="A recording, or - for a pipe.")],
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="A recording, or - for standard input.")
+    ],
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Plot the columns to a .png or .svg file.")
     ] = None,

@@ -19,12 +19,21 @@ from ..options import (
 
 Port = Annotated[
     str | None,
-    typer.Option("--serial", "--port", metavar="PORT", help="Read this port, not standard input."),
+    typer.Option(
+        "--serial",
+        "--port",
+        metavar="PORT",
+        help="Read a serial port, such as COM3. Default: standard input.",
+    ),
 ]
 Baud = Annotated[int, typer.Option(metavar="N", help="The serial port's speed.")]
 Columns = Annotated[
     list[int] | None,
-    typer.Option("--column", metavar="N", help="The field to read, from 1; one for each channel."),
+    typer.Option(
+        "--column",
+        metavar="N",
+        help="The field of a line to read, from 1. Repeat for each channel.",
+    ),
 ]
 Decimal = Annotated[str, typer.Option(metavar="MARK", help="The decimal mark: point or comma.")]
 Header = Annotated[bool, typer.Option("--header", help="Start the output with the columns' names.")]
@@ -48,7 +57,8 @@ def command(
 ) -> None:
     """Read a sample from each line as it arrives, and answer with a line of estimates.
 
-    A line out is CSV: t, then the scopes' signals. A diagram with no Input runs in real time.
+    Each output line is CSV: t, then the scopes' signals. A diagram with no Input reads nothing, and
+    runs in real time.
     """
     from ...online import live, serial_lines, stream_lines
     from ...simulation.simulation import Simulation

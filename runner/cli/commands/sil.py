@@ -12,14 +12,21 @@ if TYPE_CHECKING:
 
 Tolerance = Annotated[
     float | None,
-    typer.Option(metavar="X", help="Relative to each output's peak. Default: 1e-9, single 1e-3."),
+    typer.Option(
+        metavar="SHARE",
+        help="The difference allowed, as a share of each output's peak. "
+        "Default: 1e-9, or 1e-3 in single precision.",
+    ),
 ]
 Code = Annotated[
     str | None, typer.Option(metavar="PATH", help="Test this earlier export, not a fresh one.")
 ]
-Matiec = Annotated[bool, typer.Option(help="Use matiec's iec2c if it is on the PATH.")]
+Matiec = Annotated[
+    bool, typer.Option(help="Compile Structured Text with matiec, if its iec2c is on the PATH.")
+]
 Out = Annotated[
-    str | None, typer.Option(metavar="FILE", help=".html, .png or .svg. Default: NAME-sil.html.")
+    str | None,
+    typer.Option(metavar="FILE", help="The report: .html, .png or .svg. Default: NAME-sil.html."),
 ]
 
 
@@ -43,7 +50,10 @@ def command(
     *,
     reading: Reading,
 ) -> None:
-    """Run generated code in the loop, and check it against the simulation."""
+    """Check generated code against the simulation (software in the loop).
+
+    The exit status is 1 if an output differs by more than the tolerance.
+    """
     from ...export import sil
     from ...report import REPORT_ENDINGS
     from ...results.files import check_target
