@@ -28,7 +28,21 @@ Code = CModule | FunctionBlock
 
 @dataclass(frozen=True)
 class Export:
-    """What was generated. The names are those in the code."""
+    """What `export` wrote. The names are those in the generated code.
+
+    Attributes
+    ----------
+    name
+        The C prefix, or the name of the function block or the FMU.
+    period
+        The seconds from one call of the code to the next.
+    inputs, outputs
+        The width of each port, by its name.
+    memory
+        The bytes of data that the code needs, as "state", "constants" and "temporaries".
+    files
+        The files that were written.
+    """
 
     name: str
     period: float  # seconds between calls
@@ -48,11 +62,47 @@ def export(
     name: str | None = None,
     all_outputs: bool = False,
 ) -> Export:
-    """Write a diagram, or one `block` or subsystem of it, as "c", "st" or "fmu".
+    """Write a diagram, or one block or subsystem of it, as C, Structured Text or an FMU.
 
-    `out` is a file with the target's ending, or else a folder. C gives .c and .h, and Structured
-    Text gives .st and PLCopen .xml. A block has the outputs that the diagram reads, its first and
-    `valid`, unless `all_outputs` is set. `name` is that of the C prefix, function block or FMU.
+    Parameters are compiled in. Noise sources and supervisors stay on the host: their outputs
+    become inputs of the code. `sil` checks the code against the simulation.
+
+    Parameters
+    ----------
+    diagram
+        The diagram to export, or the one that holds `block`.
+    to
+        "c" gives .c and .h files. "st" gives Structured Text, as .st and as PLCopen .xml. "fmu"
+        gives an FMI 2.0 co-simulation FMU, and needs a C compiler.
+    out
+        A file with the target's ending, or else a folder, which is made if need be. A file that
+        `out` does not name is replaced only if it is an earlier export.
+    block
+        The name of a block or a subsystem, or "outer/inner" for one inside a subsystem. None
+        exports the whole diagram.
+    precision
+        "double" (LREAL) or "single" (float, REAL).
+    name
+        The C prefix, or the name of the function block or the FMU. By default it is that of the
+        block or the diagram.
+    all_outputs
+        Export every output of `block`. Otherwise the code has its first output, `valid`, and those
+        that the diagram reads. A subsystem always has all its outputs.
+
+    Returns
+    -------
+    Export
+        The files, the ports, the period and the memory needed.
+
+    Examples
+    --------
+    >>> from measureloop.diagrams import load
+    >>> from measureloop.runner.export import export
+    >>> done = export(load("weighing"), "c", "firmware", block="estimator")
+    >>> [file.name for file in done.files]
+    ['estimator.c', 'estimator.h']
+    >>> done.inputs, done.outputs
+    ({'y': 1}, {'estimate': 1, 'valid': 1})
     """
     code = generate(select(diagram, block, all_outputs), to, precision, name)
     paths = paths_for(out, to, code.name)

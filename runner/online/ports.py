@@ -26,7 +26,31 @@ def stream_lines(source: io.BufferedIOBase) -> Iterator[str]:
 
 @contextmanager
 def serial_lines(port: str, baud: int = 9600) -> Iterator[Iterator[str]]:
-    """Open a serial port at 8 data bits, no parity and one stop bit, and give its lines."""
+    """Open a serial port as a source of lines for `live`. Use it in a `with` statement.
+
+    The port has 8 data bits, no parity and one stop bit, and needs the extra `serial`. If the
+    instrument is already sending, the first line is marked as garbled, since its start may be lost.
+
+    Parameters
+    ----------
+    port
+        The port's name, such as "/dev/ttyUSB0" or "COM3".
+    baud
+        Its speed in bits a second.
+
+    Yields
+    ------
+    Iterator[str]
+        Each line as soon as it is complete, without its line end. The lines never run out: if the
+        port goes away, MeasureloopError is raised.
+
+    Examples
+    --------
+    >>> from measureloop.diagrams import load
+    >>> from measureloop.runner import live, serial_lines
+    >>> with serial_lines("/dev/ttyUSB0", 115200) as lines:  # doctest: +SKIP
+    ...     live(load("scale.json"), lines)
+    """
     try:
         import serial
     except ImportError:

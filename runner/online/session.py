@@ -23,6 +23,22 @@ _MOST_REMARKS = 5
 
 @dataclass
 class LiveSummary:
+    """The counts at the end of `live`.
+
+    Attributes
+    ----------
+    lines
+        How many lines were taken, which is one for each tick.
+    missing
+        How many of them lacked a number, the garbled ones included.
+    garbled
+        How many could not be read.
+    interrupted
+        Whether Ctrl-C or SIGTERM ended the run.
+    pacer
+        The Pacer with its count of overruns, or None if the run was not paced.
+    """
+
     lines: int = 0
     missing: int = 0  # lines that lacked a number, the garbled ones included
     garbled: int = 0
@@ -47,11 +63,57 @@ def live(
     checkpoint: PathLike | None = None,
     remark: Callable[[str], object] = lambda _: None,
 ) -> LiveSummary:
-    """For each line, run one tick and write one flushed line of CSV: t and the recorded signals.
+    """Run a diagram on samples as they arrive: read a line, run one tick, and write a line.
 
-    A line holds the Inputs' numbers, in the order in which the diagram lists them. A diagram with
-    no Input needs no lines, and runs in real time. It ends with the lines, after `steps`, or on
-    Ctrl-C or SIGTERM. `remark` is told of the columns, the first garbled lines, and the summary.
+    The run ends with the lines, after `steps`, or on Ctrl-C or SIGTERM, always between two ticks.
+
+    Parameters
+    ----------
+    diagram
+        The diagram, or a Simulation, which goes on from its present state.
+    lines
+        An open text file, `serial_lines`, or any iterable of strings. A line has a number for each
+        channel of each Input, in the diagram's order, separated by commas, semicolons, tabs or
+        spaces. An empty or garbled line is a missing sample. None is for a diagram with no Input.
+    out
+        Where each line of CSV is written and flushed: t, then the recorded signals. By default
+        standard output.
+    steps
+        Stop after this many ticks. None sets no limit.
+    columns
+        The field of a line that each channel takes, counted from 1. With None, a line must have
+        exactly one field for each channel.
+    decimal
+        The decimal mark in `lines`: "point" or "comma".
+    header
+        Start the output with the columns' names.
+    pace
+        Keep to the wall clock at this multiple of real time, or by this Pacer. By default each
+        line is answered at once, and a run without `lines` keeps to real time.
+    checkpoint
+        A file to save the state in at the end, unless a block has failed.
+    remark
+        A function such as `print`. It is given the columns' names, the reasons for the first five
+        garbled lines, and the final counts.
+
+    Returns
+    -------
+    LiveSummary
+        The counts `lines`, `missing` and `garbled`, with `interrupted` and `pacer`.
+
+    Examples
+    --------
+    >>> from measureloop.blocks import Gain, Input, Output
+    >>> from measureloop.diagrams import Diagram
+    >>> from measureloop.runner import live
+    >>> d = Diagram(dt=0.5)
+    >>> _ = d.add("twice", Output(), d.add("gain", Gain(2), d.add("y", Input())))
+    >>> summary = live(d, ["1.5", "4"], header=True)
+    t,twice
+    0.0,3.0
+    0.5,8.0
+    >>> summary.lines, summary.garbled
+    (2, 0)
     """
     simulation = diagram if isinstance(diagram, Simulation) else Simulation(diagram)
     session = _Session(simulation, out or sys.stdout, remark)

@@ -46,20 +46,49 @@ def read_recording(
     encoding: str | None = None,
     lines: str | None = None,
 ) -> Recording:
-    """Read a file, standard input ("-"), a DataFrame, an array or a mapping of arrays.
+    r"""Read a recording as a logger, an oscilloscope or a spreadsheet saved it.
 
-    All but `source` is worked out from the contents. A keyword settles what they leave open.
+    The format, the columns and the time are worked out from the contents. Where they leave a
+    choice open, the error names the keyword that settles it.
 
-    Args:
-        sheet: A workbook's sheet, or a variable of a .mat or .npz file, by name or position.
-        dt: The sample period in seconds. It overrules the file's own time.
-        time: The column that holds the time, or "none".
-        time_unit: That column's unit: "ns", "us", "ms", "s", "min", "h" or "d".
-        decimal: "point" or "comma".
-        delimiter: "comma", "semicolon", "tab", "pipe", "space" or a character.
-        date_order: "dmy", "mdy" or "ymd".
-        encoding: A text encoding, such as "cp1252".
-        lines: "FIRST:LAST", the only lines to read, counted from 1. Either may be left out.
+    Parameters
+    ----------
+    source
+        A path or an open file: delimited text, a workbook, .mat, .npy or .npz. Or "-" for standard
+        input, a DataFrame, an array with a row for each sample, or a mapping of arrays. A
+        Recording is returned as it is, and the keywords are then ignored.
+    sheet
+        A workbook's sheet, or a variable of a .mat or .npz file, by name or position from 1.
+    dt
+        The sample period in seconds. It overrules the file's own time.
+    time
+        The column that holds the time, by name or position from 1, or "none" if there is none.
+    time_unit
+        That column's unit: "ns", "us", "ms", "s", "min", "h" or "d".
+    decimal
+        The decimal mark: "point" or "comma".
+    delimiter
+        What separates the cells: "comma", "semicolon", "tab", "pipe", "space" or a character.
+    date_order
+        How to read a date such as 03/04/20: "dmy", "mdy" or "ymd".
+    encoding
+        The text's encoding, such as "cp1252".
+    lines
+        "FIRST:LAST", the only lines to read, counted from 1. Either end may be left out.
+
+    Returns
+    -------
+    Recording
+        The numeric columns and their time. Its `notes` say what was skipped or assumed.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from measureloop.runner import read_recording
+    >>> _ = Path("tank.csv").write_text("time (ms);level (m)\n0;1,5\n500;1,75\n1000;2,25\n")
+    >>> recording = read_recording("tank.csv")
+    >>> recording.dt, recording["level"].tolist()
+    (0.5, [1.5, 1.75, 2.25])
     """
     if isinstance(source, Recording):
         return source

@@ -36,10 +36,30 @@ class Column:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Recording:
-    """All numeric columns of a file, in its order, time included.
+    """Named columns of samples and their time, as `read_recording` returns them.
 
-    `notes` says in sentences what was skipped, assumed or irregular. `time` is the column
-    that the time comes from, if there is one.
+    `recording[key]` is the array of the column that `column(key)` finds, with NaN for a missing
+    sample. `rows`, `dt`, `t`, `gaps` and `restarts` describe the sampling.
+
+    Attributes
+    ----------
+    source
+        The file's name, "standard input", or "data" for anything else.
+    columns
+        All numeric columns in the file's order, time included. Each has `name`, `unit`, `values`.
+    notes
+        Sentences on what was skipped, assumed or irregular.
+    time
+        The column that the time comes from, or None if there is none.
+
+    Examples
+    --------
+    >>> from measureloop.runner import read_recording
+    >>> recording = read_recording({"time": [0, 1, 2, 4, 5], "level": [3, 4, 5, 7, 8]})
+    >>> recording.rows, recording.dt, recording.gaps.tolist()
+    (5, 1.0, [2])
+    >>> recording.resample()["level"].tolist()
+    [3.0, 4.0, 5.0, nan, 7.0, 8.0]
     """
 
     source: str
@@ -50,6 +70,7 @@ class Recording:
 
     @property
     def rows(self) -> int:
+        """The number of samples in each column."""
         return len(self.columns[0].values)
 
     @property
@@ -75,7 +96,19 @@ class Recording:
         return np.empty(0, np.int64) if restarts is None else restarts
 
     def column(self, key: str | int) -> Column:
-        """The column of this name (case and spaces aside), or at this position from 1."""
+        """Find a column.
+
+        Parameters
+        ----------
+        key
+            Its position from 1, or its name with or without the unit. Case, spaces and underscores
+            do not matter.
+
+        Returns
+        -------
+        Column
+            Its `name`, its `unit` ("" if the file names none) and its `values`.
+        """
         try:
             return self.columns[find_column(self.columns, key)]
         except InputError as error:
@@ -87,11 +120,22 @@ class Recording:
     __iter__ = None
 
     def resample(self, dt: float | None = None) -> "Recording":
-        """The recording on an even grid from its first row, by default at its own period.
+        """Put the recording on an even grid that starts at its first row.
 
-        Each tick takes the latest sample at or before it, and is NaN inside a gap. Under a
-        steady clock a sample counts as taken on its own tick, so jitter loses, doubles and
-        delays nothing. A recording without time is taken to have a row for each tick.
+        Each tick takes the latest sample at or before it, and is NaN inside a gap. Nothing is
+        interpolated or filtered. If the rate is steady and the time stamps only jitter, each sample
+        counts as taken on its own tick.
+
+        Parameters
+        ----------
+        dt
+            The grid's period in seconds, by default the recording's own. A recording without time
+            keeps its rows, which are taken to be `dt` apart.
+
+        Returns
+        -------
+        Recording
+            The resampled one, with a note if any row was moved. This one is not changed.
         """
         clock = self._clock
         dt = self.dt if dt is None else check_period(dt)
@@ -121,13 +165,32 @@ class Recording:
         return Recording(self.source, tuple(columns), notes, time, grid)
 
     def grid_rows(self, dt: float | None = None) -> Integers:
-        """For each row, its row in `resample(dt)`: `result[grid_rows()]` has a value for each."""
+        """Find the row that each sample has on the grid of `resample`.
+
+        Parameters
+        ----------
+        dt
+            The grid's period in seconds, by default the recording's own.
+
+        Returns
+        -------
+        numpy.ndarray
+            For each row, the first tick at or after it, or else the last tick. Index a signal on
+            the grid with it to get a value for each row of the recording.
+        """
         if self._clock is None:
             return np.arange(self.rows)
         return self._clock.targets(self._clock.dt if dt is None else check_period(dt))
 
     def summary(self) -> dict[str, Any]:
-        """How the file was understood, as plain data."""
+        """Say how the file was understood, as `measureloop inspect --json` does.
+
+        Returns
+        -------
+        dict
+            "source", "rows", "dt", "time", "notes" and "columns". Each column has "name", "unit",
+            "first", "last", "min", "max" and its count of "missing" samples.
+        """
         return {
             "source": self.source,
             "rows": self.rows,
@@ -149,7 +212,18 @@ class Recording:
         }
 
     def plot(self, path: PathLike | None = None) -> "Figure":
-        """A matplotlib figure with a strip for each signal, saved to a .png or .svg `path`."""
+        """Plot each column against time, up to the first 24.
+
+        Parameters
+        ----------
+        path
+            A .png or .svg file to save the picture in. With None, nothing is written.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            With a pair of axes for each column.
+        """
         return plot_recording(self, path)
 
     def _check_grid(self, clock: Clock, dt: float) -> None:

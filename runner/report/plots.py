@@ -52,7 +52,32 @@ class Rule:
 
 @dataclass(eq=False)
 class Plot:
-    """One pair of axes. `x` and `y` label them, with their units. Each method returns the plot."""
+    """One pair of axes, shown as a zoomable page or as a matplotlib figure.
+
+    Give it every sample: long traces are reduced when they are drawn, and keep their peaks. Text
+    is shown as it is, never read as HTML or TeX. To show several plots together, use a `Report`.
+
+    Parameters
+    ----------
+    title
+        The text above the plot.
+    x, y
+        The axes' labels, with their units.
+    log_x, log_y
+        Whether that axis is logarithmic. Values of 0 or less are then left out.
+    x_range, y_range
+        The axis's limits, as (low, high). By default they follow the data.
+    height
+        As a multiple of the usual height, from 0.2 to 10.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from measureloop.runner import Plot
+    >>> t = np.linspace(0, 5, 200)
+    >>> plot = Plot("Step response", x="time (s)", y="level (m)")
+    >>> plot.line(t, 1 - np.exp(-t), "reading").hline(1, "final value").save("step.html")
+    """
 
     title: str = ""
     x: str = ""
@@ -79,44 +104,172 @@ class Plot:
                 )
 
     def line(self, x: ArrayLike, y: ArrayLike, label: str = "", **style: Unpack[Style]) -> Self:
-        """A line through the samples. A y with several columns gives a line for each."""
+        """Add a line through the samples.
+
+        Parameters
+        ----------
+        x
+            The samples' positions.
+        y
+            A value for each x, or one for all. Several columns give a line each. NaN is a gap.
+        label
+            The name in the legend. Without one, the trace is not listed there.
+        **style
+            `color` is a number in the palette of ten, "black" or "grey"; by default each trace
+            takes the next number. `dashed=True` dashes the line. `faint=True` makes it thin and
+            grey, as for a raw reading. `wild=True` lets its extremes run off the y axis where they
+            would flatten the other traces, as an estimator's first guesses do.
+
+        Returns
+        -------
+        Plot
+            This plot, so that calls can be chained.
+        """
         return self._columns("line", x, y, label, style)
 
     def steps(self, x: ArrayLike, y: ArrayLike, label: str = "", **style: Unpack[Style]) -> Self:
-        """Each sample held until the next."""
+        """Add a staircase that holds each sample until the next.
+
+        Parameters
+        ----------
+        x, y, label, **style
+            As for `line`.
+
+        Returns
+        -------
+        Plot
+            This plot, so that calls can be chained.
+        """
         return self._columns("steps", x, y, label, style)
 
     def markers(self, x: ArrayLike, y: ArrayLike, label: str = "", **style: Unpack[Style]) -> Self:
+        """Add a dot for each sample.
+
+        Parameters
+        ----------
+        x, y, label, **style
+            As for `line`.
+
+        Returns
+        -------
+        Plot
+            This plot, so that calls can be chained.
+        """
         return self._columns("markers", x, y, label, style)
 
     def stems(self, x: ArrayLike, y: ArrayLike, label: str = "", **style: Unpack[Style]) -> Self:
+        """Add a dot for each sample, on a vertical line from zero.
+
+        Parameters
+        ----------
+        x, y, label, **style
+            As for `line`.
+
+        Returns
+        -------
+        Plot
+            This plot, so that calls can be chained.
+        """
         return self._columns("stems", x, y, label, style)
 
     def bars(self, x: ArrayLike, y: ArrayLike, label: str = "", **style: Unpack[Style]) -> Self:
-        """Bars at numbers or at names. Those of several calls stand side by side."""
+        """Add bars. Those of several calls stand side by side.
+
+        Parameters
+        ----------
+        x
+            The bars' positions, or their names.
+        y, label, **style
+            As for `line`.
+
+        Returns
+        -------
+        Plot
+            This plot, so that calls can be chained.
+        """
         return self._columns("bars", x, y, label, style)
 
     def band(
         self, x: ArrayLike, low: ArrayLike, high: ArrayLike, label: str = "", **style: Unpack[Style]
     ) -> Self:
-        """Shading from low to high. By default it is wild, in the colour of the trace before."""
+        """Shade the area between two curves, such as an interval around an estimate.
+
+        Parameters
+        ----------
+        x, label
+            As for `line`.
+        low, high
+            The edges: each a value for each x, or one for all.
+        **style
+            As for `line`. By default a band has the colour of the trace before it, and `wild=True`.
+
+        Returns
+        -------
+        Plot
+            This plot, so that calls can be chained.
+        """
         colour = self.traces[-1].color if self.traces else _COLOURS[self._colours_used % 10]
         colour = _colour(style["color"]) if "color" in style else colour
         return self._add("band", x, (low, high), label, colour, {"wild": True, **style})
 
     def hline(self, y: float, label: str = "", color: Colour = "black") -> Self:
+        """Add a horizontal reference line.
+
+        Parameters
+        ----------
+        y
+            Where it lies. A value that the axis cannot show, such as NaN, adds nothing.
+        label
+            The name in the legend.
+        color
+            A number in the palette, "black" or "grey".
+
+        Returns
+        -------
+        Plot
+            This plot, so that calls can be chained.
+        """
         return self._rule(Rule("y", float(y), str(label), _colour(color)))
 
     def vline(self, x: float, label: str = "", color: Colour = "grey") -> Self:
+        """Add a vertical reference line.
+
+        Parameters
+        ----------
+        x
+            Where it lies. A value that the axis cannot show, such as NaN, adds nothing.
+        label
+            The name in the legend.
+        color
+            A number in the palette, "black" or "grey".
+
+        Returns
+        -------
+        Plot
+            This plot, so that calls can be chained.
+        """
         return self._rule(Rule("x", float(x), str(label), _colour(color)))
 
     def figure(self) -> "Figure":
+        """Draw the plot with matplotlib.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            To change or to save. `pyplot.show()` shows it.
+        """
         from .report import Report
 
         return Report("").plot(self).figure()
 
     def save(self, path: PathLike) -> None:
-        """Write .html, .png or .svg."""
+        """Write the plot to a file.
+
+        Parameters
+        ----------
+        path
+            A name that ends in .html for a zoomable page, or in .png or .svg for a picture.
+        """
         from .report import Report
 
         Report("").plot(self).save(path)

@@ -47,6 +47,7 @@ def result_plots(result: Result, *signals: str) -> list[Plot]:
 
 
 def result_report(result: Result) -> Report:
+    """A run's report, to add to: its diagram, metrics, plots and parameters."""
     report = _overview(result, Report(result.diagram.name, result.diagram.description))
     report.heading("Diagram").diagram(result.diagram)
     _add_metrics(report, result)
@@ -58,6 +59,7 @@ def result_report(result: Result) -> Report:
 
 
 def plot_result(result: Result, *signals: str) -> "Figure":
+    """A matplotlib figure of these signals, or of every scope."""
     return _picture(result, *signals).figure()
 
 

@@ -37,12 +37,43 @@ def identify(
     workers: int | None = None,
     **options: Any,
 ) -> Identification:
-    """Identify a model from a diagram or from recordings; with a target in the plan, a soft sensor.
+    """Identify a state-space model or a soft sensor, from a diagram or from recordings.
 
-    It is checked on the recordings `validate`. Without them, it is checked on new perturbations
-    within the plan's ranges, or on a new run of the diagram, or else on the data it was fitted to.
-    `inputs` feeds a diagram's Inputs, `reading` goes to `read_recording`, and `options`, such as
-    `order`, go to `fit_model`.
+    The plan's experiments are run, one model is fitted to them all, and it is validated.
+
+    Parameters
+    ----------
+    source
+        A diagram to run the experiments on, or one or more recordings, as files or as Recordings.
+    plan
+        The signals to use, and what to vary. A target in it makes a soft sensor.
+    validate
+        One or more recordings to validate on. By default the validation uses 20 new perturbations
+        within the plan's ranges. If the plan varies nothing, it uses a new run of the diagram, or
+        the fitted recordings themselves.
+    inputs
+        The samples for a diagram's Input blocks, by name.
+    reading
+        Keywords for `read_recording`, such as {"dt": 0.1}. They apply to every file.
+    workers
+        How many experiments may run at once. By default as many as this machine has cores.
+    **options
+        Keywords for `fit_model`, such as `order`, `delay`, `focus` and `stable`.
+
+    Returns
+    -------
+    Identification
+        The model, the soft sensor if there is a target, and how well they fit.
+
+    Examples
+    --------
+    >>> from measureloop.diagrams import load
+    >>> from measureloop.runner import Plan, identify
+    >>> plan = Plan(inputs="voltage", outputs="speed", steps=400)
+    >>> found = identify(load("motor-bench"), plan, order=2, delay=0)
+    >>> found.validated_on, bool(found.validation.fit[0] > 95)
+    ('a new run', True)
+    >>> found.save("motor.json")
     """
     if not isinstance(plan, Plan):
         raise InputError(

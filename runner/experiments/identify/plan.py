@@ -53,11 +53,38 @@ def _checked(**settings: Any) -> _Settings:
 
 
 class Plan:
-    """`inputs`, `outputs` and `target` name a diagram's signals, or a recording's columns.
+    """The experiments for `identify`: which signals to record, and how the plant may vary.
 
-    "one-at-a-time" runs the nominal plant, then each value of each parameter with the others
-    nominal. "grid" runs every combination. "latin-hypercube" spreads `runs` experiments between
-    each parameter's least and greatest value. `steps` is by default the diagram's own.
+    A new plan varies nothing, and so has one experiment. `emulate` and `vary` add to it.
+
+    Parameters
+    ----------
+    inputs, outputs
+        The plant's inputs and its measured outputs, each one or a list. They name a diagram's
+        signals, as "block" or "block.port", or a recording's columns, by name or position from 1.
+    target
+        The signal that a soft sensor is to estimate. With None, only a model is identified.
+    design
+        "one-at-a-time" runs the nominal plant, then each value of each parameter with the others
+        nominal. "grid" runs every combination. "latin-hypercube" spreads `runs` experiments between
+        each parameter's least and greatest value.
+    runs
+        The number of experiments in a Latin hypercube. The other designs ignore it.
+    steps
+        The ticks in each experiment on a diagram. By default as many as its inputs have, or else
+        its own `steps`.
+    seed
+        The seed of the Latin hypercube and of the noise, which differs in each experiment.
+
+    Examples
+    --------
+    >>> from measureloop.blocks import GainEmulator
+    >>> from measureloop.diagrams import load
+    >>> from measureloop.runner import Plan
+    >>> plan = Plan(inputs="voltage", outputs="current", target="speed")
+    >>> plan = plan.emulate("amplifier", GainEmulator(), "voltage", to="motor", gain=[0.9, 1.1])
+    >>> plan.experiments(plan.placed(load("motor-bench")))
+    [{'amplifier.gain': 1.0}, {'amplifier.gain': 0.9}, {'amplifier.gain': 1.1}]
     """
 
     def __init__(
@@ -90,9 +117,29 @@ class Plan:
     def emulate(
         self, name: str, emulator: Emulator, wire: SignalKey, to: str = "", **values: Iterable[Any]
     ) -> Self:
-        """Put an emulator on a wire, or on its branch `to` one block, and list values to try.
+        """Put an emulator on a wire, and list the values to try for its parameters.
 
-        The plan's inputs are recorded before their emulators, and its outputs after theirs.
+        The plan's inputs are recorded before their emulators and its outputs after theirs, so the
+        model sees each emulator as a part of the plant.
+
+        Parameters
+        ----------
+        name
+            A new name, which the emulator has in the diagram.
+        emulator
+            A GainEmulator, DelayEmulator, AllPassEmulator or BlaschkeEmulator. Its own parameters
+            are the nominal ones.
+        wire
+            The signal that it changes. With recordings, this is an output's or the target's column.
+        to
+            The one block, or "block.port", that gets the changed signal. By default all readers do.
+        **values
+            The values to try for each parameter, such as `gain=[0.9, 1.1]`.
+
+        Returns
+        -------
+        Plan
+            This plan, so that calls can be chained.
         """
         with located(f"emulator {name!r}"):
             if not isinstance(emulator, Emulator):
@@ -107,7 +154,20 @@ class Plan:
         return self
 
     def vary(self, parameter: str, values: Iterable[Any]) -> Self:
-        """List values for "block.parameter", of an emulator or of any other block."""
+        """List the values to try for a parameter of an emulator, or of any block of a diagram.
+
+        Parameters
+        ----------
+        parameter
+            Its name, as "block.parameter".
+        values
+            Numbers, or arrays of one shape. They replace any that were listed for it before.
+
+        Returns
+        -------
+        Plan
+            This plan, so that calls can be chained.
+        """
         with located(parameter):
             listed = list(values) if isinstance(values, Iterable) else values
             checked = _checked(inputs=[0], outputs=[0], vary={parameter: listed}).vary[parameter]
@@ -119,14 +179,36 @@ class Plan:
         return self
 
     def placed(self, diagram: Diagram) -> Diagram:
-        """`diagram` with the emulators on their wires."""
+        """Insert the plan's emulators into a diagram.
+
+        Parameters
+        ----------
+        diagram
+            The plant without emulators. It is not changed.
+
+        Returns
+        -------
+        Diagram
+            The plant with each emulator on its wire, at its nominal parameters.
+        """
         for name, (emulator, wire, to) in self.emulators.items():
             with located(f"emulator {name!r}"):
                 diagram = diagram.insert(name, emulator, str(wire), to)
         return diagram
 
     def nominal(self, placed: Diagram) -> Changes:
-        """The value that each varied parameter has in a diagram with the emulators in place."""
+        """Look up the nominal value of each parameter that the plan varies.
+
+        Parameters
+        ----------
+        placed
+            The diagram with the emulators in it, from the method `placed`.
+
+        Returns
+        -------
+        dict
+            The values that the diagram has, by "block.parameter".
+        """
         found = {}
         for key in self.values:
             name, _, parameter = key.rpartition(".")
@@ -137,7 +219,18 @@ class Plan:
         return found
 
     def experiments(self, placed: Diagram) -> list[Changes]:
-        """The parameters of each experiment."""
+        """List the experiments of the plan's design, up to a limit of 10,000.
+
+        Parameters
+        ----------
+        placed
+            The diagram with the emulators in it, from the method `placed`.
+
+        Returns
+        -------
+        list of dict
+            Each experiment's values by "block.parameter", as `Diagram.with_parameters` takes them.
+        """
         nominal, counts = self.nominal(placed), [len(values) for values in self.values.values()]
         if self.design == "latin-hypercube":
             return self.sample(placed, self.runs, self.seed)
@@ -153,7 +246,24 @@ class Plan:
         return [nominal] + [nominal | {k: v} for k, v in moved if not np.array_equal(v, nominal[k])]
 
     def sample(self, placed: Diagram, runs: int, seed: int) -> list[Changes]:
-        """A Latin hypercube over the span of each parameter's values, channel by channel."""
+        """Draw a Latin hypercube between the least and the greatest value of each parameter.
+
+        Each channel of a vector is drawn separately. Delays and integer parameters stay whole.
+
+        Parameters
+        ----------
+        placed
+            The diagram with the emulators in it, from the method `placed`.
+        runs
+            How many experiments to draw.
+        seed
+            The seed of the draw.
+
+        Returns
+        -------
+        list of dict
+            Each experiment's values by "block.parameter".
+        """
         generator, rows = np.random.default_rng(seed), [{} for _ in range(runs)]
         for key, nominal in self.nominal(placed).items():
             low, high = np.min(self.values[key], axis=0), np.max(self.values[key], axis=0)
@@ -170,6 +280,13 @@ class Plan:
         return rows
 
     def to_dict(self) -> dict[str, Any]:
+        """Give the plan as plain data.
+
+        Returns
+        -------
+        dict
+            What `save` writes as JSON.
+        """
         keys = ("inputs", "outputs", "target", "design", "runs", "steps", "seed")
         emulators = {
             name: {"type": type(block).__name__, "wire": wire, **({"to": to} if to else {})}
@@ -180,10 +297,29 @@ class Plan:
         return {"version": VERSION, **settings, "emulators": emulators, "vary": self.values}
 
     def save(self, path: PathLike) -> None:
+        """Write the plan as JSON, for `Plan.load` or `measureloop identify --plan`.
+
+        Parameters
+        ----------
+        path
+            The file to write or to replace.
+        """
         write_json(path, self.to_dict())
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
+        """Read a plan.
+
+        Parameters
+        ----------
+        path
+            A JSON file, as `save` writes it.
+
+        Returns
+        -------
+        Plan
+            With the file's signals, emulators and values.
+        """
         data = read_json(path)
         with located(path):
             check_version(data, "plan", VERSION)

@@ -63,10 +63,32 @@ def validate_sensor(sensor: SoftSensor, records: Sequence[ExperimentRecord]) -> 
 
 @dataclass(frozen=True, repr=False)
 class Identification:
-    """The model, the soft sensor if there was a target, and how well they did.
+    """What `identify` found: the model, any soft sensor, and how well they fit.
 
-    `validation` is on the records `checks`, which `validated_on` describes. Where the plan varied
-    anything, `conventional` is the same for a fit to the nominal plant alone.
+    Attributes
+    ----------
+    model
+        The model fitted to all the experiments. Any target is its last output.
+    sensor
+        The SoftSensor block made from it, or None if the plan has no target.
+    validation
+        The fit, the RMS error and the residual tests on the records in `checks`.
+    validated_on
+        What those records are, in words.
+    conventional
+        The same validation for a model fitted to the nominal plant alone. None if the plan varied
+        nothing.
+    experiments, checks
+        The records used for the fit, and those used for validation. Each has a `label`, its
+        parameter values in `changes`, and the arrays `u` and `y`, with any target last in `y`.
+    nominal
+        The nominal value of each varied parameter, by "block.parameter".
+    diagram
+        The diagram with the emulators in it, or None if the source was recordings.
+    notes
+        Sentences on how the recordings were read.
+    warnings
+        The text of each warning about the data or the model.
     """
 
     model: IdentifiedModel
@@ -87,16 +109,46 @@ class Identification:
         return self.model.output_names[-self.model.targets :]
 
     def monitor(self, **parameters: Any) -> ResidualMonitor:
-        """A monitor for the sensor's `normalised`, which none of the experiments would alarm."""
+        """Make a monitor whose alarm means that the plant has left the experiments' range.
+
+        It needs a soft sensor. Wire it to the sensor's output `normalised`.
+
+        Parameters
+        ----------
+        **parameters
+            Those of ResidualMonitor, such as `window`.
+
+        Returns
+        -------
+        ResidualMonitor
+            With limits above all that the sensor's residual reached in the experiments.
+        """
         return ResidualMonitor(**parameters).tolerating(self._residuals)
 
     def diagnose(self, u: ArrayLike, y: ArrayLike, start: int = 0) -> Diagnosis:
-        """Which of the plan's parameters has moved, in a record from service after row `start`."""
+        """Find which of the plan's parameters has moved, from a record taken in service.
+
+        It needs a soft sensor, and a plan that varied something.
+
+        Parameters
+        ----------
+        u, y
+            The plant's inputs and its measured outputs without the target, a row for each sample.
+        start
+            The first row to judge, from 0. Earlier rows only serve as history.
+
+        Returns
+        -------
+        Diagnosis
+            `changed` says whether the plant differs from the nominal one. `causes` has each
+            parameter that alone would explain the change, with its estimated value.
+        """
         residual = replay(self._sensor(), u, y)[0]["normalised"]
         return self.signatures.diagnose(u, residual, start)
 
     @cached_property
     def signatures(self) -> Signatures:
+        """How each varied parameter shows in the sensor's residual, which `diagnose` matches."""
         values, nominal = {}, {}
         for key, centre in self.nominal.items():
             tried = [experiment.changes[key] for experiment in self.experiments]
@@ -119,11 +171,27 @@ class Identification:
         return self.sensor
 
     def errors(self) -> dict[str, np.ndarray]:
-        """The RMS error, a row for each check and a column for each scored signal."""
+        """Give the RMS error in each validation record.
+
+        Returns
+        -------
+        dict
+            Arrays with a row for each of `checks` and a column for each of `scored`. "pooled" is
+            for the fit to all experiments. If the plan varied anything, "conventional" is for the
+            fit to the nominal plant alone.
+        """
         found = {"pooled": self.validation, "conventional": self.conventional}
         return {name: each.record_rms for name, each in found.items() if each is not None}
 
     def summary(self) -> dict[str, Any]:
+        """Give the main findings as plain data, as `measureloop identify --json` prints them.
+
+        Returns
+        -------
+        dict
+            Among others "order", "delays" in samples, "poles" in the z-plane as [real, imaginary],
+            and "fit" in percent and "rms" for each signal in "scored".
+        """
         model, validation = self.model, self.validation
         poles = sorted(np.linalg.eigvals(model.core().A), key=lambda z: (-abs(z), -z.imag))
         summary = {
@@ -157,12 +225,26 @@ class Identification:
         return summary
 
     def report(self) -> "Report":
+        """Build the report: the validation, the residuals, the poles and the experiments.
+
+        Returns
+        -------
+        Report
+            To save, or to add to.
+        """
         from .report import identification_report
 
         return identification_report(self)
 
     def save(self, path: PathLike) -> None:
-        """A .json file gets the sensor, or else the model; .html, .png and .svg get the report."""
+        """Write the sensor, the model or the report.
+
+        Parameters
+        ----------
+        path
+            A .json file gets the soft sensor, or the model if there is none. An .html file gets the
+            report, and a .png or .svg file its plots.
+        """
         if check_target(path, ENDINGS) == ".json":
             (self.sensor or self.model).save(path)
         else:

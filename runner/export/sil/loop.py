@@ -45,12 +45,53 @@ def sil(
     all_outputs: bool = False,
     matiec: bool = True,
 ) -> Verdict:
-    """Run the diagram twice on the same noise: as it is, and with `block` as generated code.
+    """Test generated code against the simulation: software in the loop.
 
-    Without `block`, the code of the whole diagram is given the simulation's inputs and noise.
-    `tolerance` is relative to each output's peak: 1e-9, or 1e-3 in single precision. `code` names
-    the files of an earlier export to test instead of a fresh one. Structured Text goes through
-    matiec if iec2c is on the PATH, unless `matiec` is false.
+    The diagram runs twice on the same noise: as it is, and with the code in the place of `block`.
+
+    Parameters
+    ----------
+    diagram
+        The loop to test the code in.
+    to
+        "c", "st" or "fmu". C needs a C compiler, Structured Text the extra `sil` or matiec, and an
+        FMU both a C compiler and that extra.
+    block
+        The block or subsystem that the code replaces. With None, the code of the whole diagram is
+        given the simulation's inputs and noise.
+    precision, name, all_outputs
+        As for `export`. With `code`, give the values that it was exported with.
+    steps
+        How many ticks. By default as many as the inputs have, or else the diagram's own `steps`.
+    seed
+        The seed of all noise.
+    inputs
+        The samples for each Input block, by its name, with a row for each tick.
+    tolerance
+        The largest difference that passes, as a share of each output's peak. By default 1e-9, or
+        1e-3 in single precision.
+    code
+        The file or folder of an earlier export to test, edited or not. None generates the code
+        afresh. C and FMUs run inside this process, so name only code that you trust.
+    matiec
+        Compile Structured Text with matiec if its iec2c is on the PATH. Otherwise the built-in
+        evaluator runs it.
+
+    Returns
+    -------
+    Verdict
+        Whether the code passed, and the outputs of both runs. A difference raises no error.
+
+    Examples
+    --------
+    >>> from measureloop.blocks import Gain, Output, Step
+    >>> from measureloop.diagrams import Diagram
+    >>> from measureloop.runner.export import sil
+    >>> d = Diagram(dt=0.1, steps=20)
+    >>> _ = d.add("y", Output(), d.add("gain", Gain(2), d.add("step", Step())))
+    >>> verdict = sil(d, "st", block="gain")
+    >>> verdict.passed, verdict.difference
+    (True, 0.0)
     """
     if tolerance is not None and not (
         isinstance(tolerance, numbers.Real) and 0 <= tolerance < math.inf

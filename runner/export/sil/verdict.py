@@ -49,6 +49,34 @@ class SignalComparison:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Verdict:
+    """What `sil` found. `passed` is the answer, and `summary` says it in words.
+
+    Attributes
+    ----------
+    name
+        The name of the code.
+    runner
+        What ran the code, such as "C, compiled by gcc".
+    precision
+        "double" or "single".
+    tolerance
+        The largest difference that passes, as a share of each output's peak.
+    t
+        The time of each call of the code, in seconds.
+    outputs
+        Each output by its name. It has the arrays `simulated` and `generated`, with a row for each
+        call, and their largest difference: `largest` as it is, `relative` as a share of the peak.
+    traces
+        The same for the trace of each block's covariance P. These do not count for `passed`.
+    memory
+        The bytes of data that the code needs, as "state", "constants" and "temporaries".
+    loops
+        The diagram's results without and with the code. None if the code was not in the loop, and
+        was given the simulation's inputs instead.
+    failure
+        Why the code did not run to the end, or None if it did.
+    """
+
     name: str
     runner: str  # what ran the code
     precision: str
@@ -62,15 +90,17 @@ class Verdict:
 
     @property
     def difference(self) -> float:
-        """The largest of any output, relative to that output's peak."""
+        """The largest difference of any output, as a share of that output's peak."""
         return max(output.relative for output in self.outputs.values())
 
     @property
     def passed(self) -> bool:
+        """Whether the code ran to the end with every output within the tolerance."""
         return not self.failure and self.difference <= self.tolerance
 
     @property
     def summary(self) -> str:
+        """PASSED or FAILED, and why."""
         if self.failure:
             return f"FAILED. {self.failure}"
         measured = f"The largest difference is {self.difference:.3g} of an output's peak"
@@ -87,6 +117,7 @@ class Verdict:
 
     @property
     def facts(self) -> dict[str, str]:
+        """How the test was run and the memory needed, as text for a report."""
         loop = "closed, with the code in the block's place" if self.loops else None
         return {
             "code": f"{self.runner}, in {self.precision} precision",
@@ -96,6 +127,14 @@ class Verdict:
         } | ({} if self.traces else {"trace of P": "none, since the code updates no covariance"})
 
     def table(self) -> tuple[list[str], list[tuple[str, float, float]]]:
+        """List the largest difference of each output and each covariance trace.
+
+        Returns
+        -------
+        header, rows
+            The column titles, and for each signal its name, its largest difference, and that as a
+            share of its peak.
+        """
         traces = {f"trace of P ({block})": trace for block, trace in self.traces.items()}
         rows = [(name, c.largest, c.relative) for name, c in (self.outputs | traces).items()]
         return ["signal", "largest difference", "relative to its peak"], rows
@@ -104,6 +143,13 @@ class Verdict:
         return f"<Verdict on {self.name!r}: {self.summary}>"
 
     def report(self) -> "Report":
+        """Build the report: both versions of each output, their difference, and the loop.
+
+        Returns
+        -------
+        Report
+            To save, or to add to.
+        """
         from ...report import Report
 
         report = Report(f"{self.name} in the loop", self.summary if self.passed else "")
@@ -122,7 +168,13 @@ class Verdict:
         return report
 
     def save(self, path: PathLike) -> None:
-        """Write the report as .html, or its plots as .png or .svg."""
+        """Write the report.
+
+        Parameters
+        ----------
+        path
+            A name that ends in .html for the whole page, or in .png or .svg for its plots.
+        """
         self.report().save(path)
 
     def _differences(self, names: list[str]) -> "Plot":
