@@ -26,7 +26,8 @@ class FlagsByTopic(TyperCommand):
         sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
         for parameter in self.get_params(ctx):
             if parameter.param_type_name == "argument":
-                sections["Arguments"].append((_metavar(parameter), getattr(parameter, "help", "")))
+                text = getattr(parameter, "help", None) or ""  # typer 0.16 on click 8.5 loses it
+                sections["Arguments"].append((_metavar(parameter), text))
             elif row := parameter.get_help_record(ctx):
                 sections.setdefault(_panel(parameter) or "Options", []).append(row)
         _write(sections, formatter)
