@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..console import print_json, print_table, say
+from ..console import note, print_json, print_table, say
 from ..options import AsJson
 
 if TYPE_CHECKING:
@@ -26,17 +26,17 @@ def command(
 ) -> None:
     """Rerun the papers' experiments, and set each claim beside the value computed here."""
     from ...experiments.reproduce import reproduce
+    from ...experiments.reproduce.report import summary
 
     if list_only:
         _list(as_json)
         return
-    done = reproduce(*names or (), out=out, after_each=None if as_json else _print_claims)
+    done = reproduce(*names or (), out=out, after_each=_note_skipped if as_json else _print_claims)
     index = None if names else str(out / "index.html")
     if as_json:
         print_json({"experiments": [_as_dict(each) for each in done.values()], "index": index})
         return
-    verdicts = [claim.holds for each in done.values() for claim in each.findings.claims]
-    say(f"{sum(verdicts)} of {len(verdicts)} claims hold.")
+    say(summary(list(done.values())))
     if index:
         say(f"Index: {index}")
 
@@ -53,14 +53,22 @@ def _list(as_json: bool) -> None:
         print_table(["experiment", "shows", "paper"], rows)
 
 
+def _note_skipped(done: "Reproduction") -> None:
+    if done.skipped:
+        note(f"{done.experiment.name} is skipped: {done.skipped}")
+
+
 def _print_claims(done: "Reproduction") -> None:
+    from ...experiments.reproduce.report import LABELS
+
     say(f"{done.experiment.name}: {done.experiment.title}")
+    lines = [("skipped", done.skipped)] if done.skipped else []
     for claim in done.findings.claims:
-        verdict = "holds" if claim.holds else "DOES NOT HOLD"
-        for label, text in ((verdict, claim.claim), ("", f"computed: {claim.computed}")):
-            say(
-                textwrap.fill(text, 100, initial_indent=f"  {label:15}", subsequent_indent=" " * 17)
-            )
+        lines += [(LABELS[claim.verdict], claim.claim), ("", f"computed: {claim.computed}")]
+        if not claim.tested:
+            lines.append(("", f"why: {claim.remark}"))
+    for label, text in lines:
+        say(textwrap.fill(text, 100, initial_indent=f"  {label:15}", subsequent_indent=" " * 17))
     say(f"  Report: {done.page}\n")
 
 
@@ -69,7 +77,8 @@ def _as_dict(done: "Reproduction") -> dict[str, object]:
         "name": done.experiment.name,
         "title": done.experiment.title,
         "paper": done.experiment.paper,
-        "claims": [asdict(claim) for claim in done.findings.claims],
+        "claims": [asdict(claim) | {"verdict": claim.verdict} for claim in done.findings.claims],
+        "skipped": done.skipped,
         "tables": {caption: table._asdict() for caption, table in done.findings.tables.items()},
         "diagrams": list(done.findings.diagrams),
         "report": str(done.page),

@@ -13,7 +13,7 @@ first line of its docstring is the title, and the rest describes the set-up. It 
     from .....diagrams.fileformat import load
     from ....report import Plot
     from ....simulation.run import run
-    from .. import Claim, Findings, papers
+    from .. import Findings, Table, papers, rules
 
     PAPER = papers.FAST_MEASUREMENTS
 
@@ -22,17 +22,30 @@ first line of its docstring is the title, and the rest describes the set-up. It 
         result = run(load("cooling-exact"))
         samples = ...
         return Findings(
-            claims=[Claim("Exact after 3 samples", f"after {samples}", holds=samples <= 3)],
+            claims=[rules.judged("Exact after 3 samples", f"after {samples}", samples <= 3)],
             plots=[Plot("One run", "time (s)", "reading").line(result.t, result["y"])],
             tables={"Errors": Table(["estimator", "error"], rows)},
             diagrams=["cooling-exact"],
         )
 
-`holds` is always a comparison of computed values. An entry is seeded, and takes a few seconds.
+A verdict comes from computed values, by the comparisons in `rules`. A claim that the run cannot
+decide is made with `rules.not_tested`. An entry is seeded, and takes a few seconds.
+
+An entry that needs optional software also defines `check_installed()`. If that raises InputError,
+the entry is skipped, with the error's message as the note.
 """
 
-from . import papers
-from .experiment import Reproduction, experiments, reproduce
-from .result import Claim, Findings, Table
+from . import papers, rules
+from .experiment import experiments, reproduce
+from .result import Claim, Findings, Reproduction, Table
 
-__all__ = ["Claim", "Findings", "Reproduction", "Table", "experiments", "papers", "reproduce"]
+__all__ = [
+    "Claim",
+    "Findings",
+    "Reproduction",
+    "Table",
+    "experiments",
+    "papers",
+    "reproduce",
+    "rules",
+]

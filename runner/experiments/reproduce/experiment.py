@@ -3,31 +3,14 @@
 import importlib
 import pkgutil
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 
 from ....blocks.core.errors import InputError, suggest
 from ....blocks.core.storage import PathLike
 from . import entries
-from .result import Findings
-
-
-@dataclass(frozen=True)
-class PaperExperiment:
-    name: str
-    title: str
-    description: str
-    paper: str
-    run: Callable[[], Findings]
-
-
-@dataclass(frozen=True)
-class Reproduction:
-    """An experiment, what it found, and its report if one was written."""
-
-    experiment: PaperExperiment
-    findings: Findings
-    page: Path | None = None
+from .report import write_index, write_page
+from .result import Findings, PaperExperiment, Reproduction
 
 
 def experiments() -> dict[str, PaperExperiment]:
@@ -41,13 +24,33 @@ def reproduce(
     out: PathLike | None = None,
     after_each: Callable[[Reproduction], object] | None = None,
 ) -> dict[str, Reproduction]:
-    """Run these experiments, or all of them.
+    """Run the papers' experiments again, and judge each claim.
 
-    With `out`, that folder gets NAME.html and NAME.png for each, and index.html after a run of all.
-    `after_each` is called with each experiment as it ends.
+    Parameters
+    ----------
+    *names
+        The experiments, as `measureloop reproduce --list` names them. By default all, which takes
+        about a minute. One that needs optional software that is not installed is skipped.
+    out
+        A folder for the reports: NAME.html and NAME.png for each experiment, and index.html if no
+        names are given. By default nothing is written.
+    after_each
+        Called with each experiment's `Reproduction` as it ends.
+
+    Returns
+    -------
+    dict
+        A `Reproduction` for each name. Its `findings.claims` have the verdicts, and its `skipped`
+        says what is missing if it could not run.
+
+    Examples
+    --------
+    >>> from measureloop.runner import reproduce
+    >>> claim = reproduce("cooling-exact")["cooling-exact"].findings.claims[1]
+    >>> print(claim.claim, claim.verdict, sep="\\n")
+    The data-driven method is exact after 2n + m = 3 samples.
+    holds
     """
-    from .report import write_index, write_page
-
     modules = _modules()
     for name in names:
         if name not in modules:
@@ -59,14 +62,24 @@ def reproduce(
     folder = None if out is None else _make_folder(out)
     done = {}
     for experiment in chosen:
-        findings = experiment.run()
-        page = folder and write_page(folder, experiment, findings)
-        done[experiment.name] = Reproduction(experiment, findings, page)
+        found = _run(experiment)
+        if folder:
+            found = replace(found, page=write_page(folder, found))
+        done[experiment.name] = found
         if after_each:
-            after_each(done[experiment.name])
+            after_each(found)
     if folder and not names:
         write_index(folder, list(done.values()))
     return done
+
+
+def _run(experiment: PaperExperiment) -> Reproduction:
+    try:
+        if experiment.check_installed:
+            experiment.check_installed()
+    except InputError as error:
+        return Reproduction(experiment, Findings([], []), skipped=str(error))
+    return Reproduction(experiment, experiment.run())
 
 
 def _modules() -> dict[str, str]:
@@ -83,6 +96,7 @@ def _load(name: str) -> PaperExperiment:
         description.strip(),
         module.PAPER,
         module.experiment,
+        getattr(module, "check_installed", None),
     )
 
 

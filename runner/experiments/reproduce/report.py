@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from ....diagrams.drawing.text import escaped
 from ....diagrams.fileformat import load
 from ...report import Report
-from .result import Claim, Findings
+from . import rules
+from .result import DOES_NOT_HOLD, HOLDS, NOT_TESTED, VERDICTS, Reproduction
 
-if TYPE_CHECKING:
-    from .experiment import PaperExperiment, Reproduction
+LABELS = {HOLDS: "holds", DOES_NOT_HOLD: "DOES NOT HOLD", NOT_TESTED: "not tested"}
 
 
 class _Index(Report):
@@ -19,14 +19,18 @@ class _Index(Report):
         return self._add(f'<h3><a href="{escaped(file)}">{escaped(text)}</a></h3>')
 
 
-def write_page(folder: Path, experiment: "PaperExperiment", findings: Findings) -> Path:
+def write_page(folder: Path, done: Reproduction) -> Path:
+    experiment, findings = done.experiment, done.findings
     report = Report(experiment.title, experiment.paper)
     for paragraph in experiment.description.split("\n\n"):
         report.text(" ".join(paragraph.split()))
-    _add_claims(report.heading("Claims"), findings.claims)
+    _add_claims(report.heading("Claims"), done)
+    if not done.skipped:
+        _add_rules(report)
     for caption, table in findings.tables.items():
         report.heading(caption).table(*table)
-    report.heading("Figures")
+    if findings.plots:
+        report.heading("Figures")
     for plot in findings.plots:
         report.plot(plot)
     for name in findings.diagrams:
@@ -36,22 +40,40 @@ def write_page(folder: Path, experiment: "PaperExperiment", findings: Findings) 
     report.save(page)
     if findings.plots:
         report.save(page.with_suffix(".png"))
+    else:
+        page.with_suffix(".png").unlink(missing_ok=True)  # an earlier run's figures
     return page
 
 
-def write_index(folder: Path, done: Sequence["Reproduction"]) -> None:
-    verdicts = [claim.holds for each in done for claim in each.findings.claims]
-    index = _Index("The papers' experiments", f"{sum(verdicts)} of {len(verdicts)} claims hold.")
+def write_index(folder: Path, done: Sequence[Reproduction]) -> None:
+    index = _Index("The papers' experiments", summary(done))
+    _add_rules(index)
     for paper, group in groupby(done, key=lambda each: each.experiment.paper):
         index.heading(paper)
         for each in group:
             index.link(each.experiment.title, f"{each.experiment.name}.html")
-            _add_claims(index, each.findings.claims)
+            _add_claims(index, each)
     index.save(folder / "index.html")
 
 
-def _add_claims(report: Report, claims: Sequence[Claim]) -> None:
-    report.table(
-        ["the paper's claim", "computed here", "verdict", "remark"],
-        [(c.claim, c.computed, "holds" if c.holds else "DOES NOT HOLD", c.remark) for c in claims],
-    )
+def summary(done: Sequence[Reproduction]) -> str:
+    """How many claims got each verdict, and which experiments were skipped."""
+    verdicts = [claim.verdict for each in done for claim in each.findings.claims]
+    held, failed, untested = map(verdicts.count, VERDICTS)
+    text = f"{held} of {len(verdicts)} claims hold." if verdicts else ""
+    text += f" Not holding: {failed}." * bool(failed) + f" Not tested: {untested}." * bool(untested)
+    skipped = ", ".join(each.experiment.name for each in done if each.skipped)
+    return (text + f" Skipped: {skipped}." * bool(skipped)).strip()
+
+
+def _add_claims(report: Report, done: Reproduction) -> None:
+    if done.skipped:
+        report.warning(f"Skipped: {done.skipped}")
+        return
+    rows = [(c.claim, c.computed, LABELS[c.verdict], c.remark) for c in done.findings.claims]
+    report.table(["the paper's claim", "computed here", "verdict", "remark"], rows)
+
+
+def _add_rules(report: Report) -> None:
+    rows = [*rules.MEANINGS.items(), ("the verdict", rules.SPREAD)]
+    report.table(["words", "meaning"], rows, folded="How the claims are judged")

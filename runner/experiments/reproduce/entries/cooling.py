@@ -6,49 +6,63 @@ error e(t) is the mean over 200 runs of the estimate's distance from the true va
 
 import numpy as np
 
+from .....blocks.core.kernels import Mat
 from .....diagrams.fileformat import load
 from ....results.result import Result
-from .. import Claim, Findings, papers
+from ....simulation.run import run
+from .. import Claim, Findings, papers, rules
 from ._errors import error_plot, error_table, mean_errors, run_plot, runs, worst_ratio
 
 PAPER = papers.FAST_MEASUREMENTS
+LENGTHS = (10, 40, 160)
 
 
 def experiment() -> Findings:
-    results = runs(load("cooling"))
+    diagram = load("cooling")
+    results = runs(diagram, steps=LENGTHS[-1])
     errors = mean_errors(results)
-    falls = {name: error[-1] / error[19] for name, error in errors.items()}
-    averaging = ("kalman", "data_driven", "step_response", "autonomous")
     ratio = worst_ratio(errors["kalman"], [e for n, e in errors.items() if n != "kalman"], 3)
     gap = max(map(_gap_to_maximum_likelihood, results[:20]))
     claims = [
-        Claim(
-            "With noise, e(t) tends to 0 for the Kalman filter and the methods without a model.",
-            "from 20 to 40 samples it changes by the factors "
-            + ", ".join(f"{falls[name]:.2f} ({name})" for name in averaging),
-            all(falls[name] < 0.85 for name in averaging),
-            "Averaging twice as many samples would give 0.71.",
+        _tends_to_zero(
+            "With noise, e(t) tends to 0 for the Kalman filter and the two that identify a model.",
+            {n: errors[n] for n in ("kalman", "step_response", "autonomous")},
+            "Judged by the trend: better each time that there are four times as many samples.",
         ),
-        Claim(
+        _tends_to_zero(
             "With noise, e(t) tends to 0 for the naive estimate too.",
-            f"it stays at {errors['naive'][20:].mean():.3f}",
-            falls["naive"] < 0.85,
+            {"naive": errors["naive"]},
             "The slide says so of its whole figure. A single reading keeps its noise: σ·√(2/π).",
         ),
-        Claim(
+        rules.judged(
             "The Kalman filter is the maximum-likelihood estimator.",
             f"it differs from the least-squares fit of the model by {gap:.1g} at most",
             gap < 1e-6,
         ),
-        Claim(
-            "The Kalman filter is optimal, so it bounds the others' error.",
-            f"from the third sample on, its error is at most {ratio:.2f} times the best other's",
-            ratio < 1.05,
-            "5 % is allowed for the spread of a mean over 200 runs.",
+        rules.judged(
+            "The Kalman filter is optimal, so it is no worse than any of the others.",
+            f"from the third sample on, its error is at most {ratio[0]:.2f} times the best other's",
+            rules.no_worse(ratio, 1),
+        ),
+        _tends_to_zero(
+            "With noise, e(t) tends to 0 for the data-driven method.",
+            {"data_driven": errors["data_driven"]},
+            "Its error falls, but more slowly than the others'.",
         ),
     ]
-    plots = [run_plot("One run", results[0], "temperature"), error_plot("200 runs", errors)]
-    return Findings(claims, plots, {"e(t)": error_table(errors, (3, 5, 10, 40))}, ["cooling"])
+    plots = [run_plot("One run", run(diagram), "temperature"), error_plot("200 runs", errors)]
+    return Findings(claims, plots, {"e(t)": error_table(errors, (3, 5, *LENGTHS))}, ["cooling"])
+
+
+def _tends_to_zero(claim: str, errors: dict[str, Mat], remark: str) -> Claim:
+    at = {name: error[:, np.subtract(LENGTHS, 1)] for name, error in errors.items()}
+    figures = (f"{', '.join(f'{e:.2g}' for e in error[0])} ({name})" for name, error in at.items())
+    return rules.judged(
+        claim,
+        f"after {', '.join(map(str, LENGTHS))} samples it is {'; '.join(figures)}",
+        *(rules.better(error[:, 1:], error[:, :-1]) for error in at.values()),
+        remark=remark,
+    )
 
 
 def _gap_to_maximum_likelihood(result: Result) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from .....blocks.core.kernels import Vec
 from .....diagrams.fileformat import load
 from ....results.metrics import settling_index
-from .. import Claim, Findings, Table, papers
+from .. import Findings, Table, papers, rules
 from ._errors import error_plot, mean_errors, run_plot, runs
 
 PAPER = papers.FAST_MEASUREMENTS
@@ -19,28 +19,33 @@ PAPER = papers.FAST_MEASUREMENTS
 def experiment() -> Findings:
     results = runs(load("cooling-exact"), 1)
     errors = mean_errors(results)
-    needs = {name: _samples_until_exact(error) for name, error in errors.items()}
+    needs = {name: _samples_until_exact(error[0]) for name, error in errors.items()}
     said = {name: f"after {n}" if n < np.inf else "never" for name, n in needs.items()}
+    naive = errors["naive"][0]
+    decay = naive[1:] / naive[:-1]
     claims = [
-        Claim(
+        rules.judged(
             "The deadbeat observer is exact after at most n + m = 2 samples.",
             said["deadbeat"],
             needs["deadbeat"] <= 2,
         ),
-        Claim(
+        rules.judged(
             "The data-driven method is exact after 2n + m = 3 samples.",
             said["data_driven"],
             needs["data_driven"] <= 3,
         ),
-        Claim(
+        rules.judged(
             "Identifying the step response, or the autonomous system, finds the input too.",
             f"exact {said['step_response']} and {said['autonomous']} samples",
-            max(needs["step_response"], needs["autonomous"]) < np.inf,
+            max(needs["step_response"], needs["autonomous"]) <= len(naive) / 2,
+            remark="Judged as exact over at least the second half of the run.",
         ),
-        Claim(
+        rules.judged(
             "The naive estimate only tends to the true value.",
-            f"its error is {errors['naive'][-1]:.2g} after {len(errors['naive'])} samples",
-            needs["naive"] == np.inf and (np.diff(errors["naive"]) < 0).all(),
+            f"its error shrinks by the factor {decay.mean():.3f} at each sample, to "
+            f"{naive[-1]:.2g} after {len(naive)}",
+            needs["naive"] == np.inf and decay.max() < 1 and np.ptp(decay) < 1e-6,
+            remark="Judged as never exact, but shrinking by a constant factor.",
         ),
     ]
     plots = [run_plot("The estimates", results[0], "temperature"), error_plot("Errors", errors)]

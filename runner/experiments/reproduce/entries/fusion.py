@@ -15,7 +15,7 @@ from .....blocks.library.plants import Thermometer
 from .....blocks.library.routing import Select
 from .....diagrams.diagram import Diagram
 from .....diagrams.fileformat import load
-from .. import Claim, Findings, papers
+from .. import Findings, papers, rules
 from ._errors import error_plot, error_table, mean_errors, run_plot, runs, worst_ratio
 
 PAPER = papers.FAST_MEASUREMENTS
@@ -44,20 +44,25 @@ def experiment() -> Findings:
         fused, *alone = (found[method] for found in errors.values())
         ratio = worst_ratio(fused, alone, 5)
         computed = (
-            f"from 5 samples on, at most {ratio:.2f} times the better sensor's error, "
-            f"and {worst_ratio(fused, alone, 40):.2f} times after 40"
+            f"from 5 samples on, at most {ratio[0]:.2f} times the better sensor's error, "
+            f"and {worst_ratio(fused, alone, 40)[0]:.2f} times after 40"
         )
+        claim = f"Two sensors give a lower error than either, with {name}."
         remark = _REMARKS.get(method, "")
-        claims.append(Claim(f"Two sensors beat either, with {name}.", computed, ratio < 1, remark))
-    last = {name: error[-1] for name, error in errors["pressure"].items()}
-    claims.append(
-        Claim(
-            "Under noise the methods improve accuracy as well as speed.",
-            "on the pressure sensor alone, e(40) is "
-            + ", ".join(f"{error:.2g} ({name})" for name, error in last.items()),
-            max(last["kalman"], last["data_driven"]) < last["naive"],
-        )
-    )
+        claims.append(rules.judged(claim, computed, rules.lower(ratio, 1), remark=remark))
+    last = {name: error[:, -1] for name, error in errors["pressure"].items()}
+    claims += [
+        rules.judged(
+            "On the noisy pressure sensor alone, the methods give better accuracy.",
+            "e(40) is " + ", ".join(f"{error[0]:.2g} ({name})" for name, error in last.items()),
+            *(rules.better(last[method], last["naive"]) for method in _METHODS),
+        ),
+        rules.not_tested(
+            "On that sensor they also give more speed.",
+            "no settling time",
+            "The slides give no dynamics for it. Here it has no lag that could be removed.",
+        ),
+    ]
     every = {f"{m}, {s}": errors[s][m] for m in errors["both"] for s in errors}
     plots = [run_plot("One run, with both sensors", results[0], "temperature")] + [
         error_plot(f"With {name}", {sensors: found[method] for sensors, found in errors.items()})

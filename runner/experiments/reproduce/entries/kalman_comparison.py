@@ -11,14 +11,14 @@ them.
 
 import numpy as np
 
-from .....blocks.core.kernels import Vec
+from .....blocks.core.kernels import Mat
 from .....blocks.design.step_input import augmented
 from .....blocks.library.plants import Scale
 from .....diagrams.diagram import Diagram
 from .....diagrams.fileformat import load
 from ....report import Plot
 from ....results.result import Result
-from .. import Claim, Findings, Table, papers
+from .. import Findings, Table, papers, rules
 from ._errors import runs
 from ._settling import listed, median_settling
 
@@ -33,43 +33,46 @@ def experiment() -> Findings:
     diagram = load("weighing-kalman")
     results = {variance: _runs(diagram, variance) for variance in _VARIANCES}
     times = {(v, name): _settling(results[v], name) for v in _VARIANCES for name in _NAMES}
-    designed = [times[variance, "kalman"][1] for variance in (0, 0.01, 0.5)]
+    designed = np.column_stack([times[variance, "kalman"][:, 1] for variance in (0, 0.01, 0.5)])
     others = [0, 2, 3]
-    exact = np.array(
-        [_settling(_runs(diagram, 0.01, mass), "kalman")[step] for step, mass in enumerate(_MASSES)]
+    exact = np.column_stack(
+        [
+            _settling(_runs(diagram, 0.01, mass), "kalman")[:, step]
+            for step, mass in enumerate(_MASSES)
+        ]
     )
     kalman, model_free = times[0.01, "kalman"], times[0.01, "model_free"]
     misread = _reading_as_printed(150.0)
     claims = [
-        Claim(
-            "At 150 kg the Kalman filter is the best, and needs only 20 ms.",
-            f"{kalman[1]:.0f} samples against {model_free[1]:.0f}, at variance 0.01",
-            kalman[1] <= min(20, model_free[1]),
+        rules.judged(
+            "At 150 kg the Kalman filter is the fastest, and needs only 20 ms.",
+            f"{kalman[0, 1]:.0f} samples against {model_free[0, 1]:.0f}, at variance 0.01",
+            rules.no_worse(kalman[:, 1], 20),
+            rules.better(kalman[:, 1], model_free[:, 1]),
         ),
-        Claim(
+        rules.judged(
             "It is that fast at 150 kg regardless of the noise variance.",
-            f"{listed(np.array(designed))} samples at the variances 0, 0.01 and 0.5",
-            max(designed) <= 20,
-            "It answers quickly, but passes on so much noise that it leaves the band again.",
+            f"{listed(designed)} samples at the variances 0, 0.01 and 0.5",
+            rules.no_worse(designed, 20),
+            remark="It answers quickly, but passes on so much noise that it leaves the band again.",
         ),
-        Claim(
-            "At the other masses the model-free method has the advantage.",
-            f"{listed(model_free[others])} samples against {listed(kalman[others])}",
-            (model_free < kalman)[others].all(),
-            "At variance 0.01.",
+        rules.judged(
+            "At the other masses the model-free method is faster.",
+            f"{listed(model_free[:, others])} samples against {listed(kalman[:, others])}",
+            rules.better(model_free, kalman)[:, others],
+            remark="At variance 0.01.",
         ),
-        Claim(
+        rules.judged(
             "At order 20 it is almost as fast as a Kalman filter with the exact model.",
             f"{listed(model_free)} samples against {listed(exact)}",
-            np.median(model_free / exact) <= 2,
-            "At variance 0.01, where that filter's noise mostly fits the band. "
-            "“Almost” is taken as within a factor of 2.",
+            rules.no_worse(model_free, exact),
+            remark="At variance 0.01, where that filter's noise mostly fits the band.",
         ),
-        Claim(
+        rules.judged(
             "The augmented matrix Ā has 1 at its bottom right.",
             f"with 1, the filter reads {misread:.0f} kg for 150 kg",
-            abs(misread / 150 - 1) < 0.02,
-            "A misprint: in continuous time the entry is 0, as in all other rows of this page.",
+            abs(misread / 150 - 1) < rules.BAND,
+            remark="A misprint: in continuous time the entry is 0, as everywhere else here.",
         ),
     ]
     rows = [(name, *(listed(times[v, name]) for v in _VARIANCES)) for name in _NAMES]
@@ -90,7 +93,7 @@ def _runs(diagram: Diagram, variance: float, design_mass: float = 150) -> list[R
     return runs(changed, 15 if variance else 1)
 
 
-def _settling(results: list[Result], name: str) -> Vec:
+def _settling(results: list[Result], name: str) -> Mat:
     return median_settling((result[name] for result in results), results[0]["mass"])
 
 

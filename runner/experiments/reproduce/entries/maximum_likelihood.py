@@ -12,7 +12,7 @@ from .....blocks.design.bounds import cramer_rao_bound
 from .....diagrams.diagram import Diagram
 from ....report import Plot
 from ....simulation.run import run
-from .. import Claim, Findings, Table, papers
+from .. import Findings, Table, papers, rules
 from ._settling import listed, median_settling
 
 PAPER = papers.FAST_MEASUREMENTS
@@ -40,16 +40,17 @@ def experiment() -> Findings:
     plot.line(t, first["squares"][rows], "least squares", color=1, wild=True)
     plot.line(t, first["likelihood"][rows], "SettlingPredictor", color=0, wild=True)
     plot.band(t, first["low"][rows], first["high"][rows], "its 95 % interval")
-    claim = Claim(
+    claim = rules.judged(
         "Under noise, least squares is not the best solution of the data-driven problem.",
         f"maximum likelihood settles in {listed(likelihood)} samples, against {listed(squares)}",
-        (likelihood < squares).all(),
+        rules.better(likelihood, squares),
+        remark="Judged as maximum likelihood being faster at every step.",
     )
     header = ["load (kg)", "least squares", "SettlingPredictor", "2σ of the Cramér-Rao bound"]
-    table = Table(header, list(zip(LOADS, squares, likelihood, bound, strict=True)))
+    table = Table(header, list(zip(LOADS, squares[0], likelihood[0], bound, strict=True)))
     return Findings([claim], [plot], {"Samples until within 2 %": table})
 
 
 def _samples_at_the_bound(load: float) -> int:
     bound = cramer_rao_bound(np.roots([load + 1, 1, 1]), np.arange(100), NOISE, gain=GAIN)
-    return int(np.argmax(2 * bound < 0.02 * load))
+    return int(np.argmax(2 * bound < rules.BAND * load))

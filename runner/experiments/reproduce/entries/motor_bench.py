@@ -14,7 +14,7 @@ from .....diagrams.fileformat import load
 from ....report import Plot
 from ....simulation.run import run
 from ...identify.plan import Plan
-from .. import Claim, Findings, Table, papers
+from .. import Findings, Table, papers, rules
 
 PAPER = papers.SOFT_SENSOR
 REGIMES = {
@@ -65,23 +65,27 @@ def experiment() -> Findings:
 
     rms, bound = pooled.errors(), 4 / np.sqrt(len(pooled.checks[0].u))
     new, old = rms["pooled"], rms["conventional"]
+    drawn = rules.resamples(len(new))
     faults = [regime for regime in REGIMES if REGIMES[regime]]
     claims = [
-        Claim(
+        rules.judged(
             "A sensor fitted to the perturbed experiments is more robust.",
             f"on 20 new perturbations, a mean RMS error of {new.mean():.1f} rad/s against "
             f"{old.mean():.1f}, and at worst {new.max():.1f} against {old.max():.1f}",
-            holds=new.mean() < old.mean() and new.max() < old.max(),
+            rules.better(rules.means(new), rules.means(old)),
+            rules.lower(new[drawn].max(axis=1), old[drawn].max(axis=1)),
+            remark="Judged as better on average, and lower at worst.",
         ),
-        Claim(
-            "The residual is white in the nominal regime, and not under a fault.",
+        rules.judged(
+            "The residual is white if the model matches the plant, and not under a fault.",
             "largest autocorrelation: " + ", ".join(f"{k} {v:.2f}" for k, v in colour.items()),
-            holds=colour["nominal"] < bound < min(colour[regime] for regime in faults),
+            colour["nominal"] < bound < min(colour[regime] for regime in faults),
+            remark=f"White is taken as no autocorrelation above 4/√N = {bound:.2f}.",
         ),
-        Claim(
+        rules.judged(
             "A fault is isolated.",
             "; ".join(f"{row[0]}: {row[3]}" for row in rows[1:]),
-            holds=all(list(causes[regime]) == list(REGIMES[regime]) for regime in faults),
+            all(list(causes[regime]) == list(REGIMES[regime]) for regime in faults),
             remark="Its size is found, but not its place: between voltage and measured current, "
             "the two gains multiply. A wrong current sensor therefore misleads the pooled sensor.",
         ),

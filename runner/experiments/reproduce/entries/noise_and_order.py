@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from .....blocks.core.kernels import Vec
+from .....blocks.core.kernels import Mat
 from .....blocks.estimators.least_squares.output_error import StepResponseEstimator
 from .....blocks.library.terminals import Input, Output
 from .....diagrams.diagram import Diagram
@@ -21,7 +21,7 @@ from ....report import Plot
 from ....results.metrics import segments
 from ....results.result import Result
 from ....simulation.run import run
-from .. import Claim, Findings, Table, papers
+from .. import Claim, Findings, Table, papers, rules
 from ._settling import listed, median_settling
 
 PAPER = papers.CONSTANT_TRACE
@@ -34,7 +34,7 @@ LABELS = {
     "adaptive": "adaptive, n = 20",
     "fit": "output-error fit",
 }
-Cells = dict[float, dict[str, Vec]]
+Cells = dict[float, dict[str, Mat]]
 
 
 def experiment() -> Findings:
@@ -57,7 +57,7 @@ def experiment() -> Findings:
     return Findings(_claims(cells), plots, tables, ["noise-and-order"])
 
 
-def _told_of_the_steps(runs: list[Result]) -> Vec:
+def _told_of_the_steps(runs: list[Result]) -> Mat:
     fit = Diagram(dt=1.0)
     fit.add("fit", StepResponseEstimator(order=2, gain=-9.81), fit.add("y", Input()))
     fit.add("estimate", Output(), "fit")
@@ -65,8 +65,8 @@ def _told_of_the_steps(runs: list[Result]) -> Vec:
     for step in segments(mass):
         records = [each["reading"][step][:100] for each in runs]
         estimates = [run(fit, inputs={"y": y})["estimate"] for y in records]
-        counts.append(median_settling(estimates, mass[step][:100])[0])
-    return np.array(counts)
+        counts.append(median_settling(estimates, mass[step][:100])[:, 0])
+    return np.column_stack(counts)
 
 
 def _plot(title: str, result: Result, rows: slice) -> Plot:
@@ -80,40 +80,46 @@ def _plot(title: str, result: Result, rows: slice) -> Plot:
 
 def _claims(cells: Cells) -> list[Claim]:
     def speed_up(variance: float, name: str) -> float:
-        return float(np.median(cells[variance]["bare"] / cells[variance][name]))
+        return float(np.median(cells[variance]["bare"][0] / cells[variance][name][0]))
 
-    bare, kalman = cells[0.0]["bare"], cells[0.0]["kalman"]
+    clean, slight, medium, strong = (cells[variance] for variance in VARIANCES)
+    is_fast = rules.much_better(clean["kalman"], clean["bare"])
     return [
-        Claim(
+        rules.not_tested(
             "The bare scale settles in 800 ms.",
-            f"{listed(bare)} samples",
-            holds=abs(np.median(bare) - 800) < 80,
+            f"{listed(clean['bare'])} samples",
+            "The paper names neither the step nor the sample period. Its milliseconds are read as "
+            "samples because that fits this figure, so the figure cannot also test the reading.",
         ),
-        Claim(
-            "At order 3 the method is several times faster, without noise and at variance 0.01.",
-            f"{listed(cells[0.0]['order_3'])} samples without noise; "
-            f"{listed(cells[0.01]['order_3'])} at variance 0.01",
-            holds=min(speed_up(0.0, "order_3"), speed_up(0.01, "order_3")) >= 2,
+        rules.judged(
+            "At order 3 the method settles in 170 ms, without noise and at variance 0.01.",
+            f"{listed(clean['order_3'])} samples without noise; "
+            f"{listed(slight['order_3'])} at variance 0.01",
+            rules.no_worse(clean["order_3"], 170),
+            rules.no_worse(slight["order_3"], 170),
             remark="Only at some steps, and only without noise.",
         ),
-        Claim(
+        rules.judged(
             "Order 3 is too low under noise, and order 20 mends that.",
             f"{speed_up(0.5, 'order_3'):.1f} and {speed_up(0.5, 'order_20'):.0f} times as fast as "
             "the bare scale, at variance 0.5",
-            holds=speed_up(0.5, "order_20") > 5 * speed_up(0.5, "order_3"),
-            remark=f"Without noise, order 20 stalls: {listed(cells[0.0]['order_20'])}.",
+            ~rules.better(strong["order_3"], strong["bare"]),
+            rules.much_better(strong["order_20"], strong["bare"]),
+            remark="Judged as order 3 being faster than the scale at no step, and order 20 much "
+            f"faster at every step. Without noise, order 20 stalls: {listed(clean['order_20'])}.",
         ),
-        Claim(
+        rules.judged(
             "At order 20 and variance 0.05 it settles in 20 ms, 40 times as fast as the scale.",
-            f"{listed(cells[0.05]['order_20'])} samples, {speed_up(0.05, 'order_20'):.0f} times",
-            holds=speed_up(0.05, "order_20") >= 36,
+            f"{listed(medium['order_20'])} samples, {speed_up(0.05, 'order_20'):.0f} times",
+            rules.no_worse(medium["order_20"], 20),
+            rules.no_worse(medium["order_20"], medium["bare"] / 40),
             remark="A step takes 20 samples just to leave the regressor. The output-error fit, "
             f"told of each step, reaches {speed_up(0.05, 'fit'):.0f} times.",
         ),
-        Claim(
-            "The Kalman filter is fast only at the mass it was designed for.",
-            f"{listed(kalman)} samples without noise",
-            holds=kalman[1] <= 20 and np.delete(kalman, 1).min() > 200,
+        rules.judged(
+            "The Kalman filter is much faster than the scale only at the mass it was designed for.",
+            f"{listed(clean['kalman'])} samples without noise",
+            is_fast == [False, True, False, False],
             remark="From variance 0.05 on, its noise keeps leaving the 2 % band.",
         ),
     ]

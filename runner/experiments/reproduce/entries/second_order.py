@@ -14,7 +14,7 @@ from .....diagrams.fileformat import load
 from ....report import Plot
 from ...identify.data_sources import DiagramSource, ExperimentRecord
 from ...identify.plan import Plan
-from .. import Claim, Findings, Table, papers
+from .. import Claim, Findings, Table, papers, rules
 
 PAPER = papers.SOFT_SENSOR
 GAMMAS = [step / 10 for step in range(1, 11)]
@@ -46,18 +46,25 @@ def _squared_errors(period: int, seed: int) -> list[Vec]:
     return [((y - _response(experiments[chosen])) ** 2).sum(axis=1) for chosen in FITS.values()]
 
 
+def _claim(period: int, errors: np.ndarray) -> Claim:
+    """`errors` is indexed by resample, fit and experiment."""
+    mean, worst = errors.mean(axis=2).T, errors.max(axis=2).T
+    return rules.judged(
+        f"A fit to all experiments is better than a fit to one (period {period}).",
+        "mean {:.1f} against {:.1f} and {:.1f}; ".format(*mean[:, 0])
+        + "worst {:.1f} against {:.1f} and {:.1f}".format(*worst[:, 0]),
+        rules.better(mean[0], mean[1]),
+        rules.lower(mean[0], mean[2]),
+        rules.lower(worst[0], worst[1:].min(axis=0)),
+        remark="Judged as better on average than the fit at the paper's nominal γ = 0.9, and as "
+        "the lowest of the three, both on average and at worst.",
+    )
+
+
 def experiment() -> Findings:
-    errors = {p: np.mean([_squared_errors(p, seed) for seed in range(3)], axis=0) for p in (20, 10)}
-    mean, worst = errors[20].mean(axis=1), errors[20].max(axis=1)
-    claims = [
-        Claim(
-            "A fit to all experiments has less error than a fit to one.",
-            f"mean {mean[0]:.1f} against {mean[1]:.1f} and {mean[2]:.1f}; "
-            f"worst {worst[0]:.1f} against {worst[1]:.1f} and {worst[2]:.1f}",
-            holds=mean[0] < mean[1:].min() and worst[0] < worst[1:].min(),
-            remark="The gain depends on the input, and is small against a fit in mid-range.",
-        )
-    ]
+    resampled = {p: rules.means([_squared_errors(p, seed) for seed in range(3)]) for p in (20, 10)}
+    errors = {period: each[0] for period, each in resampled.items()}
+    claims = [_claim(period, each) for period, each in resampled.items()]
     by_gamma = Plot("Error in each experiment, at period 20", "γ", "sum of squared errors")
     for name, row in zip(FITS, errors[20], strict=True):
         by_gamma.line(GAMMAS, row, f"fitted to {name}")

@@ -3,15 +3,17 @@
 A PI controller holds a DC motor's speed by a soft sensor's estimate. The sensor is identified anew
 here, on the test bench under four constant loads, and retunes its gain as it runs. At 3.5 s the
 motor takes a load of 0.12 N·m. A sensor fitted to the unloaded motor alone runs for comparison.
+The error is the largest in the half seconds from 3 s and from 4.5 s, as a median over 5 seeds.
 """
 
 import numpy as np
 
 from .....diagrams.fileformat import load
 from ....report import Plot
+from ....results.result import Result
 from ....simulation.run import run
 from ...identify.plan import Plan
-from .. import Claim, Findings, Table, papers
+from .. import Findings, Table, papers, rules
 
 PAPER = papers.SOFT_SENSOR
 
@@ -32,21 +34,25 @@ def experiment() -> Findings:
         )
         assert found.sensor is not None
         sensor = found.sensor.with_parameters(retune=retune)
-        result = run(load("sensorless-speed").replace("sensor", sensor))
+        diagram = load("sensorless-speed").replace("sensor", sensor)
+        results = [run(diagram, seed=seed) for seed in range(5)]
+        result = results[0]
         if not errors:
             plot.steps(result.t, result["setpoint"], "setpoint", color="black", dashed=True)
         plot.line(result.t, result["speed"], name)
-        error = 100 * np.abs(result["speed"] / result["setpoint"] - 1)
-        errors[name] = [
-            float(error[(result.t > t) & (result.t < t + 0.5)].mean()) for t in (3, 4.5)
-        ]
+        errors[name] = rules.medians([_largest_errors(each) for each in results])
 
-    free, loaded = errors["pooled, retuned"]
-    claim = Claim(
-        "The soft sensor replaces the tachometer in a speed loop.",
+    free, loaded = 100 * errors["pooled, retuned"][0]
+    claim = rules.judged(
+        "With the soft sensor in the tachometer's place, the speed follows its setpoint.",
         f"the true speed is within {free:.2f} % of the setpoint, and {loaded:.2f} % under load",
-        holds=max(free, loaded) < 1,
-        remark="Judged as under 1 %.",
+        errors["pooled, retuned"] <= rules.BAND,
     )
-    table = Table(["sensor", "no load", "under load"], [(k, *v) for k, v in errors.items()])
-    return Findings([claim], [plot], {"Mean speed error (%)": table}, ["sensorless-speed"])
+    rows = [(name, *np.round(100 * error[0], 2).tolist()) for name, error in errors.items()]
+    table = Table(["sensor", "no load", "under load"], rows)
+    return Findings([claim], [plot], {"Largest speed error (%)": table}, ["sensorless-speed"])
+
+
+def _largest_errors(result: Result) -> list[float]:
+    error = np.abs(result["speed"] / result["setpoint"] - 1)
+    return [float(error[(result.t > t) & (result.t < t + 0.5)].max()) for t in (3, 4.5)]

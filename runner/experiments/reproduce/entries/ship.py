@@ -12,9 +12,8 @@ import numpy as np
 
 from .....diagrams.fileformat import load
 from ....report import Plot
-from ....results.metrics import rmse
 from ....simulation.run import run
-from .. import Claim, Findings, Table, papers
+from .. import Findings, Table, papers, rules
 
 PAPER = papers.DYNAMIC_ERROR
 LABELS = {
@@ -32,7 +31,7 @@ def experiment() -> Findings:
     errors = {name: np.array([each[name] - each["angle"] for each in runs]) for name in LABELS}
 
     def rms(name: str, start: float = 0.0) -> np.ndarray:
-        return np.array([rmse(errors[name][:, t >= start, axis].ravel()) for axis in (0, 1)])
+        return np.sqrt(rules.means(np.mean(errors[name][:, t >= start] ** 2, axis=1)))
 
     shown = (t >= 100) & (t < 140)
     plots = []
@@ -45,20 +44,21 @@ def experiment() -> Findings:
         angle.line(t[shown], first["angle"][shown, axis], "true", color="black", dashed=True)
         plots += [angle, error]
 
-    bare, gain = rms("bare"), rms("bare") / rms("corrected")
+    bare, gain = rms("bare")[0], (rms("bare") / rms("corrected"))[0]
     claims = [
-        Claim(
+        rules.not_tested(
             "Inertial forces give the pendulum a significant dynamic error.",
             f"{bare[0]:.1f}° in roll and {bare[1]:.1f}° in pitch",
-            holds=bare.min() > 1,
+            "The size of this error follows from the sea and the pendulum, which are chosen here. "
+            "The paper measured it on a real instrument.",
         ),
-        Claim(
-            "Subtracting the error found by least squares greatly improves the accuracy.",
+        rules.judged(
+            "Subtracting the error found by least squares gives much better accuracy.",
             f"{gain[0]:.1f} times smaller in roll, and {gain[1]:.1f} times in pitch",
-            holds=gain.min() >= 5,
-            remark="Judged as at least five times, the start included.",
+            rules.much_better(rms("corrected"), rms("bare")),
+            remark="On a simulated instrument, over the whole run with its start.",
         ),
     ]
     header = ["", *AXES, *(f"{word} after 60 s" for word in AXES)]
-    rows = [[LABELS[n], *(f"{e:.2f}" for e in (*rms(n), *rms(n, 60)))] for n in LABELS]
+    rows = [[LABELS[n], *(f"{e:.2f}" for e in (*rms(n)[0], *rms(n, 60)[0]))] for n in LABELS]
     return Findings(claims, plots, {"RMS error (°)": Table(header, rows)}, ["ship"])

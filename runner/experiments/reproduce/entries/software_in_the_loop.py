@@ -7,14 +7,25 @@ SoMachine. Here it is generated, in LREAL and in REAL, and takes the block's pla
 import numpy as np
 
 from .....diagrams.fileformat import load
+from ....compiler.c_toolchain import compiler
 from ....export import Verdict, sil
+from ....export.sil.extras import optional
+from ....export.sil.matiec import find_iec2c
 from ....report import Plot
-from .. import Claim, Findings, Table, papers
+from .. import Findings, Table, papers, rules
 from ._settling import listed, median_settling
 
 PAPER = papers.CONSTANT_TRACE
 ORDER, FIRST_TRACE = 20, 20 * 21
 TYPES = {"LREAL": "double", "REAL": "single"}
+
+
+def check_installed() -> None:
+    if find_iec2c():
+        compiler()  # matiec translates to C
+    else:
+        for module in ("tree_sitter", "tree_sitter_iec61131_3_st"):
+            optional(module, "Running Structured Text")
 
 
 def experiment() -> Findings:
@@ -30,30 +41,29 @@ def experiment() -> Findings:
     expected = median_settling([simulated], mass)
     waited = int(np.argmax(double.outputs["valid"].generated))
     claims = [
-        Claim(
+        rules.judged(
             "In Structured Text, the method works as it does in the simulation.",
             f"in LREAL it differs by {double.outputs['estimate'].largest:.2g} kg at most",
-            holds=double.passed,
+            double.passed,
             remark=f"{double.runner}, not on a PLC.",
         ),
-        Claim(
+        rules.judged(
             "The trace of P stays constant there (fig. 10).",
             f"{FIRST_TRACE}, to a relative {drift['LREAL']:.0e} in LREAL and "
             f"{drift['REAL']:.0e} in REAL",
-            holds=drift["LREAL"] < 1e-9 and drift["REAL"] < 1e-5,
+            drift["LREAL"] < 1e-9 and drift["REAL"] < 1e-5,
         ),
-        Claim(
+        rules.judged(
             "The first estimate waits for as many measurements as the model's order.",
             f"it is valid after {waited} samples, at order {ORDER}",
-            holds=waited == ORDER,
+            waited == ORDER,
         ),
-        Claim(
+        rules.not_tested(
             "The software is workable on a conventional PLC.",
             f"in REAL it needs {sum(single.memory.values()):,} bytes of data, differs by "
             f"{single.outputs['estimate'].largest:.2g} kg at most, and settles in "
             f"{listed(settling['REAL'])} samples against {listed(expected)}",
-            holds=np.isfinite(expected).all() and np.abs(settling["REAL"] - expected).max() <= 1,
-            remark="Judged by whether single precision moves a settling time by over a sample.",
+            "No PLC takes part, so neither its cycle time nor its own compiler is tried.",
         ),
     ]
     header = ["type", "largest difference (kg)", "samples to settle", "bytes of data"]

@@ -12,7 +12,7 @@ from .....diagrams.fileformat import load
 from ....report import Plot
 from ....results.metrics import rmse, segments
 from ....simulation.run import run
-from .. import Claim, Findings, Table, papers
+from .. import Findings, Table, papers, rules
 from ._settling import listed, median_settling
 
 PAPER = papers.FAST_MEASUREMENTS
@@ -39,18 +39,20 @@ def experiment() -> Findings:
     for colour, (name, label) in enumerate(LABELS.items()):
         one.line(t, runs[0][name], label, color=colour)
         mean.line(t, np.abs(errors[name]).mean(axis=0), label, color=colour)
+    last = {name: rules.medians(np.abs(errors[name][:, -10:]).max(axis=1)) for name in LABELS}
     claims = [
-        Claim(
+        rules.judged(
             "With the forgetting factor 0.5, the method follows a jump.",
-            f"RMS error in the last 10 samples {after['forgetting']:.3f}; "
-            f"without forgetting {after['no_forgetting']:.2f}",
-            holds=after["forgetting"] < 0.02 * bath[-1] < after["no_forgetting"],
+            f"the largest error in the last 10 samples is {last['forgetting'][0]:.3f}; "
+            f"without forgetting {last['no_forgetting'][0]:.2f}",
+            last["forgetting"] <= rules.BAND * bath[-1],
+            last["no_forgetting"] > rules.BAND * bath[-1],
         ),
-        Claim(
-            "The method improves the dynamic response.",
+        rules.judged(
+            "With that factor it is faster than the bare sensor.",
             f"samples to settle at the start and at the jump: {listed(settling['forgetting'])}; "
             f"the bare sensor {listed(settling['bare'])}",
-            holds=settling["forgetting"][1] < settling["bare"][1],
+            rules.better(settling["forgetting"][:, 1], settling["bare"][:, 1]),
             remark="Judged at the jump. At this factor, old samples fade no faster than this "
             "thermometer's own transient. Adaptive forgetting takes "
             f"{listed(settling['adaptive'])}.",

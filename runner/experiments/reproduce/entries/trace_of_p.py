@@ -1,7 +1,8 @@
 """The trace of the covariance matrix.
 
 The weighing scenario at order 20 and variance 0.05, with P(0) = 20·I for 21 parameters. Beside
-constant-trace forgetting run a fixed factor of 0.95, and no forgetting.
+constant-trace forgetting run a fixed factor of 0.95, and no forgetting. Settling times are medians
+over 9 seeds.
 """
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from .....diagrams.fileformat import load
 from ....report import Plot
 from ....simulation.run import run
-from .. import Claim, Findings, papers
+from .. import Findings, papers, rules
 from ._settling import listed, median_settling
 
 PAPER = papers.CONSTANT_TRACE
@@ -18,10 +19,14 @@ FIRST_TRACE = 20 * 21
 
 def experiment() -> Findings:
     diagram = load("trace-of-p")
-    result, clean = run(diagram), run(diagram.with_parameters({"noise.std": 0.0}))
+    results = [run(diagram, seed=seed) for seed in range(9)]
+    result, clean = results[0], run(diagram.with_parameters({"noise.std": 0.0}))
     t, mass = result.t, result["mass"]
-    deviation = np.abs(result["trace"] / FIRST_TRACE - 1).max()
-    kept, lost = (median_settling([result[name]], mass) for name in ("constant_trace", "none"))
+    deviation = max(np.abs(each["trace"] / FIRST_TRACE - 1).max() for each in results)
+    kept, lost = (
+        median_settling([each[name] for each in results], mass)
+        for name in ("constant_trace", "none")
+    )
     stalled = median_settling([clean["constant_trace"]], mass)
 
     traces = Plot("The trace of P", "sample", "trace", log_y=True)
@@ -36,16 +41,19 @@ def experiment() -> Findings:
     factor = Plot("The factor that keeps the trace", "sample", "λ")
     factor.line(t, result["factor"], "variance 0.05").line(t, clean["factor"], "no noise", color=3)
     claims = [
-        Claim(
+        rules.judged(
             "The forgetting factor of eq. 16 keeps the trace of P constant.",
             f"{FIRST_TRACE} throughout, to a relative {deviation:.0e}",
-            holds=deviation < 1e-9,
+            deviation < 1e-9,
         ),
-        Claim(
+        rules.judged(
             "That keeps the method sensitive to changes in the mass.",
             f"settles in {listed(kept)} samples; without forgetting {listed(lost)}",
-            holds=kept.max() < 100 < lost[1:].min(),
-            remark="Only noise keeps λ below 1. Without it the trace gathers in directions that "
+            rules.much_better(kept, lost)[:, 1:],
+            ~rules.much_better(kept[:, :1], kept[:, 1:]),
+            remark="Judged at the later steps: much faster than without forgetting, and not much "
+            "slower than at the first step. "
+            "Only noise keeps λ below 1. Without it the trace gathers in directions that "
             f"the data never excite, and the method takes {listed(stalled)}.",
         ),
     ]

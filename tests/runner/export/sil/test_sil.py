@@ -163,7 +163,7 @@ def test_the_papers_experiment(monkeypatch):
     shorter = {"steps": 600, "mass.times": [0, 150, 300, 450]}
     monkeypatch.setattr(software_in_the_loop, "load", lambda n: load(n).with_parameters(shorter))
     findings = software_in_the_loop.experiment()
-    assert [claim.holds for claim in findings.claims] == [True] * 4
+    assert [claim.verdict for claim in findings.claims] == ["holds"] * 3 + ["not tested"]
     double, single = findings.tables["Against the simulation"].rows
     assert double[1] < 1e-9 < single[1]
 
