@@ -80,6 +80,9 @@ MOVED = {
 
 # Private classes that the pickle of a public result refers to, under the names they had.
 RENAMED = {
+    ("runner.experiments.comparison.ranking", "Scores"): "RunMetrics",
+    ("runner.experiments.comparison.site", "Chain"): "SensorPath",
+    ("runner.experiments.comparison.site", "Site"): "SwapPoint",
     ("runner.experiments.identification.benches", "Experiment"): "ExperimentRecord",
     ("runner.experiments.sweeps.digest", "Layout"): "SummaryLayout",
     ("runner.export.proving.verdict", "Comparison"): "SignalComparison",

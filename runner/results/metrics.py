@@ -23,9 +23,27 @@ class Score:
 
 
 def scores(result: Result) -> list[Score]:
-    """A score for each estimate in each scope that names its truth.
+    """Score each estimate against the true value that its scope names.
 
-    In a closed loop the truth varies freely, so the steps are those of the setpoint.
+    Parameters
+    ----------
+    result
+        A run of a diagram in which a Scope has a `truth`. Settling is timed from each step of
+        that signal, or from each step of the scope's `setpoint` if it has one.
+
+    Returns
+    -------
+    list of Score
+        One for each estimate and channel: its `settling` time in seconds after each step (None
+        for never), its `rmse` and its `final_error`. Empty if no scope names a truth.
+
+    Examples
+    --------
+    >>> from measureloop.diagrams import load
+    >>> from measureloop.runner import run, scores
+    >>> bare = scores(run(load("temperature-jump")))[0]
+    >>> bare.signal, bare.truth, len(bare.settling)
+    ('bare', 'bath', 2)
     """
     found = []
     period = result.dt * result.ticks.step

@@ -35,16 +35,43 @@ class Panel:
 
 @dataclass(eq=False, repr=False)
 class Result(Mapping[str, np.ndarray]):
-    """The recorded signals by name: shape (rows,) for a scalar, and (rows, width) for a vector."""
+    """The recorded signals by name: shape (rows,) for a scalar, and (rows, width) for a vector.
+
+    Attributes
+    ----------
+    signals
+        The arrays by name. `result["y"]` gives one, and `result.t` the times.
+    ticks
+        The tick of each row.
+    dt
+        The diagram's period in seconds. Rows are `ticks.step` periods apart.
+    diagram, seed, engine
+        What was run, and how.
+    panels
+        For each scope, its signals with their units and roles.
+    stopped
+        Why the run ended early, or None if it did not.
+    notes
+        Remarks on the run, which its report shows.
+
+    Examples
+    --------
+    >>> from measureloop.diagrams import load
+    >>> from measureloop.runner import run
+    >>> result = run(load("cooling"))
+    >>> result["kalman"].shape, float(result.t[-1])
+    ((40,), 39.0)
+    >>> result.save("cooling.csv")
+    """
 
     signals: dict[str, np.ndarray]
-    ticks: range  # the tick of each row
-    dt: float  # the diagram's; rows are ticks.step times as far apart
+    ticks: range
+    dt: float
     diagram: Diagram
     seed: int
     engine: str
     panels: tuple[Panel, ...]
-    stopped: str | None = None  # why it ended early, if it did
+    stopped: str | None = None
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -77,7 +104,13 @@ class Result(Mapping[str, np.ndarray]):
         return f"<Result of {self.diagram.name!r}: {len(self.ticks):,} rows of {', '.join(self)}>"
 
     def columns(self) -> dict[str, Vec]:
-        """Time and every channel, flat. Channel i of a vector is called name[i]."""
+        """The time and every channel, each as a column.
+
+        Returns
+        -------
+        dict
+            One-dimensional arrays, with "t" first. Channel i of a vector is called "name[i]".
+        """
         columns = {"t": self.t}
         for name, values in self.signals.items():
             if values.ndim == 1:
@@ -87,12 +120,25 @@ class Result(Mapping[str, np.ndarray]):
         return columns
 
     def to_frame(self) -> "pandas.DataFrame":
+        """The signals as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The `columns`, indexed by time.
+        """
         import pandas
 
         return pandas.DataFrame(self.columns()).set_index("t")
 
     def save(self, path: PathLike) -> None:
-        """Write .csv, .npz, .mat, .html, .png or .svg, by the name's ending."""
+        """Write the result to a file.
+
+        Parameters
+        ----------
+        path
+            A .csv, .npz or .mat gets the numbers, .html a report, and .png or .svg the plots.
+        """
         from .files import DATA_ENDINGS, check_target, save_data
 
         if check_target(path) in DATA_ENDINGS:
@@ -103,7 +149,18 @@ class Result(Mapping[str, np.ndarray]):
             save_picture(self, path)
 
     def plot(self, *signals: str) -> "Figure":
-        """A matplotlib figure of these signals, or of every scope."""
+        """Plot signals against time.
+
+        Parameters
+        ----------
+        *signals
+            Their names. By default every scope is plotted.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A figure that pyplot's `show()` shows.
+        """
         from ..report import plot_result
 
         return plot_result(self, *signals)
@@ -115,7 +172,20 @@ class Result(Mapping[str, np.ndarray]):
 
 
 class RunError(MeasureloopError):
-    """A block diverged or raised an error. `result` has the rows before that tick."""
+    """A block diverged or raised an error.
+
+    Attributes
+    ----------
+    block, tick
+        The name of the block that failed, and the tick at which it did.
+    result
+        The `Result` with the rows before that tick.
+
+    Parameters
+    ----------
+    message
+        What went wrong.
+    """
 
     def __init__(self, message: str, block: str = "", tick: int = 0) -> None:
         super().__init__(message)

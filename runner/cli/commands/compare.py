@@ -94,8 +94,8 @@ def command(
 def _print_ranking(comparison: "Comparison", targets: list[str]) -> None:
     from ...experiments.compare.report import legend
 
-    site = comparison.site
-    say(f"{site.diagram.name}: in place of {site.swap!r}, ranked by {comparison.by}\n")
+    point = comparison.site
+    say(f"{point.diagram.name}: in place of {point.swap!r}, ranked by {comparison.by}\n")
     print_table(*comparison.table())
     say(f"\n{textwrap.fill(legend(comparison), 100)}\n")
     for row in comparison.rows:
@@ -113,7 +113,7 @@ def _print_json(comparison: "Comparison", targets: list[str]) -> None:
         | {"block": block_to_dict(row.block)}
         for record, row in zip(comparison.records(), comparison.rows, strict=True)
     ]
-    site = comparison.site
-    facts = {"name": site.diagram.name, "swap": site.swap, "seeds": len(comparison.seeds)}
+    point = comparison.site
+    facts = {"name": point.diagram.name, "swap": point.swap, "seeds": len(comparison.seeds)}
     notes = list(comparison.notes)
     print_json(facts | {"by": comparison.by, "ranking": rows, "notes": notes, "files": targets})

@@ -70,12 +70,12 @@ def command(
     pairs = [split_pair(text, "--set", "param=value") for text in settings or ()]
     with located("--method"):
         parameters = {key: parse_value(text) for key, text in pairs}
-        rival = estimator_named(method, gain, parameters) if method else None
-    if (prior or learn) and rival and not isinstance(rival, SettlingPredictor):
+        estimator = estimator_named(method, gain, parameters) if method else None
+    if (prior or learn) and estimator and not isinstance(estimator, SettlingPredictor):
         raise InputError("--prior and --learn are for SettlingPredictor. Leave out --method.")
     earlier = SensorPrior.load(prior) if prior else None
     found = measure(
-        file, column, gain=gain, tolerance=tolerance, prior=earlier, method=rival, **reading
+        file, column, gain=gain, tolerance=tolerance, prior=earlier, method=estimator, **reading
     )
     for sentence in found.notes:
         note(f"{found.source}: {sentence}")

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from ....blocks.core.block import COMMON_FIELDS, Block
+from ....blocks.core.block import Block
 from ....blocks.core.errors import InputError, located
 from ....blocks.core.registry import block_type
 from ....blocks.core.storage import parse_json, read_json
@@ -77,8 +77,7 @@ def _block(node: ast.expr, source: str, build: Build) -> Block:
     if not isinstance(call.func, ast.Name) or not all(keyword.arg for keyword in call.keywords):
         raise InputError(f"cannot read it. {_FORMS}")
     kind = block_type(call.func.id)
-    fields = kind.model_fields.items()
-    names = [name for name, field in fields if name not in COMMON_FIELDS and not field.kw_only]
+    names = [name for name, field in kind.model_fields.items() if not field.kw_only]
     pairs = [*zip(names, call.args, strict=False), *((k.arg, k.value) for k in call.keywords)]
     given = {str(name): _value(value, source) for name, value in pairs}
     if len(given) < len(call.args) + len(call.keywords):

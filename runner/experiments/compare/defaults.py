@@ -22,7 +22,7 @@ from ....blocks.estimators.settling.predictor import SettlingPredictor
 from ....blocks.library.maths import Gain
 from ....blocks.library.plants import Scale
 from ...results.metrics import moves_in_steps, segments
-from .swap_point import Site
+from .swap_point import SwapPoint
 
 _LENGTHS = np.unique(np.geomspace(1, 1000, 41).round())
 
@@ -31,7 +31,7 @@ _LENGTHS = np.unique(np.geomspace(1, 1000, 41).round())
 class Defaults:
     """`truth` and `reference` are from a run of the diagram as it stands."""
 
-    site: Site
+    point: SwapPoint
     truth: Mat
     reference: Mat
 
@@ -45,7 +45,7 @@ class Defaults:
             yield ScaleEKF
 
     def build(self, kind: type[Block], given: dict[str, Any]) -> Block:
-        """An estimator with these parameters, and the diagram's word on the others."""
+        """An estimator with these parameters, and the others taken from the diagram."""
         if not issubclass(kind, Estimator):
             return kind(**given)
         sensor = given.get("sensor", self._sensor())
@@ -65,22 +65,24 @@ class Defaults:
         usable = {k: v for k, v in known.items() if k in kind.model_fields and v is not None}
         block = kind(**(usable | given))
         if isinstance(block, InverseCompensator) and "smoothing" not in given:
-            return self._quiet(block, "smoothing", (_LENGTHS - 1) * self._dt(), _compensator_noise)
+            return self._quickest_within_noise(
+                block, "smoothing", (_LENGTHS - 1) * self._dt(), _compensator_noise
+            )
         if isinstance(block, DeadbeatObserver) and "window" not in given:
-            return self._quiet(block, "window", _LENGTHS.astype(int), _window_noise)
+            return self._quickest_within_noise(block, "window", _LENGTHS.astype(int), _window_noise)
         return block
 
     def gain_is_known(self) -> bool:
         return self._traced_gain() is not None or self._own_gain() is not None
 
     def _dt(self) -> float:
-        return (self.site.diagram.dt or 1.0) * self.site.diagram[self.site.swap].every
+        return (self.point.diagram.dt or 1.0) * self.point.diagram[self.point.swap].every
 
     def _is_traced(self) -> bool:
-        return self.site.chain.start == self.site.signals["truth"]
+        return self.point.chain.start == self.point.signals["truth"]
 
     def _sensor(self) -> Block | None:
-        chain, own = self.site.chain, getattr(self.site.diagram[self.site.swap], "sensor", None)
+        chain, own = self.point.chain, getattr(self.point.diagram[self.point.swap], "sensor", None)
         if not (chain.sensor and self._is_traced()):
             return own
         if chain.factor == 1:
@@ -106,11 +108,11 @@ class Defaults:
             with contextlib.suppress(InputError):
                 return steady_state_of(model.matrices(), model.continuous).gain
         elif self._is_traced():
-            return self.site.chain.factor * np.eye(self.truth.shape[1])
+            return self.point.chain.factor * np.eye(self.truth.shape[1])
         return None
 
     def _own_gain(self) -> Any:
-        own: Any = self.site.diagram[self.site.swap]
+        own: Any = self.point.diagram[self.point.swap]
         if isinstance(own, Gain):
             return np.linalg.pinv(np.diag(own.gain) if np.ndim(own.gain) == 1 else _2d(own.gain))
         gain = getattr(own, "gain", None) if isinstance(own, Estimator) else None
@@ -125,21 +127,23 @@ class Defaults:
     def _noise(self) -> Any:
         """As the diagram adds it. Exact readings get a millionth of the measurand."""
         least = 1e-6 * self._level() * np.abs(self._gain()).max()
-        own = getattr(self.site.diagram[self.site.swap], "noise", least)
-        return np.maximum(np.sqrt(self.site.chain.variance), least) if self._is_traced() else own
+        own = getattr(self.point.diagram[self.point.swap], "noise", least)
+        return np.maximum(np.sqrt(self.point.chain.variance), least) if self._is_traced() else own
 
     def _movement(self) -> dict[str, Any]:
         if all(moves_in_steps(channel) for channel in self.truth.T):
             return {}
         change = np.sqrt(np.mean(np.nan_to_num(np.diff(self.truth, axis=0)) ** 2, axis=0))
-        return {"drift": _plain(change / np.sqrt(self.site.diagram.dt or 1.0)), "jumps": False}
+        return {"drift": _plain(change / np.sqrt(self.point.diagram.dt or 1.0)), "jumps": False}
 
-    def _quiet(self, block: Block, name: str, values: Any, noise_of: Callable[..., float]) -> Block:
+    def _quickest_within_noise(
+        self, block: Block, name: str, values: Any, noise_of: Callable[..., float]
+    ) -> Block:
         """The quickest setting at which the estimate's noise is a quarter of the band.
 
         Where the reference never rests, lag costs more than noise, and twice a reading's will do.
         """
-        best, allowed = block, self.site.band * self._level() / 4
+        best, allowed = block, self.point.band * self._level() / 4
         if not moves_in_steps(self.reference[:, 0]):
             allowed = max(allowed, 2 * np.max(self._noise()) / np.abs(self._gain()).max())
         for value in values:

@@ -17,8 +17,8 @@ from ...results import metrics
 from ...results.result import Result
 from .candidates import read_candidate
 from .defaults import Defaults
-from .result import BARE, METRICS, Comparison, Row, Scores, first_run, ranked
-from .swap_point import NO_TRUTH, Site, recorded, survey
+from .result import BARE, METRICS, Comparison, Row, RunMetrics, ranked
+from .swap_point import NO_TRUTH, SwapPoint, find_swap_point, first_run, recorded
 
 Candidate = Block | Diagram | str
 
@@ -41,12 +41,46 @@ def compare(
 ) -> Comparison:
     """Run a diagram with each candidate in the place of the block `swap`, and rank them.
 
-    A candidate is a block, a diagram with an Input and an Output, or a text as the command takes
-    it; a mapping gives them labels. By default they are the estimators that suit the diagram. The
-    bare sensor and the diagram's own block always take part, and all see the same noise.
+    The bare sensor and the diagram's own block always take part, and all see the same noise.
 
-    `truth`, `setpoint` and `control` name signals, where no Scope does. `by` is the metric that
-    decides: by default the settling time, or the IAE where nothing moves in steps.
+    Parameters
+    ----------
+    diagram
+        The loop, with some estimator in place.
+    swap
+        The name of the block to replace. By default the diagram's only estimator.
+    candidates
+        Blocks, diagrams with an Input and an Output, or texts such as "ModelFree:order=5". A
+        mapping gives them labels. By default the estimators that suit the diagram.
+    seeds
+        How many runs for each candidate, with seeds from 0; or the seeds themselves.
+    steps, inputs, engine
+        As for `run`.
+    by
+        The metric to rank by: "settling", "rmse", "overshoot", "iae", "effort" or "travel". By
+        default the settling time, or the IAE if the reference does not move in steps.
+    truth, setpoint, control
+        The signals that are the true value, its setpoint and the controller's output. By default
+        those that a Scope names.
+    workers
+        How many processes share the runs. By default the number of cores.
+    progress
+        Whether to show progress. By default it shows on a terminal.
+
+    Returns
+    -------
+    Comparison
+        The candidates, best first, with their metrics.
+
+    Examples
+    --------
+    >>> from measureloop.diagrams import load
+    >>> from measureloop.runner import compare
+    >>> comparison = compare(load("heater"), "estimator", ["DeadbeatObserver"], seeds=2)
+    >>> comparison.rows[-1].label
+    'bare sensor'
+    >>> round(comparison.against_bare(comparison["DeadbeatObserver"], "iae"), 1)
+    0.4
     """
     if not isinstance(diagram, Diagram):
         raise InputError(f"expected a Diagram, got {diagram!r:.60}. Open a file with load().")
@@ -54,34 +88,36 @@ def compare(
         raise InputError(f"there is no metric {by!r}. {suggest(str(by), METRICS)}")
     chosen = as_seeds(seeds)
     Case(diagram, inputs, steps).check(chosen[0], engine)
-    site = survey(diagram, swap, {"truth": truth, "setpoint": setpoint, "control": control})
-    if by in ("effort", "travel") and "control" not in site.signals:
+    point = find_swap_point(
+        diagram, swap, {"truth": truth, "setpoint": setpoint, "control": control}
+    )
+    if by in ("effort", "travel") and "control" not in point.signals:
         raise InputError(f"{by} needs a controller's output. Name it with --control.")
 
     def case_of(block: Block) -> Case:
-        case = Case(site.fitted(block), inputs, steps)
+        case = Case(point.diagram_with(block), inputs, steps)
         case.check(chosen[0], engine)
         return case
 
-    defaults = _defaults(site, case_of(diagram[site.swap]), chosen[0], engine)
-    field = _Field(site, defaults, case_of)
-    field.enter_all(candidates)
-    cases = [case for _, case in field.entries.values()]
+    defaults = _defaults(point, case_of(diagram[point.swap]), chosen[0], engine)
+    entered = _Candidates(point, defaults, case_of)
+    entered.enter_all(candidates)
+    cases = [case for _, case in entered.entries.values()]
     outcomes: list[list[Any]] = [[] for _ in cases]
-    reduce = functools.partial(score, band=site.band)
+    reduce = functools.partial(score, band=point.band)
     options: Any = {"workers": workers, "engine": engine, "progress": progress}
     for outcome in run_many(cases, chosen, reduce, label=diagram.name, **options):
         outcomes[outcome.case].append(outcome)
     rows = [
         Row(label, block, case, found)
-        for (label, (block, case)), found in zip(field.entries.items(), outcomes, strict=True)
+        for (label, (block, case)), found in zip(entered.entries.items(), outcomes, strict=True)
     ]
     stepped = all(map(metrics.moves_in_steps, defaults.reference.T))
     by = by or ("settling" if stepped else "iae")
-    return Comparison(site, ranked(rows, by), by, chosen, engine, field.notes)
+    return Comparison(point, ranked(rows, by), by, chosen, engine, entered.notes)
 
 
-def score(result: Result, band: float) -> Scores:
+def score(result: Result, band: float) -> RunMetrics:
     """With a setpoint, the truth is judged against it; without, the estimate against the truth."""
     signals, period = recorded(result), result.dt * result.ticks.step
     truth, estimate, control = signals["truth"], signals["estimate"], signals.get("control")
@@ -102,7 +138,7 @@ def score(result: Result, band: float) -> Scores:
             "effort": None if control is None else metrics.control_effort(control, period),
             "travel": None if control is None else metrics.control_travel(control),
         }
-    return Scores(values, times)
+    return RunMetrics(values, times)
 
 
 def _expect_alike(signals: Mapping[str, np.ndarray]) -> None:
@@ -114,30 +150,32 @@ def _expect_alike(signals: Mapping[str, np.ndarray]) -> None:
             )
 
 
-def _defaults(site: Site, own: Case, seed: int, engine: str) -> Defaults:
+def _defaults(point: SwapPoint, own: Case, seed: int, engine: str) -> Defaults:
     signals = recorded(first_run(own, seed, engine))
-    with located(site.diagram.place):
+    with located(point.diagram.place):
         _expect_alike(signals)
         # A soft sensor estimates something else than it reads, and that must not pass for a fault.
         miss = metrics.rmse((signals["estimate"] - signals["truth"]).ravel())
         if (
-            site.is_guessed
-            and not site.chain.sensor
+            point.is_guessed
+            and not point.chain.sensor
             and miss > metrics.rmse(signals["truth"].ravel())
         ):
             raise InputError(NO_TRUTH)
     truth = signals["truth"] if len(signals["truth"]) else np.ones((1, signals["truth"].shape[1]))
-    return Defaults(site, truth, signals.get("setpoint", truth) if len(truth) > 1 else truth)
+    return Defaults(point, truth, signals.get("setpoint", truth) if len(truth) > 1 else truth)
 
 
-class _Field:
+class _Candidates:
     """The candidates that take part, by label, each checked in its place."""
 
-    def __init__(self, site: Site, defaults: Defaults, case_of: Callable[[Block], Case]) -> None:
-        self._own, self._defaults, self._case_of = site.diagram[site.swap], defaults, case_of
+    def __init__(
+        self, point: SwapPoint, defaults: Defaults, case_of: Callable[[Block], Case]
+    ) -> None:
+        self._own, self._defaults, self._case_of = point.diagram[point.swap], defaults, case_of
         self.entries: dict[str, tuple[Block, Case]] = {}
-        guess = f"No scope names the truth, so {site.signals['truth'].block!r} is taken for it."
-        self.notes = [guess] * site.is_guessed
+        guess = f"No scope names the truth, so {point.signals['truth'].block!r} is taken for it."
+        self.notes = [guess] * point.is_guessed
 
     def enter_all(self, candidates: Any) -> None:
         if not self._defaults.gain_is_known():

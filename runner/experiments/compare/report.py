@@ -6,19 +6,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...report import Plot, Report
-from .result import BARE, METRICS, Comparison, Row, first_run, short
-from .swap_point import recorded
+from .result import BARE, METRICS, Comparison, Row
+from .swap_point import first_run, recorded
 
 _MOST_TRACES = 10
 _MOST_STEPS = 12
 
 
 def comparison_report(comparison: Comparison) -> Report:
-    site, rows = comparison.site, comparison.rows
-    report = Report(f"{site.diagram.name}: estimators compared", site.diagram.description)
+    point, rows = comparison.site, comparison.rows
+    report = Report(f"{point.diagram.name}: estimators compared", point.diagram.description)
     for note in comparison.notes:
         report.warning(note)
-    facts = {"swapped block": site.swap, "seeds": len(comparison.seeds)}
+    facts = {"swapped block": point.swap, "seeds": len(comparison.seeds)}
     report.facts(facts | {"ranked by": METRICS[comparison.by], "engine": comparison.engine})
     report.heading("Ranking").table(*comparison.table()).text(legend(comparison))
     for row in rows:
@@ -36,25 +36,49 @@ def comparison_report(comparison: Comparison) -> Report:
         [(row.label, *(_range(row, name) for name in comparison.metrics)) for row in rows],
     )
     report.heading("Candidates").table(["estimator", "block"], [(r.label, r.block) for r in rows])
-    return report.heading("Diagram").diagram(site.diagram)
+    return report.heading("Diagram").diagram(point.diagram)
+
+
+def ranking_table(comparison: Comparison) -> tuple[list[str], list[list[str]]]:
+    has_failures = any(row.errors for row in comparison.rows)
+    header = ["rank", "estimator", *(METRICS[name] for name in comparison.metrics)]
+    lines = []
+    for rank, row in enumerate(comparison.rows, 1):
+        failed = f"{len(row.errors)} of {len(row.outcomes)}" if row.errors else ""
+        cells = [_cell(comparison, row, name) for name in comparison.metrics]
+        lines.append([str(rank), row.label, *cells, *[failed] * has_failures])
+    return header + ["diverged"] * has_failures, lines
+
+
+def _cell(comparison: Comparison, row: Row, metric: str) -> str:
+    value, ratio = row[metric], comparison.against_bare(row, metric)
+    if value is None:
+        return "-"
+    text = "never" if metric == "settling" and math.isinf(value) else _rounded(value, 3)
+    return text if ratio is None or row.label == BARE else f"{text} ({_rounded(ratio, 2)}×)"
+
+
+def _rounded(value: float, digits: int) -> str:
+    """Rounded, and with an exponent only from a million on."""
+    return f"{float(f'{value:.{digits}g}'):g}"
 
 
 def legend(comparison: Comparison) -> str:
     """What the table's figures mean in this diagram."""
-    site = comparison.site
-    judged = "the true value against the setpoint" if site.is_closed else "the estimate"
+    point = comparison.site
+    judged = "the true value against the setpoint" if point.is_closed else "the estimate"
     text = (
         f"Medians over {len(comparison.seeds)} seed(s); in brackets, as a multiple of the bare "
-        f"sensor's. Settling (into {100 * site.band:g} %, the mean over the steps), overshoot and "
+        f"sensor's. Settling (into {100 * point.band:g} %, the mean over the steps), overshoot and "
         f"IAE judge {judged}. RMSE is the estimate's error."
     )
-    return text + " Effort is ∫u²·dt, and travel is Σ|Δu|." * ("control" in site.signals)
+    return text + " Effort is ∫u²·dt, and travel is Σ|Δu|." * ("control" in point.signals)
 
 
 def _traces(comparison: Comparison) -> Iterator[Plot]:
-    site = comparison.site
-    unit, control_unit = (site.units.get(role, "") for role in ("truth", "control"))
-    main = Plot("The true value" if site.is_closed else "The estimates", "time (s)", unit)
+    point = comparison.site
+    unit, control_unit = (point.units.get(role, "") for role in ("truth", "control"))
+    main = Plot("The true value" if point.is_closed else "The estimates", "time (s)", unit)
     error = Plot("Estimate − truth", "time (s)", unit, height=0.7)
     control = Plot("The controller's output", "time (s)", control_unit, height=0.7)
     shown = [(n, r) for n, r in enumerate(comparison.rows) if n < _MOST_TRACES or r.label == BARE]
@@ -70,13 +94,13 @@ def _traces(comparison: Comparison) -> Iterator[Plot]:
             "color": "grey" if is_bare else rank,
             "wild": not is_bare or bool(row.errors),
         }
-        main.line(result.t, signals["truth" if site.is_closed else "estimate"], label, **style)
+        main.line(result.t, signals["truth" if point.is_closed else "estimate"], label, **style)
         error.line(result.t, signals["estimate"] - signals["truth"], label, **style)
         if "control" in signals:
             control.line(result.t, signals["control"], label, **style)
         if len(result.t) >= len(t):
             t, reference = result.t, signals.get("setpoint", signals["truth"])
-    main.steps(t, reference, "setpoint" if site.is_closed else "truth", color="black", dashed=True)
+    main.steps(t, reference, "setpoint" if point.is_closed else "truth", color="black", dashed=True)
     yield from (plot for plot in (main, error, control) if plot.traces)
 
 
@@ -88,4 +112,4 @@ def _range(row: Row, metric: str) -> str | None:
 
 
 def _text(value: float) -> str:
-    return "never" if math.isinf(value) else short(value, 3)
+    return "never" if math.isinf(value) else _rounded(value, 3)

@@ -12,8 +12,7 @@ from ....blocks.core.errors import InputError, suggest
 from ....blocks.core.storage import PathLike, write_text
 from ...parallel.runs import Case, Outcome
 from ...results.files import check_target, csv_line
-from ...results.result import Result, RunError
-from .swap_point import Site
+from .swap_point import SwapPoint
 
 if TYPE_CHECKING:
     import pandas
@@ -32,7 +31,7 @@ METRICS = {
 }
 
 
-class Scores(NamedTuple):
+class RunMetrics(NamedTuple):
     """One run. A time is infinite for never, and a metric that does not apply is None."""
 
     metrics: Mapping[str, float | None]
@@ -46,7 +45,7 @@ class Row:
     label: str
     block: Block
     case: Case
-    outcomes: Sequence[Outcome[Scores]]
+    outcomes: Sequence[Outcome[RunMetrics]]
 
     @property
     def errors(self) -> list[str]:
@@ -82,20 +81,25 @@ def ranked(rows: Sequence[Row], by: str) -> list[Row]:
     return sorted(rows, key=key)
 
 
-def first_run(case: Case, seed: int, engine: str) -> Result:
-    """One run, or as much of it as came before a failure."""
-    simulation, steps, inputs = case.prepared(seed, engine)
-    try:
-        return simulation.advance(steps, inputs)
-    except RunError as error:
-        return error.result
-
-
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """The candidates, best first. `comparison["bare sensor"]["iae"]` picks a figure."""
+    """The candidates, best first. `comparison["bare sensor"]["iae"]` picks a figure.
 
-    site: Site
+    Attributes
+    ----------
+    site
+        The swap point: `site.diagram` is the diagram, and `site.swap` names the replaced block.
+    rows
+        A `Row` for each candidate, with its `label`, its `block` and its metrics.
+    by
+        The metric that they are ranked by.
+    seeds, engine
+        What each candidate was run with.
+    notes
+        What was guessed, and which default candidates were left out.
+    """
+
+    site: SwapPoint
     rows: Sequence[Row]
     by: str
     seeds: Sequence[int]
@@ -113,11 +117,25 @@ class Comparison:
 
     @property
     def metrics(self) -> list[str]:
-        """Those that apply to this diagram."""
+        """The names of the metrics that apply to this diagram."""
         return [name for name in METRICS if any(row.values(name) for row in self.rows)]
 
     def against_bare(self, row: Row, metric: str) -> float | None:
-        """The metric as a multiple of the bare sensor's, so below 1 is a gain."""
+        """A candidate's metric as a multiple of the bare sensor's.
+
+        Parameters
+        ----------
+        row
+            The candidate, such as `comparison["ModelFree"]`.
+        metric
+            One of `metrics`.
+
+        Returns
+        -------
+        float or None
+            The ratio of the medians; below 1 is better than the bare sensor. None if either is
+            missing or infinite, or if the bare sensor's is 0.
+        """
         bare = next((each[metric] for each in self.rows if each.label == BARE), None)
         value = row[metric]
         if value is None or not bare or math.isinf(bare) or math.isinf(value):
@@ -125,18 +143,26 @@ class Comparison:
         return value / bare
 
     def table(self) -> tuple[list[str], list[list[str]]]:
-        """The header and the rows as text: each median, and its multiple of the bare sensor's."""
-        has_failures = any(row.errors for row in self.rows)
-        header = ["rank", "estimator", *(METRICS[name] for name in self.metrics)]
-        lines = []
-        for rank, row in enumerate(self.rows, 1):
-            failed = f"{len(row.errors)} of {len(row.outcomes)}" if row.errors else ""
-            cells = [self._cell(row, name) for name in self.metrics]
-            lines.append([str(rank), row.label, *cells, *[failed] * has_failures])
-        return header + ["diverged"] * has_failures, lines
+        """The ranking as a table of text.
+
+        Returns
+        -------
+        header, rows
+            Each cell has a median, and in brackets its multiple of the bare sensor's.
+        """
+        from .report import ranking_table
+
+        return ranking_table(self)
 
     def records(self) -> list[dict[str, Any]]:
-        """The table as numbers."""
+        """The ranking as numbers.
+
+        Returns
+        -------
+        list of dict
+            For each candidate its `rank`, `estimator` and number of `failed` runs, each metric's
+            median, and that median over the bare sensor's as `METRIC_vs_bare`.
+        """
         return [
             {"rank": rank, "estimator": row.label, "failed": len(row.errors)}
             | {name: row[name] for name in METRICS}
@@ -145,7 +171,13 @@ class Comparison:
         ]
 
     def to_frame(self) -> "pandas.DataFrame":
-        """A row for each candidate and seed."""
+        """Every run's metrics.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each candidate and seed. `error` says why a run failed.
+        """
         import pandas
 
         return pandas.DataFrame(
@@ -156,12 +188,25 @@ class Comparison:
         )
 
     def report(self) -> "Report":
+        """Show the ranking, and plot each candidate's first run.
+
+        Returns
+        -------
+        Report
+            A page to save, add to, or show in a notebook.
+        """
         from .report import comparison_report
 
         return comparison_report(self)
 
     def save(self, path: PathLike) -> None:
-        """Write the report as .html, its plots as .png or .svg, or the table as .csv."""
+        """Write the comparison to a file.
+
+        Parameters
+        ----------
+        path
+            A .html gets the report, .png or .svg its plots, and .csv the `records`.
+        """
         if check_target(path, ENDINGS) != ".csv":
             self.report().save(path)
             return
@@ -180,15 +225,3 @@ class Comparison:
         from ...report import Report
 
         return Report("").table(*self.table())._repr_html_()
-
-    def _cell(self, row: Row, metric: str) -> str:
-        value, ratio = row[metric], self.against_bare(row, metric)
-        if value is None:
-            return "-"
-        text = "never" if metric == "settling" and math.isinf(value) else short(value, 3)
-        return text if ratio is None or row.label == BARE else f"{text} ({short(ratio, 2)}×)"
-
-
-def short(value: float, digits: int) -> str:
-    """Rounded, and with an exponent only from a million on."""
-    return f"{float(f'{value:.{digits}g}'):g}"

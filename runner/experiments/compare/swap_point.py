@@ -18,7 +18,8 @@ from ....blocks.library.plants import Scale, Thermometer
 from ....blocks.library.terminals import Scope, Sink
 from ....diagrams.diagram import Diagram, Port, Subsystem
 from ....diagrams.flatten import Leaf, flatten
-from ...results.result import Result
+from ...parallel.runs import Case
+from ...results.result import Result, RunError
 
 ROLES = ("truth", "setpoint", "control")
 NO_TRUTH = (
@@ -28,7 +29,7 @@ _PROBE = "compared "
 
 
 @dataclass
-class Chain:
+class SensorPath:
     """What lies between the truth and the reading, as far as the wires tell."""
 
     start: Port  # where the walk up from the reading ended
@@ -38,11 +39,13 @@ class Chain:
 
 
 @dataclass(frozen=True)
-class Site:
+class SwapPoint:
+    """The block `swap` of `diagram`, and the signals on which its replacements are scored."""
+
     diagram: Diagram
     swap: str
     signals: Mapping[str, Port]  # the truth, and the setpoint and the control where there are any
-    chain: Chain
+    chain: SensorPath
     band: float
     units: Mapping[str, str]  # by role
     is_guessed: bool  # whether the truth was found by the wires alone
@@ -51,11 +54,11 @@ class Site:
     def is_closed(self) -> bool:
         return "setpoint" in self.signals
 
-    def fitted(self, candidate: Block) -> Diagram:
+    def diagram_with(self, candidate: Block) -> Diagram:
         """The diagram with this block in place, recording only what is compared."""
         diagram = _without_scopes(self.diagram).replace(self.swap, candidate)
-        prefix, holder = _holder(diagram, self.swap)
-        node = holder.nodes[self.swap.removeprefix(prefix)]
+        prefix, parent = _parent(diagram, self.swap)
+        node = parent.nodes[self.swap.removeprefix(prefix)]
         control = self.signals.get("control")
         is_open = "u" in candidate.input_ports(len(node.wires)) and "u" not in node.wires
         if is_open and control and not prefix and control.block in diagram.nodes:
@@ -64,18 +67,29 @@ class Site:
             raise InputError("it has no output. Give it one for the estimate.")
         estimate = Port(self.swap, candidate.output_ports()[0])
         for role, port in {**self.signals, "estimate": estimate}.items():
-            diagram = _probed(diagram, role, port)
+            diagram = _with_probe(diagram, role, port)
         return diagram
 
 
+def first_run(case: Case, seed: int, engine: str) -> Result:
+    """One run, or as much of it as came before a failure."""
+    simulation, steps, inputs = case.prepared(seed, engine)
+    try:
+        return simulation.advance(steps, inputs)
+    except RunError as error:
+        return error.result
+
+
 def recorded(result: Result) -> dict[str, np.ndarray]:
-    """The signals of a fitted diagram's run by their roles, with a column for each channel."""
+    """The signals of a candidate's run by their roles, with a column for each channel."""
     names = {name.rpartition(_PROBE)[2]: name for name in result if _PROBE in name}
     rows = len(result.ticks)
     return {role: np.atleast_2d(result[name].T).T[:rows] for role, name in names.items()}
 
 
-def survey(diagram: Diagram, swap: str | None, named: Mapping[str, str | None]) -> Site:
+def find_swap_point(
+    diagram: Diagram, swap: str | None, named: Mapping[str, str | None]
+) -> SwapPoint:
     """`named` gives roles to signals, over what the diagram's scopes say."""
     with located(diagram.place):
         leaves = flatten(diagram, diagram.dt or 1.0)
@@ -83,7 +97,7 @@ def survey(diagram: Diagram, swap: str | None, named: Mapping[str, str | None]) 
     block = diagram[swap]
     with located(diagram.place):
         reading = _reading(diagram, swap, block)
-        leaf = _judge(leaves, swap)
+        leaf = _scope_with_roles(leaves, swap)
         scope: Any = leaf.block if leaf else Scope()
         ports = {role: port for role in ROLES if (port := getattr(scope, role))}
         signals = {role: leaf.wires[p] for role, p in ports.items() if leaf and p in leaf.wires}
@@ -92,12 +106,12 @@ def survey(diagram: Diagram, swap: str | None, named: Mapping[str, str | None]) 
             if text is not None:
                 with located(role):
                     signals[role], units[role] = _signal(diagram, leaves, text), ""
-        chain = _walk(leaves, reading, signals.get("truth"))
+        chain = _trace_sensor_path(leaves, reading, signals.get("truth"))
         if is_guessed := "truth" not in signals:
             if chain.sensor is None and not np.any(chain.variance):
                 raise InputError(NO_TRUTH)
             signals["truth"] = chain.start
-    return Site(diagram, swap, signals, chain, scope.band, units, is_guessed)
+    return SwapPoint(diagram, swap, signals, chain, scope.band, units, is_guessed)
 
 
 def _only_estimator(leaves: Mapping[str, Leaf]) -> str:
@@ -115,15 +129,15 @@ def _reading(diagram: Diagram, swap: str, block: Block) -> Port:
             "estimate. Swap the block that takes the sensor's signal."
         )
     # A subsystem's ports dissolve when it is flattened, so the wire is found through a probe.
-    prefix, holder = _holder(diagram, swap)
-    wires = holder.nodes[swap.removeprefix(prefix)].wires
-    source = holder.source(wires["y" if "y" in ports else ports[0]])
-    probed = _probed(diagram, "reading", Port(prefix + source.block, source.name))
+    prefix, parent = _parent(diagram, swap)
+    wires = parent.nodes[swap.removeprefix(prefix)].wires
+    source = parent.source(wires["y" if "y" in ports else ports[0]])
+    probed = _with_probe(diagram, "reading", Port(prefix + source.block, source.name))
     name = f"{_PROBE}reading"
     return flatten(probed, diagram.dt or 1.0)[prefix + name].wires[name]
 
 
-def _judge(leaves: Mapping[str, Leaf], swap: str) -> Leaf | None:
+def _scope_with_roles(leaves: Mapping[str, Leaf], swap: str) -> Leaf | None:
     """The scope that gives the roles: of several, one that shows the swapped block."""
     scopes = [
         leaf
@@ -131,10 +145,10 @@ def _judge(leaves: Mapping[str, Leaf], swap: str) -> Leaf | None:
         if isinstance(leaf.block, Scope) and any(getattr(leaf.block, role) for role in ROLES)
     ]
 
-    def fitness(leaf: Any) -> tuple[bool, bool]:
+    def preference(leaf: Any) -> tuple[bool, bool]:
         return bool(leaf.block.truth), any(port.block == swap for port in leaf.wires.values())
 
-    return max(scopes, key=fitness, default=None)
+    return max(scopes, key=preference, default=None)
 
 
 def _signal(diagram: Diagram, leaves: Mapping[str, Leaf], text: str) -> Port:
@@ -144,9 +158,9 @@ def _signal(diagram: Diagram, leaves: Mapping[str, Leaf], text: str) -> Port:
     return diagram.source(text)
 
 
-def _walk(leaves: Mapping[str, Leaf], reading: Port, truth: Port | None) -> Chain:
+def _trace_sensor_path(leaves: Mapping[str, Leaf], reading: Port, truth: Port | None) -> SensorPath:
     """Go up from the reading through noise, gains and one sensor, until the truth."""
-    chain = Chain(reading)
+    chain = SensorPath(reading)
     for _ in leaves:
         leaf = leaves.get(chain.start.block)
         if leaf is None or chain.start == truth or chain.start.name != leaf.block.output_ports()[0]:
@@ -182,23 +196,23 @@ def _is_sensor(block: Block, truth: Port | None) -> bool:
     return has_linear_model(block) if truth else isinstance(block, Scale | Thermometer)
 
 
-def _holder(diagram: Diagram, path: str) -> tuple[str, Diagram]:
+def _parent(diagram: Diagram, path: str) -> tuple[str, Diagram]:
     """The diagram that holds a block directly, and the prefix of its blocks' full names."""
     if path not in diagram.nodes:
         for name, node in diagram.nodes.items():
             if isinstance(node.block, Subsystem) and path.startswith(f"{name}/"):
-                prefix, inner = _holder(node.block.diagram, path.removeprefix(f"{name}/"))
+                prefix, inner = _parent(node.block.diagram, path.removeprefix(f"{name}/"))
                 return f"{name}/{prefix}", inner
     return "", diagram
 
 
-def _probed(diagram: Diagram, role: str, port: Port) -> Diagram:
-    prefix, holder = _holder(diagram, port.block)
-    holder, name = holder.copy(), _PROBE + role
-    holder.add(name, Scope(), **{name: f"{port.block.removeprefix(prefix)}.{port.name}"})
+def _with_probe(diagram: Diagram, role: str, port: Port) -> Diagram:
+    prefix, parent = _parent(diagram, port.block)
+    parent, name = parent.copy(), _PROBE + role
+    parent.add(name, Scope(), **{name: f"{port.block.removeprefix(prefix)}.{port.name}"})
     if not prefix:
-        return holder
-    return diagram.replace(prefix[:-1], diagram[prefix[:-1]].with_parameters(diagram=holder))
+        return parent
+    return diagram.replace(prefix[:-1], diagram[prefix[:-1]].with_parameters(diagram=parent))
 
 
 def _without_scopes(diagram: Diagram, is_top: bool = True) -> Diagram:

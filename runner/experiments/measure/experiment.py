@@ -38,9 +38,40 @@ def measure(
 ) -> Measurement:
     """Find the steps in a file, a recording or an array, and predict where each one settles.
 
-    `column` may be left out if there is only one signal. `method` is another estimator, or its
-    name, to be run on the same steps. Other keywords, such as `dt` and `sheet`, go to
-    `read_recording`.
+    Parameters
+    ----------
+    source
+        A file's path, a `Recording`, or an array of readings in which NaN is a missing sample.
+    column
+        The reading's column, by name or position. Not needed if there is only one signal.
+    gain
+        The settled reading per unit of the measurand. Results are the reading divided by it.
+    tolerance
+        A step is settled once the 95 % interval's half-width is below this share of the step.
+    prior
+        What is known of the sensor's dynamics, or a file of it; see `Measurement.learn_prior`.
+    method
+        Another estimator, or its name, to run on the steps that `SettlingPredictor` finds.
+    **reading
+        Options of `read_recording`, such as `sheet`. `dt`, the sample period in seconds, also
+        applies to an array. Without a sample period, times count rows.
+
+    Returns
+    -------
+    Measurement
+        The prediction and its interval at each row, and a result for each step.
+
+    Examples
+    --------
+    A thermometer with a lag of 5 s goes from 20 to 60. The recording ends when it reads 52.
+
+    >>> import numpy as np
+    >>> from measureloop.runner import measure
+    >>> t = np.arange(0, 10, 0.05)
+    >>> y = 60 - 40 * np.exp(-np.maximum(t - 2, 0) / 5)
+    >>> y += np.random.default_rng(0).normal(0, 0.02, len(t))
+    >>> round(measure(y, dt=0.05).value)
+    60
     """
     if isinstance(prior, str | os.PathLike):
         prior = SensorPrior.load(prior)
@@ -64,13 +95,15 @@ def measure(
             raise InputError(
                 "the prior counts time in seconds, but the sample period is unknown. Give --dt."
             )
-    found = _play(predictor, y, dt)
-    own = PredictorSignals(found["estimate"], found["low"], found["high"], found["settled"] > 0)
-    trace = own if method is None else _rival_trace(method, y, dt)
+    found = _run_estimator(predictor, y, dt)
+    predicted = PredictorSignals(
+        found["estimate"], found["low"], found["high"], found["settled"] > 0
+    )
+    trace = predicted if method is None else _run_method(method, y, dt)
     t = np.arange(len(y), dtype=float) if grid.t is None else grid.t
     onsets = np.arange(len(y)) - np.round(found["age"] / (dt or 1.0)).astype(int)
     steps = find_steps(
-        t, y / predictor.gain, own, found["step"], onsets, trace, predictor.tolerance
+        t, y / predictor.gain, predicted, found["step"], onsets, trace, predictor.tolerance
     )
     rows = recording.grid_rows()
     return Measurement(
@@ -142,7 +175,7 @@ def _position(recording: Recording, signal: Column) -> int:
     return next(i for i, each in enumerate(recording.columns) if each is signal)
 
 
-def _play(estimator: Block, y: Vec, dt: float | None) -> dict[str, Vec]:
+def _run_estimator(estimator: Block, y: Vec, dt: float | None) -> dict[str, Vec]:
     wanted = ("estimate", "std", "low", "high", "settled", "step", "age")
     ports = [port for port in wanted if port in estimator.output_ports()]
     diagram = Diagram(dt=dt or 1.0, name="measure")
@@ -154,10 +187,10 @@ def _play(estimator: Block, y: Vec, dt: float | None) -> dict[str, Vec]:
     return {port: result[port] for port in ports}
 
 
-def _rival_trace(method: Block, y: Vec, dt: float | None) -> PredictorSignals:
+def _run_method(method: Block, y: Vec, dt: float | None) -> PredictorSignals:
     if not isinstance(method, Estimator):
         raise InputError(f"method is {method!r:.60}. Give an estimator, or its name.")
-    found = _play(method, y, dt)
+    found = _run_estimator(method, y, dt)
     estimate = found["estimate"]
     if estimate.ndim > 1:
         raise InputError(

@@ -1,7 +1,6 @@
-"""What `measure` found, as arrays, words, files and a report."""
+"""What `measure` found, for each row and for each step."""
 
 from dataclasses import dataclass, field, fields
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,19 +12,40 @@ from ....blocks.core.storage import PathLike
 from ....blocks.design.sensor_prior import SensorPrior
 from ...recordings import Column
 from ...results.files import check_target, write_csv
+from .formatting import quantity
 from .steps import StepResult
-from .summary import describe, duration, moment, origin, quantity
 
 if TYPE_CHECKING:
-    from ...report import Plot, Report
+    from ...report import Report
 
 MEASUREMENT_ENDINGS = (".csv", ".html", ".png", ".svg")
-_MOST_DESCRIBED = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Measurement:
-    """The arrays have an entry for each row of the recording. Without `dt`, time counts rows."""
+    """The steps in a recording, and the prediction of the settled value at each row.
+
+    Attributes
+    ----------
+    source, column
+        The recording's name, and the column that holds the reading.
+    method
+        The name of the estimator's type.
+    gain, tolerance
+        As given to `measure`.
+    dt
+        The sample period in seconds. If it is None, all times count rows.
+    t
+        The time of each row of the recording.
+    estimate, low, high
+        For each row, the predicted value and its 95 % interval, from the rows up to it.
+    settled
+        For each row, whether the prediction is known to within the tolerance.
+    steps
+        A `StepResult` for each step: its value, and how soon that was known.
+    notes
+        What was assumed or mended in reading the recording.
+    """
 
     source: str
     column: Column
@@ -43,6 +63,7 @@ class Measurement:
 
     @property
     def y(self) -> Vec:
+        """The reading at each row."""
         return self.column.values
 
     @property
@@ -56,7 +77,13 @@ class Measurement:
         return self.column.unit if self.gain == 1 else ""
 
     def summary(self) -> dict[str, Any]:
-        """Plain data. `value`, `low`, `high` and `settled` are those of the last row."""
+        """The result as plain data, as `measureloop measure --json` prints it.
+
+        Returns
+        -------
+        dict
+            `value`, `low`, `high` and `settled` at the last row, the settings, and a list `steps`.
+        """
         keys = [each.name for each in fields(StepResult) if each.name != "response"]
         return {
             "value": self.value,
@@ -77,7 +104,18 @@ class Measurement:
         }
 
     def learn_prior(self, earlier: SensorPrior | None = None) -> SensorPrior:
-        """This sensor's dynamics, from the steps that settled, pooled with an earlier prior."""
+        """Learn this sensor's dynamics from the last 50 steps that settled.
+
+        Parameters
+        ----------
+        earlier
+            A prior of the same sensor, to pool with these steps.
+
+        Returns
+        -------
+        SensorPrior
+            Give it to `measure` as `prior`, to get later answers sooner.
+        """
         from ....blocks.design.priors import learn_prior
 
         finished = [step for step in self.steps if step.settled or step.known_after is not None]
@@ -86,7 +124,13 @@ class Measurement:
             return learn_prior(usable[-50:], self.dt, earlier)
 
     def save(self, path: PathLike) -> None:
-        """Write every row to a .csv, or the report to .html, .png or .svg."""
+        """Write the result to a file.
+
+        Parameters
+        ----------
+        path
+            A .csv gets every row, .html the report, and .png or .svg the report's plots.
+        """
         if check_target(path, MEASUREMENT_ENDINGS) == ".csv":
             names = ("t", "y", "estimate", "low", "high")
             columns = {name: getattr(self, name) for name in names}
@@ -95,50 +139,33 @@ class Measurement:
             self.report().save(path)
 
     def report(self) -> "Report":
-        from ...report import Report
+        """Plot the reading and the prediction, and list the steps.
 
-        last = quantity(self.value, self.low[-1], self.high[-1], self.unit)
-        state = "settled" if self.settled[-1] else "at the last row"
-        report = Report(f"{Path(self.source).name}: {self.column.name}", f"{last}, {state}")
-        for sentence in self.notes:
-            report.warning(sentence)
-        if len(self.steps) <= 1:
-            report.text(" ".join(self._sentences(self.steps[0])[1:]) if self.steps else str(self))
-        report.plot(*self._plots())
-        if self.steps:
-            report.table(*self.table())
-        period = "unknown" if self.dt is None else f"{self.dt:.6g} s"
-        tolerance = f"{100 * self.tolerance:g} % of the step"
-        facts = {"method": self.method, "gain": self.gain, "tolerance": tolerance}
-        return report.facts(facts | {"rows": len(self.t), "sample period": period})
+        Returns
+        -------
+        Report
+            A page to save, add to, or show in a notebook.
+        """
+        from .report import measurement_report
+
+        return measurement_report(self)
 
     def table(self) -> tuple[list[str], list[list[str]]]:
-        """A header, and a row for each step."""
-        header = ["step at", "from", "to", "settled", "right after", "known after", "sensor needs"]
-        return header, [
-            [
-                moment(step.onset, self.dt),
-                origin(step),
-                quantity(step.value, step.low, step.high, self.unit),
-                "yes" if step.settled else "no",
-                *(
-                    duration(time, self.dt)
-                    for time in (step.right_after, step.known_after, step.sensor_after)
-                ),
-            ]
-            for step in self.steps
-        ]
+        """The steps as a table of text.
+
+        Returns
+        -------
+        header, rows
+            The names of the columns, and a row for each step.
+        """
+        from .report import step_table
+
+        return step_table(self)
 
     def __str__(self) -> str:
-        if not self.steps:
-            last = quantity(self.value, self.low[-1], self.high[-1], self.unit)
-            return f"No step stands out from the noise. At the last row: {last}."
-        paragraphs = []
-        for step in self.steps:
-            headline, *rest = self._sentences(step)
-            opening = f"Step at {moment(step.onset, self.dt)}, from {origin(step)} to {headline}"
-            paragraphs.append("\n  ".join([opening, *rest]))
-        return "\n".join(paragraphs)
+        from .report import in_words
+
+        return in_words(self)
 
     def __repr__(self) -> str:
         last = quantity(self.value, self.low[-1], self.high[-1], self.unit)
@@ -146,37 +173,3 @@ class Measurement:
 
     def _repr_html_(self) -> str:
         return self.report()._repr_html_()
-
-    def _sentences(self, step: StepResult) -> list[str]:
-        return describe(step, self.dt, self.tolerance, self.unit)
-
-    def _plots(self) -> list["Plot"]:
-        from ...report import Plot
-
-        time = "row" if self.dt is None else "time (s)"
-        reading = self.y / self.gain
-        main = Plot(
-            "",
-            time,
-            self.column.label if self.gain == 1 else "measurand",
-            y_range=self._range(reading),
-        )
-        main.line(self.t, reading, "reading" if self.gain == 1 else "reading / gain", faint=True)
-        main.line(self.t, self.estimate, "estimate", wild=True)
-        if np.isnan(self.low).all():
-            return [main]
-        main.band(self.t, self.low, self.high, "95 % interval")
-        if len(self.steps) <= _MOST_DESCRIBED:
-            for step in self.steps:
-                if step.known_after is not None:
-                    main.vline(step.onset + step.known_after, "known", color=2)
-        state = Plot("", time, "settled", y_range=(-0.15, 1.15), height=0.3)
-        return [main, state.steps(self.t, self.settled.astype(float), color=2)]
-
-    def _range(self, reading: Vec) -> tuple[float, float] | None:
-        """Room for the reading and each answer, but not for spikes or the first wide intervals."""
-        levels = [level for step in self.steps for level in (step.start, step.value)]
-        levels += np.quantile(reading[np.isfinite(reading)], [0.002, 0.998]).tolist()
-        low, high = min(levels), max(levels)
-        margin = 0.2 * (high - low)
-        return (low - margin, high + margin) if low - margin < high + margin < np.inf else None

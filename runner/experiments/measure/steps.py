@@ -11,8 +11,8 @@ from ...results.metrics import settling_index
 
 _SMOOTHING = 200  # the bare sensor is judged by a trailing mean over 1/200 of the step's rows
 _MINOR = 0.1  # of the step before: a disturbance, after which that step goes on
-_FOOT = 0.05  # of a step's rows
-_FRAGMENT = 0.25  # of the largest step: below this, an unfinished step is not worth a line
+_FOOT = 0.05  # of a step's rows: how much earlier the slow start of an S-shaped rise may begin
+_FRAGMENT = 0.25  # of the largest step: below this, an unfinished step is not reported
 
 
 class PredictorSignals(NamedTuple):
@@ -24,7 +24,7 @@ class PredictorSignals(NamedTuple):
 
 @dataclass(frozen=True)
 class StepResult:
-    """One step. `value`, `low`, `high` and `settled` are the last word on it, at its `end`.
+    """One step. `value`, `low`, `high` and `settled` are the answer at its `end`.
 
     The three delays count from the `onset`, and are None for never. After `right_after` the
     estimate stayed within the tolerance of the final value, and after `sensor_after` the smoothed
@@ -54,9 +54,9 @@ class StepResult:
 
 
 @dataclass
-class _Span:
+class _StepSpan:
     onset: int
-    seen: int  # the row at which the predictor noticed it
+    detected: int  # the row at which the predictor noticed it
     last: int
     start: float
     size: float
@@ -67,34 +67,34 @@ class _Span:
 def find_steps(
     t: Vec,
     reading: Vec,
-    own: PredictorSignals,
+    predicted: PredictorSignals,
     sizes: Vec,
     onsets: NDArray[np.int_],
     trace: PredictorSignals,
     tolerance: float,
 ) -> list[StepResult]:
-    """The steps that the predictor found in `own`, and how the estimator in `trace` did on each."""
-    spans = _spans(reading, own, sizes, onsets)
+    """The steps that the predictor found in `predicted`, and how `trace` did on each."""
+    spans = _spans(reading, predicted, sizes, onsets)
     for span, before in zip(spans, [0, *(span.last for span in spans)], strict=False):
-        _add_foot(span, reading, np.unique(onsets[before : span.seen]), before)
-    return [_result(span, t, reading, own, trace, tolerance) for span in spans]
+        _add_foot(span, reading, np.unique(onsets[before : span.detected]), before)
+    return [_result(span, t, reading, predicted, trace, tolerance) for span in spans]
 
 
 def _spans(
-    reading: Vec, own: PredictorSignals, sizes: Vec, onsets: NDArray[np.int_]
-) -> list[_Span]:
+    reading: Vec, predicted: PredictorSignals, sizes: Vec, onsets: NDArray[np.int_]
+) -> list[_StepSpan]:
     """Restarts also follow knocks and the foot of a slow rise, and those are not steps."""
     restarts = [0, *(np.flatnonzero(np.diff(onsets)) + 1).tolist()]
     ends = [*(onsets[row] - 1 for row in restarts[1:]), len(reading) - 1]
-    spans: list[_Span] = []
-    for seen, last in zip(restarts, map(int, ends), strict=True):
-        onset = min(max(int(onsets[seen]), 0), seen)
+    spans: list[_StepSpan] = []
+    for detected, last in zip(restarts, map(int, ends), strict=True):
+        onset = min(max(int(onsets[detected]), 0), detected)
         if last <= onset or np.isnan(reading[onset : last + 1]).all():
             continue
-        value, before = own.estimate[last], spans[-1] if spans else None
-        sized = np.flatnonzero(sizes[seen : last + 1]) + seen
+        value, before = predicted.estimate[last], spans[-1] if spans else None
+        sized = np.flatnonzero(sizes[detected : last + 1]) + detected
         if len(sized):
-            start = own.estimate[sized[-1]] - sizes[sized[-1]]
+            start = predicted.estimate[sized[-1]] - sizes[sized[-1]]
         elif before and abs(value - before.start - before.size) < _MINOR * abs(before.size):
             before.last = last
             continue
@@ -102,13 +102,13 @@ def _spans(
             start = next(y for y in reading[max(onset - 1, 0) :] if not np.isnan(y))
         else:
             continue
-        settled = bool(own.settled[seen : last + 1].any())
-        spans.append(_Span(onset, seen, last, float(start), float(value - start), settled))
+        settled = bool(predicted.settled[detected : last + 1].any())
+        spans.append(_StepSpan(onset, detected, last, float(start), float(value - start), settled))
     largest = max((abs(span.size) for span in spans), default=0.0)
     return [span for span in spans if span.settled or abs(span.size) > _FRAGMENT * largest]
 
 
-def _add_foot(span: _Span, reading: Vec, earlier: NDArray[np.int_], limit: int) -> None:
+def _add_foot(span: _StepSpan, reading: Vec, earlier: NDArray[np.int_], limit: int) -> None:
     """The predictor may restart several times on the foot of an S. The step began at the first."""
     first = max(limit + 1, span.onset - int(_FOOT * (span.last - span.onset)))
     for onset in earlier[(earlier >= first) & (earlier < span.onset)].tolist():
@@ -131,30 +131,31 @@ def _moves(reading: Vec) -> bool:
 
 
 def _result(
-    span: _Span,
+    span: _StepSpan,
     t: Vec,
     reading: Vec,
-    own: PredictorSignals,
+    predicted: PredictorSignals,
     trace: PredictorSignals,
     tolerance: float,
 ) -> StepResult:
     rows, last = slice(span.onset, span.last + 1), span.last
-    final = own.estimate[last]
+    final = predicted.estimate[last]
     band = tolerance * abs(final - span.start)
     right = settling_index(trace.estimate[rows] - final, band)
     sensor = settling_index(_trailing_mean(reading[rows]) - final, band)
-    claims = np.flatnonzero(trace.settled[rows])
-    claims = (
-        claims[claims >= max(right, span.seen - span.onset)] if right is not None else claims[:0]
-    )
+    flagged = np.flatnonzero(trace.settled[rows])
+    detection = span.detected - span.onset
+    flagged = flagged[:0] if right is None else flagged[flagged >= max(right, detection)]
     # Without a final value to compare with, hindsight has nothing to say.
-    rested = sensor is not None and 2 * sensor < last - span.onset
-    judged = rested or own.high[last] - own.low[last] < 4 * band
+    is_at_rest = sensor is not None and 2 * sensor < last - span.onset
+    has_final_value = is_at_rest or predicted.high[last] - predicted.low[last] < 4 * band
 
-    known = int(claims[0]) if len(claims) and judged else None
+    known = int(flagged[0]) if len(flagged) and has_final_value else None
 
     def delay(count: int | None) -> float | None:
-        return None if count is None or not judged else float(t[span.onset + count] - t[span.onset])
+        if count is None or not has_final_value:
+            return None
+        return float(t[span.onset + count] - t[span.onset])
 
     def answer(row: int) -> tuple[float, float, float]:
         return float(trace.estimate[row]), float(trace.low[row]), float(trace.high[row])

@@ -82,7 +82,7 @@ def judged(claim: str, computed: str, *conditions: ArrayLike, remark: str = "") 
     share = float(met.mean())
     if max(share, 1 - share) >= _CONFIDENCE:
         return Claim(claim, computed, share > 0.5, remark)
-    reason = f"The runs disagree: it is true in {100 * share:.0f} % of the resamples."
+    reason = f"The seeds disagree: the rule is met in {100 * share:.0f} % of the resamples."
     return not_tested(claim, computed, f"{reason} {remark}".strip())
 
 

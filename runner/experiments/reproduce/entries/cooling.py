@@ -47,7 +47,7 @@ def experiment() -> Findings:
         _tends_to_zero(
             "With noise, e(t) tends to 0 for the data-driven method.",
             {"data_driven": errors["data_driven"]},
-            "Its error falls, but more slowly than the others'.",
+            "Judged by the same trend. Its error falls, but more slowly than the others'.",
         ),
     ]
     plots = [run_plot("One run", run(diagram), "temperature"), error_plot("200 runs", errors)]

@@ -89,7 +89,7 @@ def _claims(cells: Cells) -> list[Claim]:
             "The bare scale settles in 800 ms.",
             f"{listed(clean['bare'])} samples",
             "The paper names neither the step nor the sample period. Its milliseconds are read as "
-            "samples because that fits this figure, so the figure cannot also test the reading.",
+            "samples because that fits this figure, so a match here would prove nothing.",
         ),
         rules.judged(
             "At order 3 the method settles in 170 ms, without noise and at variance 0.01.",

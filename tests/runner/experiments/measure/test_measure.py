@@ -6,7 +6,7 @@ import pytest
 
 from measureloop.blocks import InputError, ModelFree
 from measureloop.runner.experiments.measure import measure
-from measureloop.runner.experiments.measure.summary import quantity
+from measureloop.runner.experiments.measure.formatting import quantity
 
 
 def staircase(levels, tau=40, length=400, std=0.02, seed=0):

@@ -21,7 +21,7 @@ def quantity(value: float, low: float, high: float, unit: str = "") -> str:
     return f"{value:.{digits}e} ± {half:.1e} {unit}".rstrip()
 
 
-def origin(step: StepResult) -> str:
+def start_level(step: StepResult) -> str:
     """The level before a step, to about a thousandth of the step."""
     size = abs(step.value - step.start)
     if not 0 < size < math.inf:
