@@ -9,7 +9,7 @@ import numpy as np
 from .....diagrams.fileformat import load
 from ....compiler.c_toolchain import compiler
 from ....export import Verdict, sil
-from ....export.sil.extras import optional
+from ....export.sil.extras import import_optional
 from ....export.sil.matiec import find_iec2c
 from ....report import Plot
 from .. import Findings, Table, papers, rules
@@ -25,7 +25,7 @@ def check_installed() -> None:
         compiler()  # matiec translates to C
     else:
         for module in ("tree_sitter", "tree_sitter_iec61131_3_st"):
-            optional(module, "Running Structured Text")
+            import_optional(module, "Running Structured Text")
 
 
 def experiment() -> Findings:
