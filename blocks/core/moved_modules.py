@@ -56,6 +56,7 @@ MOVED = {
     "runner.experiments.identification.identifying": "runner.experiments.identify.experiment",
     "runner.experiments.identification.outcome": "runner.experiments.identify.result",
     "runner.experiments.identification.plan": "runner.experiments.identify.plan",
+    "runner.experiments.many": "runner.parallel.runs",
     "runner.experiments.measure.measurement": "runner.experiments.measure.result",
     "runner.experiments.measure.measuring": "runner.experiments.measure.experiment",
     "runner.experiments.reproduce.findings": "runner.experiments.reproduce.result",
