@@ -65,7 +65,7 @@ def compare(
     workers
         How many processes share the runs. By default the number of cores.
     progress
-        Whether to show progress. By default it shows on a terminal.
+        Whether to show progress. By default it shows on a terminal and in a notebook.
 
     Returns
     -------
