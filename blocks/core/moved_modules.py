@@ -85,6 +85,7 @@ RENAMED = {
     ("runner.experiments.comparison.site", "Chain"): "SensorPath",
     ("runner.experiments.comparison.site", "Site"): "SwapPoint",
     ("runner.experiments.identification.benches", "Experiment"): "ExperimentRecord",
+    ("runner.experiments.reproduce.reproduction", "Experiment"): "PaperExperiment",
     ("runner.experiments.sweeps.digest", "Layout"): "SummaryLayout",
     ("runner.export.proving.verdict", "Comparison"): "SignalComparison",
 }
