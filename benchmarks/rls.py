@@ -20,7 +20,7 @@ import numpy as np
 from timing import against, best_time
 
 from measureloop import blocks as b
-from measureloop.blocks.estimators.least_squares import rls_kernels
+from measureloop.blocks.estimators import factored_covariance
 from measureloop.diagrams import Diagram
 from measureloop.runner import Simulation, run
 from measureloop.runner.results.metrics import settling_samples
@@ -113,12 +113,12 @@ def vectors() -> None:
     """Look for vector instructions in the update of U, compiled as the engine compiles it."""
     from measureloop.runner.compiler.llvm import lowering, object_code
 
-    sweep = rls_kernels._sweep  # pyright: ignore[reportPrivateUsage]
+    update = factored_covariance._update_columns  # pyright: ignore[reportPrivateUsage]
     modules = lowering.compile_kernel(
-        sweep, ("int", "matrix", "vector", "vector"), None, True, [None]
+        update, ("int", "matrix", "vector", "vector"), None, True, [None]
     )
     with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder) / "sweep.o"
+        file = Path(folder) / "update.o"
         file.write_bytes(object_code.assemble(*modules)[0].partition(b"\n")[2])
         listing = subprocess.check_output(["objdump", "-d", file], text=True)
     products = re.findall(r"v?mulpd.*|fmul.*\.2d.*", listing)  # x86, Arm

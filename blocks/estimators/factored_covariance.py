@@ -1,57 +1,123 @@
-"""The Kalman recursion on P = U·diag(d)·U', with U unit upper triangular.
+"""A covariance kept as P = U·diag(d)·U', with U unit upper triangular, and its updates.
 
-A filter with no prior starts from a P that is 10¹⁰ times the noise's variance. The plain recursion
-subtracts such numbers, which single precision does not survive. This one only adds and divides.
+The results are those of the textbook equations. But a filter with no prior starts from a P that is
+10¹⁰ times the noise's variance, and the textbook's subtractions then make P indefinite, above all
+in single precision. These updates keep d positive. See Bierman, "Factorization Methods for Discrete
+Sequential Estimation".
+
+`Ut` holds U' without its diagonal, so that the inner loops run along rows and can be vectorised.
 """
 
-import math
+import numpy as np
 
-from ..core.kernels import Mat, Vec, copy, row_times
+from ..core.kernels import Function, Mat, Vec
 
 # The variance of a transient that has died away goes on falling, until it underflows and slows the
 # processor. Below this share of its first value, it is set to zero.
 _NEGLIGIBLE = 1e-30
 
 
-def factored_correct(
-    y: Vec, enable: Vec, x: Vec, U: Mat, d: Vec, C: Mat, variances: Vec, gain: Vec,
-    state: Vec, innovation: Vec, surprise: Vec,
-) -> None:  # fmt: skip
-    """Bierman's update, a channel at a time. `surprise` is in standard deviations, or missing."""
-    copy(x, state)
-    for c in range(len(y)):
-        innovation[c] = y[c] - row_times(C, c, x)
-        surprise[c] = math.nan
-        if math.isnan(y[c]) or not enable[0] > 0.0:
-            continue
-        variance = variances[c]
+def ud_factors(P: Mat) -> tuple[Mat, Vec]:
+    """Ut and d of a covariance that may be singular. This is for `setup`, and is no kernel."""
+    rest, Ut, d = P.copy(), np.zeros_like(P), np.zeros(len(P))
+    for j in reversed(range(len(P))):
+        if rest[j, j] > 1e-14 * P[j, j]:
+            d[j] = rest[j, j]
+            Ut[j, :j] = rest[j, :j] / d[j]
+            rest[:j, :j] -= d[j] * np.outer(Ut[j, :j], Ut[j, :j])
+    return Ut, d
+
+
+def project(h: Vec, Ut: Mat, f: Vec) -> None:
+    """f = U'·h. Sums may not be reordered, so two run side by side to hide their latency."""
+    odd = len(f) % 2
+    f[0] = h[0]
+    for pair in range(len(f) // 2):
+        j = odd + 2 * pair
+        first = h[j]
+        second = h[j + 1] + Ut[j + 1, j] * h[j]
+        for i in range(j):
+            first += Ut[j, i] * h[i]
+            second += Ut[j + 1, i] * h[i]
+        f[j] = first
+        f[j + 1] = second
+
+
+def _bierman(divide: bool) -> Function:
+    """Bierman's update, with its rounding fixed before it is compiled."""
+
+    def bierman_update(e: float, r: float, x: Vec, Ut: Mat, d: Vec, f: Vec, g: Vec) -> float:
+        """The measurement update for one reading h'·x, with innovation e and noise variance r.
+
+        x += K·e and P −= K·h'·P, where K = P·h / α. Returns the innovation's variance,
+        α = r + h'·P·h. It takes f = U'·h from `project`, and overwrites f and g. With −r it undoes
+        an earlier update.
+        """
+        alpha = r
+        inverse = 1.0 / r
         for j in range(len(x)):
-            f = C[c, j]
-            for i in range(j):
-                f += C[c, i] * U[i, j]
-            gain[j] = d[j] * f
-            pull = f / variance
-            grown = variance + f * gain[j]
-            d[j] *= variance / grown
-            variance = grown
-            for i in range(j):
-                entry = U[i, j]
-                U[i, j] = entry - pull * gain[i]
-                gain[i] += entry * gain[j]
-        error = y[c] - row_times(C, c, state)
-        surprise[c] = error / math.sqrt(variance)
-        for i in range(len(x)):
-            state[i] += gain[i] / variance * error
+            g[j] = d[j] * f[j]
+            before = alpha
+            alpha += g[j] * f[j]
+            f[j] = f[j] / before if divide else f[j] * inverse
+            inverse = 1.0 / alpha
+            d[j] *= before / alpha if divide else before * inverse
+            if j > 0 and (len(x) - j) % 2 == 1:
+                _update_columns(j - 1, Ut, f, g)
+        step = e * inverse
+        for j in range(len(x)):
+            x[j] += g[j] / alpha * e if divide else g[j] * step
+        return alpha
+
+    return bierman_update
 
 
-def factored_advance(U: Mat, d: Vec, d0: Vec, A: Mat, root_Q: Mat, W: Mat, weights: Vec) -> None:
-    """Thornton's update to A·P·A' + root_Q·root_Q', by weighted Gram-Schmidt."""
+# These differ only in rounding. Least squares multiplies by 1 / α, which is faster with many
+# parameters, and the Kalman filters divide by α. To swap them would change a run's last bits.
+bierman_update = _bierman(divide=False)
+bierman_update_dividing = _bierman(divide=True)
+
+
+def _update_columns(j: int, Ut: Mat, f: Vec, g: Vec) -> None:
+    """Update columns j and j + 1 of U, and add their parts to g = P·h. Two at once is faster."""
+    p = f[j]
+    next_p = f[j + 1]
+    v = g[j]
+    next_v = g[j + 1]
+    for i in range(j):
+        entry = Ut[j, i]
+        next_entry = Ut[j + 1, i]
+        partial = g[i] + v * entry
+        Ut[j, i] = entry - p * g[i]
+        Ut[j + 1, i] = next_entry - next_p * partial
+        g[i] = partial + next_v * next_entry
+    g[j] += next_v * Ut[j + 1, j]
+    Ut[j + 1, j] -= next_p * v
+
+
+def agee_turner_update(weight: float, a: Vec, last: int, Ut: Mat, d: Vec) -> None:
+    """P += weight·a·a', where `a` is taken as zero after its entry `last`. It overwrites `a`."""
+    c = weight
+    for j in range(last, -1, -1):
+        s = a[j]
+        grown = d[j] + c * s * s
+        if c > 0.0 and grown > 0.0:
+            beta = c * s / grown
+            c *= d[j] / grown
+            d[j] = grown
+            for i in range(j):
+                a[i] -= s * Ut[j, i]
+                Ut[j, i] += beta * a[i]
+
+
+def thornton_update(Ut: Mat, d: Vec, d0: Vec, A: Mat, root_Q: Mat, W: Mat, weights: Vec) -> None:
+    """The time update P = A·P·A' + root_Q·root_Q', by weighted Gram-Schmidt. d0 is the first d."""
     n = len(d)
     for i in range(n):
         for j in range(n):
             entry = A[i, j]
             for k in range(j):
-                entry += A[i, k] * U[k, j]
+                entry += A[i, k] * Ut[j, k]
             W[i, j] = entry
             W[i, n + j] = root_Q[i, j]
         weights[i] = d[i]
@@ -61,41 +127,38 @@ def factored_advance(U: Mat, d: Vec, d0: Vec, A: Mat, root_Q: Mat, W: Mat, weigh
         if d[j] < _NEGLIGIBLE * d0[j]:
             d[j] = 0.0
         for i in range(j):
-            U[i, j] = _weighted_dot(W, i, j, weights) / d[j] if d[j] > 0.0 else 0.0
+            Ut[j, i] = _weighted_dot(W, i, j, weights) / d[j] if d[j] > 0.0 else 0.0
             for k in range(2 * n):
-                W[i, k] -= U[i, j] * W[j, k]
-
-
-def widen_last(variance: float, U: Mat, d: Vec, direction: Vec) -> None:
-    """Add to the last state's variance alone, by Agee and Turner's rank-one update."""
-    for i in range(len(d)):
-        direction[i] = 1.0 if i == len(d) - 1 else 0.0
-    weight = variance
-    for j in range(len(d) - 1, -1, -1):
-        grown = d[j] + weight * direction[j] * direction[j]
-        if grown > 0.0:
-            for i in range(j):
-                direction[i] -= direction[j] * U[i, j]
-                U[i, j] += weight * direction[j] / grown * direction[i]
-            weight *= d[j] / grown
-            d[j] = grown
-
-
-def last_states(state: Vec, U: Mat, d: Vec, estimate: Vec, std: Vec) -> None:
-    first = len(state) - len(estimate)
-    for i in range(len(estimate)):
-        estimate[i] = state[first + i]
-        std[i] = math.sqrt(_weighted_dot(U, first + i, first + i, d))
-
-
-def multiply_out(U: Mat, d: Vec, covariance: Vec) -> None:
-    for i in range(len(d)):
-        for j in range(len(d)):
-            covariance[i * len(d) + j] = _weighted_dot(U, i, j, d)
+                W[i, k] -= Ut[j, i] * W[j, k]
 
 
 def _weighted_dot(W: Mat, i: int, j: int, weights: Vec) -> float:
     total = 0.0
     for k in range(len(weights)):
         total += W[i, k] * weights[k] * W[j, k]
+    return total
+
+
+def covariance_entry(Ut: Mat, d: Vec, i: int, j: int) -> float:
+    """P[i, j], for j ≤ i."""
+    total = d[i] * (1.0 if j == i else Ut[i, j])
+    for k in range(i + 1, len(d)):
+        total += Ut[k, i] * d[k] * Ut[k, j]
+    return total
+
+
+def full_covariance(Ut: Mat, d: Vec, covariance: Mat) -> None:
+    for i in range(len(d)):
+        for j in range(i + 1):
+            covariance[i, j] = covariance_entry(Ut, d, i, j)
+            covariance[j, i] = covariance[i, j]
+
+
+def covariance_trace(Ut: Mat, d: Vec) -> float:
+    total = 0.0
+    for j in range(len(d)):
+        length = 1.0
+        for i in range(j):
+            length += Ut[j, i] * Ut[j, i]
+        total += d[j] * length
     return total

@@ -1,7 +1,7 @@
 """The Kalman filter on a sensor's model, with the measurand as a further state."""
 
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ...design.models import sampled_noise
 from ...design.step_input import augmented, observability
 from .filter import KalmanFilter
 from .model_based import ModelBased
-from .supervision import Design, supervised
+from .supervision import Design, migrate_supervised, supervised
 
 # The first uncertainty, in units of the noise: no prior to speak of.
 _DIFFUSE = 1e5
@@ -73,6 +73,9 @@ class AugmentedKalmanFilter(ModelBased):
         design = Design(C, noise, Q, spread, np.vstack([state, np.eye(len(drift))]), good_enough)
         model_step = Setup(constants={"A": A}, update=[self.update])
         return supervised(design, model_step, context, self.jumps)
+
+    def migrate_state(self, saved: dict[str, Any]) -> dict[str, Any]:
+        return migrate_supervised(saved)
 
     @kernel
     def update(state: Vec, x: Vec, A: Mat) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -13,10 +13,10 @@ from ...core.kernels import Mat, Vec, clip, keep_present
 from ...core.parameters import NonNegative, Positive
 from ...library.plants import Scale, oscillator_transition
 from ..estimator import Estimator
-from ..factored_covariance import widen_last
+from ..factored_covariance import agee_turner_update
 from .extended import ExtendedKalmanFilter
 from .model_based import Sensor
-from .supervision import Design, supervised
+from .supervision import Design, migrate_supervised, supervised
 
 # The first uncertainty of each state, in units of the change that moves a reading by its noise.
 _DIFFUSE = 1e4
@@ -71,8 +71,11 @@ class ScaleEKF(Estimator):
         model = Setup({"held": 0}, constants, work, [correct_reciprocal], [keep_present, advance])
         return supervised(design, model, context, self.jumps)
 
+    def migrate_state(self, saved: dict[str, Any]) -> dict[str, Any]:
+        return migrate_supervised(saved)
 
-def correct_reciprocal(x: Vec, state: Vec, U: Mat, d: Vec, gain: Vec, platform: float) -> None:
+
+def correct_reciprocal(x: Vec, state: Vec, Ut: Mat, d: Vec, h: Vec, platform: float) -> None:
     """Apply the mass's correction to 1 / (M + platform), in which the acceleration is linear.
 
     To first order nothing changes. After a large step it settles several times sooner.
@@ -85,9 +88,11 @@ def correct_reciprocal(x: Vec, state: Vec, U: Mat, d: Vec, gain: Vec, platform: 
     state[2] = growth * total - platform
     d[2] *= growth**4
     for i in range(2):
-        U[i, 2] /= growth * growth
-    if shrink < 1.0 / _MOST_GROWTH:
-        widen_last(state[2] * state[2], U, d, gain)  # the step was cut short: the mass is not known
+        Ut[2, i] /= growth * growth
+    if shrink < 1.0 / _MOST_GROWTH:  # the correction was limited, so the mass is still unknown
+        for i in range(3):
+            h[i] = 1.0 if i == 2 else 0.0
+        agee_turner_update(state[2] * state[2], h, 2, Ut, d)
 
 
 def advance(

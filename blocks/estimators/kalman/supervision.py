@@ -5,14 +5,19 @@ it knows better.
 """
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...core.block import Context, Setup
 from ...core.kernels import Function, Mat, Vec, copy, row_times
-from ..factored_covariance import factored_advance, factored_correct, last_states, multiply_out
+from ..factored_covariance import (
+    bierman_update_dividing,
+    covariance_entry,
+    full_covariance,
+    project,
+    thornton_update,
+)
 from ..naive import with_reading
 
 # A two-sided CUSUM of the innovations, in standard deviations. With a right model and Gaussian
@@ -39,29 +44,39 @@ def supervised(design: Design, model: Setup, context: Context, jumps: bool) -> S
     state = {
         **dict.fromkeys(("started", "trusted", "alarm", "has_known", "age"), 0),
         **dict.fromkeys(("fallback", "last_std"), np.zeros(m)),
-        "x": np.zeros(n), "U": np.eye(n), "d": design.spread**2, "sums": np.zeros((p, 2)),
+        "x": np.zeros(n), "d": design.spread**2, "sums": np.zeros((p, 2)),
+        **dict.fromkeys(("Ut", "covariance"), np.zeros((n, n))),
     }  # fmt: skip
     constants = {
         "C": design.C, "variances": design.noise**2, "root_Q": _root(design.Q),
         "d0": design.spread**2, "rest": design.rest, "good_enough": design.good_enough,
     }  # fmt: skip
-    work = {"gain": n, "surprise": p, "W": (n, 2 * n), "weights": 2 * n}
-    checks: Sequence[Function] = [watch] * jumps + [multiply_out] * ("covariance" in context.wanted)
+    work = dict.fromkeys("hfg", n) | {"surprise": p, "W": (n, 2 * n), "weights": 2 * n}
+    checks: list[Function] = [watch] * jumps + [full_covariance] * ("covariance" in context.wanted)
     setup = Setup(
         {**model.state, **state},
         {**model.constants, **constants},
         {**model.work, **work},
         [
             start,
-            factored_correct,
+            correct,
             *(model.output or ()),
-            last_states,
+            read_measurand,
             *checks,
             fall_back_until_sure,
         ],
-        [*(model.update or ()), factored_advance],
+        [*(model.update or ()), thornton_update],
     )
     return with_reading(setup, design.C @ design.rest, context)
+
+
+def migrate_supervised(saved: dict[str, Any]) -> dict[str, Any]:
+    """Older checkpoints hold U with its diagonal in the place of Ut, and `covariance` as a row."""
+    if "U" not in saved:
+        return saved
+    state = dict(saved)
+    U = state.pop("U")
+    return state | {"Ut": np.tril(U.T, -1), "covariance": state["covariance"].reshape(U.shape)}
 
 
 def _root(Q: Mat) -> Mat:
@@ -74,7 +89,7 @@ def _root(Q: Mat) -> Mat:
 
 def start(
     enable: Vec, reading: Vec, readable: Vec, rest: Mat, d0: Vec,
-    started: Vec, alarm: Vec, trusted: Vec, has_known: Vec, age: Vec, x: Vec, U: Mat, d: Vec,
+    started: Vec, alarm: Vec, trusted: Vec, has_known: Vec, age: Vec, x: Vec, Ut: Mat, d: Vec,
 ) -> None:  # fmt: skip
     if started[0] == 0.0:
         for i in range(len(x)):
@@ -85,13 +100,38 @@ def start(
         copy(d0, d)
         for j in range(len(x)):
             for i in range(j):
-                U[i, j] = 0.0
+                Ut[j, i] = 0.0
         trusted[0] = 0.0
         alarm[0] = 0.0
         age[0] = 0.0
     if enable[0] > 0.0 and readable[0] > 0.0:
         started[0] = 1.0
         age[0] = min(age[0] + 1.0, len(x) + 1.0)
+
+
+def correct(
+    y: Vec, enable: Vec, x: Vec, Ut: Mat, d: Vec, C: Mat, variances: Vec, h: Vec, f: Vec, g: Vec,
+    state: Vec, innovation: Vec, surprise: Vec,
+) -> None:  # fmt: skip
+    """state = x + K·(y − C·x), a channel at a time."""
+    copy(x, state)
+    for c in range(len(y)):
+        innovation[c] = y[c] - row_times(C, c, x)
+        surprise[c] = math.nan
+        if enable[0] > 0.0 and not math.isnan(y[c]):
+            for j in range(len(x)):
+                h[j] = C[c, j]
+            project(h, Ut, f)
+            e = y[c] - row_times(C, c, state)
+            variance = bierman_update_dividing(e, variances[c], state, Ut, d, f, g)
+            surprise[c] = e / math.sqrt(variance)
+
+
+def read_measurand(state: Vec, Ut: Mat, d: Vec, estimate: Vec, std: Vec) -> None:
+    first = len(state) - len(estimate)
+    for i in range(len(estimate)):
+        estimate[i] = state[first + i]
+        std[i] = math.sqrt(covariance_entry(Ut, d, first + i, first + i))
 
 
 def watch(surprise: Vec, age: Vec, x: Vec, sums: Mat, alarm: Vec) -> None:

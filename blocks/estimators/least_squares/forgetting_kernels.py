@@ -3,7 +3,8 @@
 import math
 
 from ...core.kernels import Mat, Vec, copy, copy_matrix
-from .rls_kernels import absorb, correct, loosen, project, residual, trace_of
+from ..factored_covariance import agee_turner_update, bierman_update, covariance_trace, project
+from .rls_kernels import absorb, loosen, residual
 
 ALARM = 20.0  # a squared error over its variance: noise passes it once in 100,000 samples
 FAINT = 1e-3  # likewise: noise is below it once in 40 samples
@@ -18,7 +19,7 @@ MOST_STRAIN = 1e3  # how far taking rows back may magnify rounding errors
 def restore_trace(fresh: Vec, Ut: Mat, d: Vec, factor: Vec, first_trace: float) -> None:
     """P = P / λ, with the λ that keeps the trace: the paper's eq. 16, free of its subtraction."""
     if fresh[0] > 0.0:
-        factor[0] = trace_of(Ut, d) / first_trace
+        factor[0] = covariance_trace(Ut, d) / first_trace
         growth = 1.0 / factor[0]
         for j in range(len(d)):
             d[j] *= growth
@@ -85,22 +86,13 @@ def _is_lasting(alarm: bool, unknowns: float, alarms: Vec, calm: Vec) -> bool:
 
 
 def wander(enable: Vec, Ut: Mat, d: Vec, h: Vec, Qt: Mat, q: Vec) -> None:
-    """P += Q, where Qt and q are Q's factors: Agee and Turner's update for each of its columns."""
+    """P += Q, where Qt and q are Q's factors: a rank-one update for each of its columns."""
     for column in range(len(q)):
         weight = q[column] if enable[0] > 0.0 else 0.0
         for i in range(column):
             h[i] = Qt[column, i]
         h[column] = 1.0
-        for j in range(column, -1, -1):
-            s = h[j]
-            grown = d[j] + weight * s * s
-            if weight > 0.0 and grown > 0.0:
-                pull = weight * s / grown
-                weight *= d[j] / grown
-                d[j] = grown
-                for i in range(j):
-                    h[i] -= s * Ut[j, i]
-                    Ut[j, i] += pull * h[i]
+        agee_turner_update(weight, h, column, Ut, d)
 
 
 def slide(
@@ -124,7 +116,8 @@ def slide(
                 rest -= d[j] * f[j] * f[j]
             strain[0] = strain[0] / rest if rest * MOST_STRAIN > strain[0] else MOST_STRAIN
             if strain[0] < MOST_STRAIN:
-                correct(residual(window[slot, n], h, theta), -1.0, theta, Ut, d, f, g)
+                e = residual(window[slot, n], h, theta)
+                bierman_update(e, -1.0, theta, Ut, d, f, g)
         for j in range(n):
             window[slot, j] = phi[row * n + j]
         window[slot, n] = y[row] if usable[row] > 0.0 else math.nan

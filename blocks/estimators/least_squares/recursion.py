@@ -14,6 +14,7 @@ from ...core.block import Setup
 from ...core.errors import InputError
 from ...core.kernels import Call, Mat, Vec
 from ...core.parameters import MAX_SAMPLES, as_covariance
+from ..factored_covariance import full_covariance, ud_factors
 from . import forgetting_kernels as rules
 from . import rls_kernels as kernels
 
@@ -34,17 +35,6 @@ if TYPE_CHECKING:
     Forgetting = float | str
 else:
     Forgetting = Annotated[Any, PlainValidator(_forgetting), WithJsonSchema({"anyOf": _FORMS})]
-
-
-def factored(P: Mat) -> tuple[Mat, Vec]:
-    """Ut and d, such that P = U·diag(d)·U'. P may be singular."""
-    rest, Ut, d = P.copy(), np.zeros_like(P), np.zeros(len(P))
-    for j in reversed(range(len(P))):
-        if rest[j, j] > 1e-14 * P[j, j]:
-            d[j] = rest[j, j]
-            Ut[j, :j] = rest[j, :j] / d[j]
-            rest[:j, :j] -= d[j] * np.outer(Ut[j, :j], Ut[j, :j])
-    return Ut, d
 
 
 @dataclass(frozen=True)
@@ -76,13 +66,13 @@ class Recursion:
         if n > MAX_PARAMETERS:
             raise InputError(f"{n:,} parameters pass the limit of {MAX_PARAMETERS:,}. Use fewer.")
         P = as_covariance(kernels.UNKNOWN if self.P0 is None else self.P0, n, "P0")
-        Ut, d = factored(P)
+        Ut, d = ud_factors(P)
         state = {"theta": theta0, "Ut": Ut, "d": d, "energy": np.zeros(n), "factor": self._usual(n)}
         learning = [Call(kernels.forget, phi=phi), Call(kernels.learn, y=y, phi=phi)]
         if self.forgetting == "constant-trace":
             learning = [learning[1], Call(rules.restore_trace, first_trace=float(np.trace(P)))]
         elif self.forgetting == "drift":
-            Qt, q = factored(as_covariance(np.asarray(self.drift), n, "drift"))
+            Qt, q = ud_factors(as_covariance(np.asarray(self.drift), n, "drift"))
             learning.append(Call(rules.wander, Qt=Qt, q=q))
         elif self.forgetting == "window":
             state |= {"window": self._window(rows, n), "oldest": 0, "strain": 1}
@@ -99,7 +89,7 @@ class Recursion:
             learning.append(Call(kernels.report_trace))
         if "covariance" in wanted:
             state["covariance"] = P
-            learning.append(Call(kernels.report_covariance))
+            learning.append(Call(full_covariance))
         work = {"usable": rows, "fresh": 1, "surprise": 1, "h": n, "f": n, "g": n}
         return Setup(state, work=work, output=[Call(kernels.screen, y=y, phi=phi), *learning])
 

@@ -1,15 +1,13 @@
 """Recursive least squares on a factored covariance, for every estimator built on a regression.
 
-P = U·diag(d)·U' with U unit upper triangular (Bierman, "Factorization Methods for Discrete
-Sequential Estimation"). Ut holds U' without its diagonal. The result is that of the textbook
-equations, but P stays positive under rounding, in single precision too.
-
+P is kept as Ut and d: see factored_covariance.py.
 A tick brings one row or several: y[r] = phi[r·n : (r+1)·n]·theta + error.
 """
 
 import math
 
 from ...core.kernels import Mat, Vec
+from ..factored_covariance import bierman_update, covariance_entry, covariance_trace, project
 
 # d[j]·energy[j] has no unit: it is 1 for a regressor unlike the others, and grows without end for
 # one that brings nothing new. Forgetting stops here, which is what prevents wind-up.
@@ -76,13 +74,14 @@ def learn(
                 h[j] = phi[row * n + j]
                 e -= h[j] * theta[j]
             project(h, Ut, f)
-            surprise[0] += correct(e, 1.0, theta, Ut, d, f, g)
+            alpha = bierman_update(e, 1.0, theta, Ut, d, f, g)
+            surprise[0] += e * (e * (1.0 / alpha))
 
 
 def absorb(y: float, h: Vec, theta: Vec, Ut: Mat, d: Vec, f: Vec, g: Vec) -> None:
     """Take in the one row y = h'·θ."""
     project(h, Ut, f)
-    correct(residual(y, h, theta), 1.0, theta, Ut, d, f, g)
+    bierman_update(residual(y, h, theta), 1.0, theta, Ut, d, f, g)
 
 
 def residual(y: float, h: Vec, theta: Vec) -> float:
@@ -90,60 +89,6 @@ def residual(y: float, h: Vec, theta: Vec) -> float:
     for j in range(len(theta)):
         e -= h[j] * theta[j]
     return e
-
-
-def project(h: Vec, Ut: Mat, f: Vec) -> None:
-    """f = U'·h. Sums may not be reordered, so two run side by side to hide their latency."""
-    odd = len(f) % 2
-    f[0] = h[0]
-    for pair in range(len(f) // 2):
-        j = odd + 2 * pair
-        first = h[j]
-        second = h[j + 1] + Ut[j + 1, j] * h[j]
-        for i in range(j):
-            first += Ut[j, i] * h[i]
-            second += Ut[j + 1, i] * h[i]
-        f[j] = first
-        f[j + 1] = second
-
-
-def correct(e: float, sign: float, theta: Vec, Ut: Mat, d: Vec, f: Vec, g: Vec) -> float:
-    """θ += G·e and P −= G·h'·P, with G = P·h / α, α = sign + h'·P·h and f = U'·h.
-
-    Returns e² / α, and spoils f. With sign = −1 it takes back a row absorbed before.
-    """
-    alpha = sign
-    inverse = sign
-    for j in range(len(theta)):
-        g[j] = d[j] * f[j]
-        before = alpha
-        alpha += g[j] * f[j]
-        f[j] *= inverse
-        inverse = 1.0 / alpha
-        d[j] *= before * inverse
-        if j > 0 and (len(theta) - j) % 2 == 1:
-            _sweep(j - 1, Ut, f, g)
-    step = e * inverse
-    for j in range(len(theta)):
-        theta[j] += g[j] * step
-    return e * step
-
-
-def _sweep(j: int, Ut: Mat, f: Vec, g: Vec) -> None:
-    """Update columns j and j + 1 of U, and add their parts to g = P·h. Two at once is faster."""
-    pull = f[j]
-    next_pull = f[j + 1]
-    v = g[j]
-    next_v = g[j + 1]
-    for i in range(j):
-        entry = Ut[j, i]
-        next_entry = Ut[j + 1, i]
-        partial = g[i] + v * entry
-        Ut[j, i] = entry - pull * g[i]
-        Ut[j + 1, i] = next_entry - next_pull * partial
-        g[i] = partial + next_v * next_entry
-    g[j] += next_v * Ut[j + 1, j]
-    Ut[j + 1, j] -= next_pull * v
 
 
 def descend(
@@ -168,28 +113,8 @@ def count_rows(theta: Vec, fresh: Vec, seen: Vec, valid: Vec) -> None:
     valid[0] = 1.0 if seen[0] >= len(theta) else 0.0
 
 
-def trace_of(Ut: Mat, d: Vec) -> float:
-    total = 0.0
-    for j in range(len(d)):
-        length = 1.0
-        for i in range(j):
-            length += Ut[j, i] * Ut[j, i]
-        total += d[j] * length
-    return total
-
-
 def report_trace(Ut: Mat, d: Vec, trace: Vec) -> None:
-    trace[0] = trace_of(Ut, d)
-
-
-def report_covariance(Ut: Mat, d: Vec, covariance: Mat) -> None:
-    for i in range(len(d)):
-        for j in range(i + 1):
-            total = d[i] * (1.0 if j == i else Ut[i, j])
-            for k in range(i + 1, len(d)):
-                total += Ut[k, i] * d[k] * Ut[k, j]
-            covariance[i, j] = total
-            covariance[j, i] = total
+    trace[0] = covariance_trace(Ut, d)
 
 
 def tally(fresh: Vec, surprise: Vec, factor: Vec, loss: Vec, weights: Vec) -> None:
@@ -205,7 +130,5 @@ def report_std(Ut: Mat, d: Vec, loss: Vec, weights: Vec, std: Vec) -> None:
     share = weights[1] / weights[0] if weights[0] > 0.0 else 1.0
     freedom = weights[0] - share * len(d)
     for i in range(len(d)):
-        variance = d[i]
-        for k in range(i + 1, len(d)):
-            variance += Ut[k, i] * d[k] * Ut[k, i]
+        variance = covariance_entry(Ut, d, i, i)
         std[i] = math.sqrt(variance * share * loss[0] / freedom) if freedom > 0.0 else math.nan

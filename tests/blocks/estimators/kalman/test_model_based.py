@@ -4,7 +4,6 @@ import pytest
 from scipy import signal
 
 from measureloop import blocks as b
-from measureloop.blocks.estimators.factored_covariance import widen_last
 from measureloop.diagrams import Diagram, load
 from measureloop.runner import run
 
@@ -247,10 +246,3 @@ def test_the_factored_filter_equals_the_plain_one_with_drift_and_gaps():
     expected = feed(plain, y[10:], 0.2)
     for name in ("state", "covariance", "innovation"):
         np.testing.assert_allclose(factored[name][10:], expected[name], rtol=0, atol=1e-9)
-
-
-def test_widening_changes_one_entry_of_the_covariance():
-    U, d = np.array([[1, 0.3, -2], [0, 1, 0.7], [0, 0, 1]]), np.array([0.5, 2, 3])
-    before = U * d @ U.T
-    widen_last(4.0, U, d, np.empty(3))
-    np.testing.assert_allclose(U * d @ U.T - before, np.diag([0, 0, 4]), atol=1e-12)
