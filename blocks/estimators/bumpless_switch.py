@@ -13,11 +13,19 @@ from ..library.maths import expect_same_widths, numbered_ports
 
 
 class BumplessSwitch(Block):
-    """Passes on the estimate that `select` names, counted from 0, and changes over without a bump.
+    """Passes on the estimate that `select` chooses, and changes over without a bump.
 
-    At a change, the output goes on from where it was and moves as the new estimate does. The gap
-    between the two then closes evenly over `transfer_time` seconds. All the estimators run all the
-    time, so each is ready when chosen. `select` is rounded, and holds while it is missing.
+    At a change, the output goes on from where it was and moves as the new estimate does, while the
+    gap between the two closes at a constant rate. All the estimators run all the time, so each is
+    ready when chosen.
+
+    `select` is 0 for `in1`, 1 for `in2`, and so on. It is rounded, and held while it is missing.
+    The output `active` is the number in use.
+
+    Parameters
+    ----------
+    transfer_time
+        The seconds over which the gap closes. 0 switches at once.
     """
 
     inputs: ClassVar[tuple[str, ...]] = ("select", "in1", "in2", "…")

@@ -1,17 +1,20 @@
 """What all estimators have in common, so that any can replace any other."""
 
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from ..core.block import Block
 
 
 class Estimator(Block):
-    """The input `y`, and the outputs `estimate` (in the measurand's units) and `valid`.
+    """The base of every estimator: it takes the reading `y`, and gives `estimate` and `valid`.
 
-    Until `valid` is 1, `estimate` is the best fallback at hand, so it is always safe in a loop.
-    A missing sample, or `enable` ≤ 0, skips the update. While `reset` > 0 the engine puts the block
-    back to its initial state before each tick. `std` follows where the method knows it.
+    `estimate` is in the measurand's units. Until `valid` is 1 it is a fallback, usually the plain
+    reading, so a controller can use it from the first tick. A method that knows the estimate's
+    standard deviation gives it as `std`.
+
+    A missing sample, or `enable` ≤ 0, skips the update. While `reset` > 0, the block is put back to
+    its initial state before each tick.
     """
 
     inputs: ClassVar[tuple[str, ...]] = ("y",)
@@ -21,3 +24,8 @@ class Estimator(Block):
 
     def widths(self, inputs: Mapping[str, int]) -> Mapping[str, int]:
         return {}
+
+
+def renamed(saved: Mapping[str, Any], names: Mapping[str, str]) -> dict[str, Any]:
+    """A checkpoint's arrays, with each old name in `names` replaced by the present one."""
+    return {names.get(name, name): value for name, value in saved.items()}

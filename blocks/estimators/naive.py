@@ -13,10 +13,16 @@ from .estimator import Estimator
 
 
 class Naive(Estimator):
-    """estimate = G⁺·y: the bare sensor, in the measurand's units.
+    """estimate = G⁺·y: the bare sensor's reading in the measurand's units, where G is `gain`.
 
-    `gain` is G, the settled reading per unit of measurand, with a row for each sensor. A missing
-    channel is left out; if the others do not fix the measurand, the estimate holds.
+    A missing channel of `y` is left out. If the other channels do not determine the measurand,
+    `estimate` holds its last value. `valid` is 1 from the first usable reading.
+
+    Parameters
+    ----------
+    gain
+        The static gain: the settled reading per unit of measurand. For several sensors or
+        measurands, a matrix with a row for each sensor and a column for each measurand.
     """
 
     gain: Matrix = 1.0

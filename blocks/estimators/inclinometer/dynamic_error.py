@@ -10,25 +10,35 @@ from ...core.block import Context, Setup
 from ...core.errors import InputError
 from ...core.kernels import Call, Mat, Vec
 from ...core.parameters import NonNegative, Positive
-from ..least_squares.rls_kernels import absorb
-from .gyro_aided import GyroAided, follow_gyro
+from ..least_squares.rls_kernels import update_with_row
+from .gyro_aided import GyroAided, integrate_gyro
 
 # The parameters' variances before any data, over the intensity of the unexplained error. In order:
 # the offset of the gyro's angle, its drift, and the weights of the four inertial regressors.
 _PRIOR = np.array([1e4, 0.1, 1.0, 1.0, 1.0, 1.0])
-_MOST_AXES = 100
+_MAX_AXES = 100
 
 
 class DynamicErrorCorrector(GyroAided):
-    """estimate = y − ε, where ε is the swing that inertial forces give the inclinometer y.
+    """estimate = y − ε, where ε is the error that inertial forces cause in the inclinometer y.
 
-    It fits y − ∫rate = offset + drift·t + ε over about `memory` seconds. The regressors for ε are
-    ε'', the angular acceleration, and two derivatives of tilt − y, all low-passed over `smoothing`
-    seconds. `tilt` is the angle by an accelerometer, and may stay open. Angles are in degrees.
-    `rate` has one channel for each angle, or is a three-axis gyro for y = (roll, pitch).
+    Recursive least squares fits y − ∫rate = offset + drift·t + ε. The regressors for ε are ε'', the
+    angular acceleration, and two derivatives of tilt − y.
 
-    `gyro_jitter` is the uncertainty in the timing of the gyro's samples, in seconds. The faster the
-    turn, the more the gyro's angle is in doubt for it, and the less of ε is subtracted.
+    `y` has the measured angles in degrees. `rate` is in degrees a second: a channel for each angle,
+    or a three-axis gyro for y = (roll, pitch). `tilt` has the same angles from an accelerometer,
+    and may stay open. The output `dynamic_error` is ε, and `bias` is the gyro's estimated bias.
+
+    Parameters
+    ----------
+    memory
+        The seconds of data that the fit remembers. About one period of the motion is enough.
+    smoothing
+        The time constant in seconds of the two low-pass stages that each signal passes. `valid` is
+        0 for the first four of these time constants.
+    gyro_jitter
+        The uncertainty in the timing of the gyro's samples, in seconds. It makes the gyro's angle
+        less certain in a fast turn, so less of ε is subtracted then.
     """
 
     optional: ClassVar[Mapping[str, float]] = {"tilt": 0.0, **GyroAided.optional}
@@ -41,13 +51,13 @@ class DynamicErrorCorrector(GyroAided):
     def setup(self, context: Context) -> Setup:
         axes, dt, n = context.inputs["y"], context.dt, len(_PRIOR)
         context.expect("tilt", axes, "one for each angle")
-        if axes > _MOST_AXES:
-            raise InputError(f"y has {axes} channels. Give at most {_MOST_AXES} angles.")
+        if axes > _MAX_AXES:
+            raise InputError(f"y has {axes} channels. Give at most {_MAX_AXES} angles.")
         if self.memory < 2 * dt:
             raise InputError(f"memory = {self.memory:g} s is under two samples. Lengthen it.")
         state = self._gyro_state(context)
         state |= dict.fromkeys(("elapsed", "gap", "wait"), np.zeros(axes))
-        calls: list[Any] = [follow_gyro]
+        calls: list[Any] = [integrate_gyro]
         for axis in range(axes):
             own = {
                 "stages": np.full((3, 3), math.nan),
@@ -66,7 +76,7 @@ class DynamicErrorCorrector(GyroAided):
                 Call(_subtract, axis=axis, power=power),
             ]
         constants = {
-            "pull": -math.expm1(-dt / self.smoothing),
+            "lag_gain": -math.expm1(-dt / self.smoothing),
             "factor": math.exp(-dt / self.memory),
             "prior": _PRIOR * dt,
             "warm_up": float(max(round(4 * self.smoothing / dt), 1)),  # ticks
@@ -76,7 +86,7 @@ class DynamicErrorCorrector(GyroAided):
 
 def _regressors(
     y: Vec, tilt: Vec, enable: Vec, angle: Vec, turning: Vec, stages: Mat, h: Vec, z: Vec,
-    axis: int, pull: float, dt: float,
+    axis: int, lag_gain: float, dt: float,
 ) -> None:  # fmt: skip
     """The row z = h'·θ; z is missing if there is none.
 
@@ -91,9 +101,9 @@ def _regressors(
         stages[2, 0] = tilt[axis] - y[axis]
     for row in range(3):
         for stage in range(1, 3):
-            lagged = stages[row, stage] + pull * (stages[row, stage - 1] - stages[row, stage])
+            lagged = stages[row, stage] + lag_gain * (stages[row, stage - 1] - stages[row, stage])
             stages[row, stage] = stages[row, 0] if math.isnan(lagged) else lagged
-    tau = dt / pull
+    tau = dt / lag_gain
     has_tilt = not math.isnan(stages[2, 0])
     z[0] = stages[0, 2]
     h[0] = 1.0
@@ -127,8 +137,8 @@ def _fit(
     for j in range(2, len(d)):
         Ut[j, 0] += dt * Ut[j, 1]
     for j in range(len(d)):
-        d[j] = min(d[j] / factor, prior[j])  # in a calm it falls back on the prior
-    absorb(z[0], h, theta, Ut, d, f, g)
+        d[j] = min(d[j] / factor, prior[j])  # without motion it returns to the prior
+    update_with_row(z[0], h, theta, Ut, d, f, g)
     angle[axis] += theta[0]
     for stage in range(3):
         stages[0, stage] -= theta[0] + dt * theta[1]
@@ -142,17 +152,21 @@ def _subtract(
     estimate: Vec, dynamic_error: Vec, gyro_jitter: float, factor: float, warm_up: float, axis: int,
 ) -> None:  # fmt: skip
     """Weigh y and the gyro's angle by their variances. `power` is y's, and the weight behind it."""
-    disagreement = y[axis] - angle[axis]
+    difference = y[axis] - angle[axis]
     if not math.isnan(z[0]):
         power[1] = factor * power[1] + 1.0
-        power[0] += (disagreement * disagreement - power[0]) / power[1]
+        power[0] += (difference * difference - power[0]) / power[1]
     if math.isnan(y[axis]):
         if elapsed[axis] >= warm_up:
             estimate[axis] = angle[axis]
         return
-    slip = gyro_jitter * turning[axis]
-    share = power[0] / (power[0] + slip * slip) if slip * slip > 0.0 else 1.0
-    dynamic_error[axis] = share * disagreement if elapsed[axis] >= warm_up else 0.0
+    timing_error = gyro_jitter * turning[axis]
+    share = (
+        power[0] / (power[0] + timing_error * timing_error)
+        if timing_error * timing_error > 0.0
+        else 1.0
+    )
+    dynamic_error[axis] = share * difference if elapsed[axis] >= warm_up else 0.0
     estimate[axis] = y[axis] - dynamic_error[axis]
 
 

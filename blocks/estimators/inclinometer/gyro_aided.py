@@ -11,7 +11,7 @@ from ...core.kernels import Vec
 from ...library.ship import DEGREE
 from ..estimator import Estimator
 
-_LEAST_COSINE = 0.01  # roll has no meaning at a pitch of 90°
+_MIN_COSINE = 0.01  # roll has no meaning at a pitch of 90°
 
 
 class GyroAided(Estimator):
@@ -33,7 +33,7 @@ class GyroAided(Estimator):
         return unknown | {"bias": np.zeros(axes)}
 
 
-def follow_gyro(
+def integrate_gyro(
     y: Vec, rate: Vec, angle: Vec, turning: Vec, previous: Vec, bias: Vec, dt: float
 ) -> None:
     """Carry `angle` on by the trapezoid rule, or without a rate by the change in y.
@@ -62,5 +62,5 @@ def _euler_rate(rate: Vec, angle: Vec, axis: int) -> float:
     pitch = 0.0 if math.isnan(angle[1]) else angle[1] * DEGREE
     if axis == 1:
         return rate[1] * math.cos(roll) - rate[2] * math.sin(roll)
-    slope = math.sin(pitch) / max(math.cos(pitch), _LEAST_COSINE)
+    slope = math.sin(pitch) / max(math.cos(pitch), _MIN_COSINE)
     return rate[0] + slope * (rate[1] * math.sin(roll) + rate[2] * math.cos(roll))

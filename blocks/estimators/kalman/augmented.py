@@ -13,23 +13,54 @@ from ...design.models import sampled_noise
 from ...design.step_input import augmented, observability
 from .filter import KalmanFilter
 from .model_based import ModelBased
-from .supervision import Design, migrate_supervised, supervised
+from .supervision import FilterDesign, migrate_supervised, supervised
 
-# The first uncertainty, in units of the noise: no prior to speak of.
+# The first uncertainty, in units of the noise: so large that it is no prior.
 _DIFFUSE = 1e5
 
 
 class AugmentedKalmanFilter(ModelBased):
-    """The Kalman filter for (x, ū). For a constant ū it gives the maximum-likelihood estimate.
+    """The Kalman filter on a sensor's model, with the measurand ū as a further state: (x, ū).
 
-    `noise` is the standard deviation of each channel's noise. ū wanders as a random walk, by
-    `drift` in its own units per √s. With `jumps`, the filter starts again when the innovations show
-    that ū has jumped, so it is quiet between steps and quick after them. It then also starts
-    again whenever the model is clearly wrong, or `noise` is understated.
+    For a constant ū it gives the maximum-likelihood estimate. Nothing is assumed of the first
+    state.
 
-    Nothing is assumed of the first state. The plain reading stands in, with `valid` at 0, until the
-    filter's estimate is as precise as a reading, or five `std` away from it. After a jump, the last
-    estimate stands in likewise.
+    From the reading `y` it gives ū as `estimate`, with its `std`. `state` and `covariance` are the
+    state estimate and its covariance, row by row. `innovation` is y less its prediction. `valid` is
+    0, and `estimate` is the plain reading, until the filter is as precise as one reading or differs
+    from the reading by five `std`. After a jump the last estimate is held in the same way.
+
+    Parameters
+    ----------
+    sensor
+        The linear model from the measurand to the reading: a Thermometer, Scale, StateSpace or
+        TransferFunction, a python-control or scipy system, or a block with a method `model()`.
+    operating_point
+        The load in kg at which a Scale is linearised. None for any other sensor.
+    noise
+        The standard deviation of each channel's noise, in the reading's units.
+    drift
+        How fast ū changes as a random walk, in its own units per √s. More is quicker and noisier,
+        and 0 is a constant.
+    jumps
+        Whether the filter starts again when the innovations show that ū has jumped, so that it is
+        quiet between steps and quick after them. A wrong model or an understated `noise` also makes
+        it start again.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from measureloop.blocks import AugmentedKalmanFilter, Input, Scope, Thermometer
+    >>> from measureloop.diagrams import Diagram
+    >>> from measureloop.runner import run
+    >>> y = 80 - 60 * np.exp(-0.1 * np.arange(10) / 2.0)  # a thermometer put in a bath at 80
+    >>> d = Diagram(dt=0.1)
+    >>> block = AugmentedKalmanFilter(Thermometer(2.0), noise=0.01)
+    >>> _ = d.add("estimator", block, d.add("y", Input()))
+    >>> _ = d.add("scope", Scope(), estimate="estimator")
+    >>> estimate = run(d, inputs={"y": y})["estimate"]
+    >>> print(y[-1].round(), estimate[-1].round())
+    42.0 80.0
     """
 
     outputs: ClassVar[tuple[str, ...]] = KalmanFilter.outputs
@@ -41,9 +72,9 @@ class AugmentedKalmanFilter(ModelBased):
 
     def check_parameters(self) -> None:
         super().check_parameters()
-        self._spreads()
+        self._noise_and_drift()
 
-    def _spreads(self) -> tuple[Vec, Vec]:
+    def _noise_and_drift(self) -> tuple[Vec, Vec]:
         p, m = self.model().matrices().D.shape
         noise, drift = as_vector(self.noise, p, "noise"), as_vector(self.drift, m, "drift")
         if not (noise.min() > 1e-100 and drift.min() >= 0 and max(*noise, *drift) < 1e100):
@@ -59,18 +90,21 @@ class AugmentedKalmanFilter(ModelBased):
         return {"estimate": m, "std": m, "state": size, "innovation": p, "covariance": size**2}
 
     def setup(self, context: Context) -> Setup:
-        (noise, drift), (state, G), model = self._spreads(), self.rest(), self.model()
+        noise, drift = self._noise_and_drift()
+        (state, G), model = self.rest(), self.model()
         A, C = augmented(self.sampled(context.dt), continuous=False)
         intensity = np.diag(np.append(np.zeros(len(state)), drift**2))
         Q = intensity * context.dt
         if model.continuous:
             Q = sampled_noise(augmented(model.matrices(), True)[0], intensity, context.dt)
-        good_enough = np.linalg.norm(np.linalg.pinv(G / noise[:, None]), axis=1)
+        max_std = np.linalg.norm(np.linalg.pinv(G / noise[:, None]), axis=1)
         if drift.any():
-            lasting = _lasting_std(A, C, Q, np.diag(noise**2))[len(state) :]
-            good_enough = np.maximum(good_enough, 2 * lasting)
-        spread = _DIFFUSE * _resolution(A, C / noise[:, None])
-        design = Design(C, noise, Q, spread, np.vstack([state, np.eye(len(drift))]), good_enough)
+            steady = _steady_state_std(A, C, Q, np.diag(noise**2))[len(state) :]
+            max_std = np.maximum(max_std, 2 * steady)
+        initial_std = _DIFFUSE * _resolution(A, C / noise[:, None])
+        design = FilterDesign(
+            C, noise, Q, initial_std, np.vstack([state, np.eye(len(drift))]), max_std
+        )
         model_step = Setup(constants={"A": A}, update=[self.update])
         return supervised(design, model_step, context, self.jumps)
 
@@ -92,7 +126,7 @@ def _resolution(A: Mat, C: Mat) -> Vec:
     return np.divide(1.0, effect, out=np.zeros(len(A)), where=effect > 0)
 
 
-def _lasting_std(A: Mat, C: Mat, Q: Mat, R: Mat) -> Vec:
+def _steady_state_std(A: Mat, C: Mat, Q: Mat, R: Mat) -> Vec:
     """The standard deviation of each state that the filter tends to."""
     from scipy.linalg import solve_discrete_are
 

@@ -17,16 +17,29 @@ _LONGEST_BRIDGE = 1000
 
 
 class InverseCompensator(ModelBased):
-    """estimate = L·H⁻¹·y, delayed just enough to be causal. H is the sampled sensor.
+    """estimate = L·H⁻¹·y: the inverse of the sampled sensor H, delayed just enough to be causal.
 
-    L is a low-pass of one lag with the time constant `smoothing` for each pole in excess of the
-    inverted zeros: the sensor's slow dynamics are traded for L's, and noise grows in return.
-    A zero on or outside the unit circle has no stable inverse: `unstable_zeros` refuses it, ignores
-    it, or reflects it into the circle. Sampling also makes zeros near −1, whose inverse rings at
-    half the sampling rate; they are inverted only with ringing_zeros="invert".
+    L is a low-pass with one lag for each pole in excess of the inverted zeros. The sensor's slow
+    dynamics are replaced by those of L, at the price of more noise.
 
-    It takes the sensor to be at rest at the first sample, and bridges a gap by a straight line.
-    Several sensors of one measurand are compensated one by one, and averaged.
+    It takes the sensor to be at rest at the first sample of `y`, and bridges a gap by a straight
+    line. Several sensors of one measurand are compensated one by one, and averaged.
+
+    Parameters
+    ----------
+    sensor
+        The linear model from the measurand to the reading: a Thermometer, Scale, StateSpace or
+        TransferFunction, a python-control or scipy system, or a block with a method `model()`.
+    operating_point
+        The load in kg at which a Scale is linearised. None for any other sensor.
+    smoothing
+        The time constant of each lag of L, in seconds. 0 is the fastest and the noisiest.
+    unstable_zeros
+        What to do with a zero on or outside the unit circle, which has no stable inverse: "refuse"
+        the model, "ignore" the zero, or "reflect" it into the circle.
+    ringing_zeros
+        Whether to "ignore" or "invert" the zeros in the left half of the unit circle. Sampling
+        makes such zeros, and their inverse rings at half the sampling rate.
     """
 
     smoothing: NonNegative = 0.0
@@ -43,7 +56,18 @@ class InverseCompensator(ModelBased):
             )
 
     def sections(self, dt: float) -> list[Mat]:
-        """Each channel's filter from y / G to the estimate, as scipy's second-order sections."""
+        """Each channel's filter, from its reading over its static gain to the estimate.
+
+        Parameters
+        ----------
+        dt
+            The sampling period in seconds.
+
+        Returns
+        -------
+        list of ndarray
+            For each channel, second-order sections as `scipy.signal.sosfilt` takes them.
+        """
         model, filters = self.sampled(dt), []
         for channel in range(len(model.C)):
             poles, zeros = poles_and_zeros(model, channel)

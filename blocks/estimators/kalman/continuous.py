@@ -14,11 +14,27 @@ from .model_based import ModelBased
 
 
 class ContinuousKalmanFilter(ModelBased):
-    """x̄' = (Ā − K·C̄)·x̄ + K·y for x̄ = (x, ū), with K from the continuous Riccati equation.
+    """x̄' = (Ā − K·C̄)·x̄ + K·y: the steady-state Kalman filter in continuous time.
 
-    ū' and the noise on y are white, with the intensities `drift_intensity` (the paper's Vη) and
-    `noise_intensity` (Vv). It is integrated exactly for a y that runs straight from sample to
-    sample, and starts at rest at the first reading. A missing sample is replaced by its prediction.
+    x̄ = (x, ū) is the sensor's state and the measurand, and K comes from the continuous Riccati
+    equation. This is the design of Baraharska, Slavov and Markovsky.
+
+    `estimate` is ū. The filter starts at rest at the first reading `y`, and is integrated exactly
+    for a y that runs straight from sample to sample. A missing sample is replaced by its
+    prediction.
+
+    Parameters
+    ----------
+    sensor
+        The continuous linear model from the measurand to the reading: a Thermometer, Scale,
+        StateSpace or TransferFunction, a python-control or scipy system, or a block with a method
+        `model()`.
+    operating_point
+        The load in kg at which a Scale is linearised. None for any other sensor.
+    drift_intensity
+        The intensity of ū' as white noise, the paper's Vη. More is quicker and noisier.
+    noise_intensity
+        The intensity of the white noise on y, the paper's Vv.
     """
 
     drift_intensity: Matrix = 10.0
@@ -31,7 +47,14 @@ class ContinuousKalmanFilter(ModelBased):
         self.gain()
 
     def gain(self) -> Mat:
-        """K, with a row for each state of the sensor and then for each measurand."""
+        """The Kalman gain K.
+
+        Returns
+        -------
+        ndarray
+            A row for each state of the sensor and then for each measurand, and a column for each
+            channel of y.
+        """
         model = self.model().matrices()
         p, m = model.D.shape
         drift = as_covariance(self.drift_intensity, m, "drift_intensity")
@@ -46,7 +69,7 @@ class ContinuousKalmanFilter(ModelBased):
         transition, B_before, B_now = first_order_hold(A - K @ C, K, context.dt)
         constants = {
             "A": transition, "B_before": B_before, "B_now": B_now, "C": C,
-            "coast": first_order_hold(A, K, context.dt)[0],
+            "A_open": first_order_hold(A, K, context.dt)[0],
             "rest": np.vstack([rest.state, np.eye(rest.gain.shape[1])]),
         }  # fmt: skip
         state = {"x": np.zeros(len(A)), "before": np.zeros(len(C))}
@@ -57,7 +80,8 @@ class ContinuousKalmanFilter(ModelBased):
     @kernel
     def output(
         y: Vec, enable: Vec, reading: Vec, readable: Vec, x: Vec, prior: Vec, before: Vec, now: Vec,
-        A: Mat, B_before: Mat, B_now: Mat, C: Mat, coast: Mat, rest: Mat, estimate: Vec, valid: Vec,
+        A: Mat, B_before: Mat, B_now: Mat, C: Mat, A_open: Mat, rest: Mat,
+        estimate: Vec, valid: Vec,
     ) -> None:  # fmt: skip
         is_first = valid[0] == 0.0
         if is_first and not (enable[0] > 0.0 and readable[0] > 0.0):
@@ -66,7 +90,7 @@ class ContinuousKalmanFilter(ModelBased):
         valid[0] = 1.0
         copy(x, prior)
         for i in range(len(x)):
-            x[i] = row_times(rest, i, reading) if is_first else row_times(coast, i, prior)
+            x[i] = row_times(rest, i, reading) if is_first else row_times(A_open, i, prior)
         present = False
         for c in range(len(y)):
             now[c] = row_times(C, c, x)

@@ -14,12 +14,25 @@ from .model_based import ModelBased
 
 
 class DeadbeatObserver(ModelBased):
-    """Observes (x, ū) with all poles at 0: on exact data, ū is exact after n + m samples.
+    """The observer of a sensor's state and its measurand ū that has all its poles at 0.
 
-    Such an observer is a weighted sum of its last samples, and is computed as one. It amplifies
-    noise greatly. A longer `window` fits that many samples by least squares instead, which is as
-    exact, later, and much quieter. After a gap the estimate holds until the window is whole
-    again; if that takes more than three windows, it falls back to the plain reading.
+    With n states and m measurands, ū is exact after n + m samples of exact data. Such an observer
+    is a weighted sum of its last samples, and is computed as one. It amplifies noise greatly.
+
+    `estimate` is ū, and `valid` is 1 once a window of `y` is complete. After a gap the estimate is
+    held until the window is complete again. If that takes more than three windows, it falls back to
+    the plain reading.
+
+    Parameters
+    ----------
+    sensor
+        The linear model from the measurand to the reading: a Thermometer, Scale, StateSpace or
+        TransferFunction, a python-control or scipy system, or a block with a method `model()`.
+    operating_point
+        The load in kg at which a Scale is linearised. None for any other sensor.
+    window
+        How many samples are fitted, by least squares. A longer window is later and much quieter.
+        None takes the fewest that determine ū.
     """
 
     window: Annotated[int, Field(ge=1, le=100_000)] | None = None

@@ -19,16 +19,34 @@ from .kernels import joseph, kalman_gain, standard_deviation
 
 
 class ExtendedKalmanFilter(Estimator):
-    """Tracks x(k+1) = f(t, x, u) + w from y = h(t, x, u) + v, and estimates Cz·x (by default x).
+    """The extended Kalman filter for x(k+1) = f(t, x, u) + w and y = h(t, x, u) + v.
 
-    Give f as `derivative` (continuous, integrated as in ODE) or as `transition` (the next state),
-    and h as `measurement` or as a matrix C. A function is written as for ODE: a kernel
-    (t, x, u, p, out), which is compiled and exported, or plain Python (t, x, u). The Jacobians are
-    found by central differences. To save the block, subclass it with the functions as defaults.
+    Write f and h as for ODE: as a kernel (t, x, u, p, out), which is compiled and exported, or as
+    plain Python (t, x, u). The Jacobians are found by central differences. To save the block,
+    subclass it with the functions as defaults.
 
-    Q and R are per-sample covariances, and x0 and P0 describe x(0). After each correction the state
-    is kept between `lower` and `upper`. u may stay open, and passes straight through only if h
-    uses it.
+    The input `u` may stay open, and passes straight through only if h uses it. `estimate` is Cz·x,
+    with its `std`. `state` and `covariance` are the state estimate and its covariance, row by row.
+    `innovation` is y less its prediction.
+
+    Parameters
+    ----------
+    derivative, transition
+        Give one: the derivative of the state, or the next state.
+    measurement, C
+        Give one: the function h, or the matrix for y = C·x.
+    x0, P0
+        The mean and the covariance of x(0).
+    Q, R
+        The covariances of w and v per sample. A number is a multiple of I, and a list a diagonal.
+    Cz
+        The matrix from the state to `estimate`. None gives the whole state.
+    parameters
+        The vector that a kernel gets as p.
+    substeps
+        Runge-Kutta steps per sample, for `derivative`.
+    lower, upper
+        Limits of the state, applied after each correction. None is no limit.
     """
 
     optional: ClassVar[Mapping[str, float]] = {"u": 0.0, **Estimator.optional}
@@ -84,27 +102,29 @@ class ExtendedKalmanFilter(Estimator):
             "Q": as_covariance(self.Q, n, "Q"), "R": as_covariance(self.R, p, "R"),
             "Cz": self._readout(), "model_parameters": np.array(self.parameters, ndmin=1),
         }  # fmt: skip
-        work: dict[str, Any] = dict.fromkeys(("moved", "slope", "probe", "mean", "x_beside"), n)
+        work: dict[str, Any] = dict.fromkeys(("perturbed", "slope", "probe", "mean", "x_below"), n)
         if self.C is None:
-            work |= {"C": (p, n), "y_beside": p}
+            work |= {"C": (p, n), "y_below": p}
         else:
             constants["C"] = as_matrix(self.C, None, n, "C")
             context.expect("y", len(constants["C"]), "the rows of C")
         state = {"x": x0, "P": as_covariance(self.P0, n, "P0"), "held": np.zeros(m)}
-        return _around(Setup(state, constants, work, self._measure(x0, m, p), [self._advance()]))
+        return _filter_around(
+            Setup(state, constants, work, self._measure(x0, m, p), [self._advance()])
+        )
 
     def _measure(self, x0: Vec, m: int, p: int) -> list[Call]:
         if self.measurement is None:
             return [Call(linear_prediction)]
         h, call = as_kernel(self.measurement, "measurement")
-        measure = call(linearised(direct(h)), value="predicted", beside="y_beside", J="C")
+        measure = call(linearised(direct(h)), value="predicted", value_below="y_below", J="C")
         return [Call(keep_present), measure] if self._uses_input(h, x0, m, p) else [measure]
 
     def _advance(self) -> Call:
         function: Any = self.derivative or self.transition
         f, call = as_kernel(function, "the model")
         step = linearised(integrated(f) if self.derivative else direct(f))
-        return call(step, x="state", P="covariance", value="x", beside="x_beside", J="A")
+        return call(step, x="state", P="covariance", value="x", value_below="x_below", J="A")
 
     def _uses_input(self, h: Function, x0: Vec, m: int, p: int) -> bool:
         """Whether h changes with u: NaN shows any arithmetic on it, and ±1e9 any branch."""
@@ -123,7 +143,7 @@ class ExtendedKalmanFilter(Estimator):
         return bool((found != found[0]).any())
 
 
-def _around(model: Setup) -> Setup:
+def _filter_around(model: Setup) -> Setup:
     """The filter around a model that has x, P, held, Q, R, Cz, lower and upper.
 
     The model's output kernels set `predicted` and C from x, and its update sets x and A from

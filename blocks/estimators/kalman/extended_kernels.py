@@ -25,14 +25,14 @@ def direct(function: Function) -> Function:
 def integrated(derivative: Function) -> Function:
     integrate = runge_kutta(derivative)
 
-    def carry(
+    def propagate(
         t: float, dt: float, substeps: int, x: Vec, u: Vec, p: Vec, out: Vec,
         slope: Vec, probe: Vec, mean: Vec,
     ) -> None:  # fmt: skip
         copy(x, out)
         integrate(t, dt, substeps, out, u, p, slope, probe, mean)
 
-    return carry
+    return propagate
 
 
 def linearised(model: Function) -> Function:
@@ -40,20 +40,22 @@ def linearised(model: Function) -> Function:
 
     def linearise(
         t: float, dt: float, substeps: int, x: Vec, P: Mat, held: Vec, model_parameters: Vec,
-        value: Vec, J: Mat, moved: Vec, beside: Vec, slope: Vec, probe: Vec, mean: Vec,
+        value: Vec, J: Mat, perturbed: Vec, value_below: Vec, slope: Vec, probe: Vec, mean: Vec,
     ) -> None:  # fmt: skip
         step = EPSILON ** (1.0 / 3.0)  # at which a central difference is most accurate
-        copy(x, moved)
+        copy(x, perturbed)
         for j in range(len(x)):
             # A state near zero takes its scale from its uncertainty, so units do not matter.
             h = step * max(abs(x[j]), math.sqrt(abs(P[j, j])), 1e-30)
-            moved[j] = x[j] + h
-            model(t, dt, substeps, moved, held, model_parameters, value, slope, probe, mean)
-            moved[j] = x[j] - h
-            model(t, dt, substeps, moved, held, model_parameters, beside, slope, probe, mean)
-            moved[j] = x[j]
+            perturbed[j] = x[j] + h
+            model(t, dt, substeps, perturbed, held, model_parameters, value, slope, probe, mean)
+            perturbed[j] = x[j] - h
+            model(
+                t, dt, substeps, perturbed, held, model_parameters, value_below, slope, probe, mean
+            )
+            perturbed[j] = x[j]
             for i in range(len(value)):
-                J[i, j] = (value[i] - beside[i]) / ((x[j] + h) - (x[j] - h))
+                J[i, j] = (value[i] - value_below[i]) / ((x[j] + h) - (x[j] - h))
         model(t, dt, substeps, x, held, model_parameters, value, slope, probe, mean)
 
     return linearise

@@ -25,16 +25,52 @@ from .kernels import (
 
 
 class KalmanFilter(Estimator):
-    """Tracks x(k+1) = A·x + B·u + w from y = C·x + D·u + v, and estimates Cz·x + Dz·u.
+    """The Kalman filter for x(k+1) = A·x + B·u + w and y = C·x + D·u + v.
 
-    Without Cz, the estimate is y freed of its noise. Without B, there is no input u. Q, R and S
-    are the per-sample covariances E[ww'], E[vv'] and E[wv']; a number stands for a multiple of I.
-    `continuous` describes A and B only: for continuous noise give the intensities Qc and Rc
-    instead. x0 and P0 describe x(0).
+    The input `u` exists only if the model uses it. A missing channel of `y` is left out, and the
+    others still update. `estimate` is Cz·x + Dz·u, with its `std`. `state` and `covariance` are the
+    state estimate and its covariance, row by row. `innovation` is y less its prediction.
 
-    The "filter" form gives x(k|k). The "predictor" form gives x(k|k−1), and passes y straight
-    through only to `innovation`. A missing channel is left out and the others still update; with
-    `steady_state` they keep their fixed gains, and `std` does not grow over the gap.
+    Parameters
+    ----------
+    A, B, C, D
+        The model. A and C are required. B and D are zero if None.
+    Q, R
+        The covariances E[ww'] and E[vv'] per sample. A number is a multiple of I, and a list a
+        diagonal.
+    S
+        The cross-covariance E[wv'] per sample. None is zero.
+    Qc, Rc
+        The intensities of continuous noise, in the place of Q and of R. Qc needs `continuous`.
+    Cz, Dz
+        What is estimated. Without Cz it is y freed of its noise, C·x + D·u.
+    x0, P0
+        The mean and the covariance of x(0).
+    continuous
+        Whether A and B are in continuous time. It says nothing of the noise.
+    sample_time
+        The period in seconds of a discrete model, which must be the block's. None takes any.
+    steady_state
+        Whether to use the fixed gains of the Riccati equation, which cost less per tick. `std` then
+        does not grow over a gap.
+    form
+        "filter" gives x(k|k). "predictor" gives x(k|k−1), so that only `innovation` depends on the
+        present y.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from measureloop.blocks import Input, KalmanFilter, Scope
+    >>> from measureloop.diagrams import Diagram
+    >>> from measureloop.runner import run
+    >>> y = 0.5 * np.arange(50)  # positions, from which it finds the velocity
+    >>> d = Diagram(dt=1.0)
+    >>> block = KalmanFilter([[1, 1], [0, 1]], C=[1, 0], Q=1e-6, R=0.01, Cz=[0, 1])
+    >>> _ = d.add("estimator", block, d.add("y", Input()))
+    >>> _ = d.add("scope", Scope(), estimate="estimator")
+    >>> estimate = run(d, inputs={"y": y})["estimate"]
+    >>> print(estimate[-1].round(2))
+    0.5
     """
 
     inputs: ClassVar[tuple[str, ...]] = ("y", "u")
@@ -63,7 +99,20 @@ class KalmanFilter(Estimator):
 
     @classmethod
     def from_control(cls, system: Any, **parameters: Any) -> Self:
-        """For a python-control or scipy system. Give Q and R with it."""
+        """Make the filter for a python-control or scipy system.
+
+        Parameters
+        ----------
+        system
+            The model, continuous or discrete.
+        **parameters
+            The other parameters of the block. Q and R, or Qc and Rc, are required.
+
+        Returns
+        -------
+        KalmanFilter
+            A filter with the matrices and the timing of the system.
+        """
         return cls(**(parameters_of(system) | parameters))
 
     def check_parameters(self) -> None:
@@ -144,8 +193,8 @@ class KalmanFilter(Estimator):
             output.insert(0, Call(kalman_gain))
             update.append(Call(joseph, into="P"))
             if "std" in context.wanted or "covariance" in context.wanted:
-                still = {"A": np.eye(n), "Q": np.zeros((n, n)), "St": np.zeros((p, n))}
-                output.append(Call(joseph, Lt="Kt", into="covariance", **still))
+                no_step = {"A": np.eye(n), "Q": np.zeros((n, n)), "St": np.zeros((p, n))}
+                output.append(Call(joseph, Lt="Kt", into="covariance", **no_step))
                 output.append(Call(standard_deviation))
         return output, update
 

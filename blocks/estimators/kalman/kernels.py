@@ -52,10 +52,10 @@ def kalman_correct(
     keep_present(u, held)
     copy(x, prior)
     for c in range(len(y)):
-        surprise = y[c] - (row_times(C, c, x) + row_times(D, c, held))
-        innovation[c] = surprise
+        error = y[c] - (row_times(C, c, x) + row_times(D, c, held))
+        innovation[c] = error
         if enable[0] > 0.0 and not math.isnan(y[c]):
-            e[c] = surprise
+            e[c] = error
             seen[0] = 1.0
         else:
             e[c] = 0.0

@@ -76,14 +76,40 @@ class ModelBased(Estimator):
     operating_point: float | None = Field(default=None, kw_only=True)
 
     def model(self) -> StateSpace:
+        """The sensor's linear model.
+
+        Returns
+        -------
+        StateSpace
+            From the measurand to the reading. For a Scale, at `operating_point`.
+        """
         with located("sensor"):
             return linear_model(self.sensor, self.operating_point)
 
     def rest(self) -> SteadyState:
+        """The sensor's steady state under a constant measurand.
+
+        Returns
+        -------
+        SteadyState
+            The matrices `state` and `gain`: the state and the reading per unit of measurand.
+        """
         model = self.model()
         return steady_state_of(model.matrices(), model.continuous)
 
     def sampled(self, dt: float) -> Matrices:
+        """The sensor's model in discrete time, with the measurand held between samples.
+
+        Parameters
+        ----------
+        dt
+            The sampling period in seconds.
+
+        Returns
+        -------
+        Matrices
+            A, B, C and D.
+        """
         model = self.model()
         return at_period(model.matrices(), model.continuous, model.sample_time, dt)
 

@@ -1,7 +1,7 @@
 """A Kalman filter on (x, ū), with what it needs to be safe in a loop.
 
 It starts from the first reading, starts again when the measurand jumps, and gives a fallback until
-it knows better.
+its own estimate is precise enough.
 """
 
 import math
@@ -11,6 +11,7 @@ import numpy as np
 
 from ...core.block import Context, Setup
 from ...core.kernels import Function, Mat, Vec, copy, row_times
+from ..estimator import renamed
 from ..factored_covariance import (
     bierman_update_dividing,
     covariance_entry,
@@ -23,47 +24,49 @@ from ..naive import with_reading
 # A two-sided CUSUM of the innovations, in standard deviations. With a right model and Gaussian
 # noise it gives a false alarm about once in 10⁸ samples.
 _SLACK = 1.0
-_ALARM = 9.0
-_SURE = 5.0
+_THRESHOLD = 9.0
+_SIGNIFICANT = 5.0
 
 
-class Design(NamedTuple):
+class FilterDesign(NamedTuple):
     """The numbers of a filter whose last states are ū."""
 
     C: Mat
-    noise: Vec  # standard deviations, as is `spread`
+    noise: Vec  # standard deviations, as is `initial_std`
     Q: Mat
-    spread: Vec  # of each state at the start
+    initial_std: Vec  # of each state at the start
     rest: Mat  # from ū to the whole state at rest
-    good_enough: Vec  # the estimate is trusted once its `std` is this small
+    max_std: Vec  # the estimate is trusted once its `std` is this small
 
 
-def supervised(design: Design, model: Setup, context: Context, jumps: bool) -> Setup:
+def supervised(design: FilterDesign, model: Setup, context: Context, jumps: bool) -> Setup:
     """`model` has A. Its update sets x from `state`, and its output may amend the correction."""
     (p, n), m = design.C.shape, design.rest.shape[1]
     state = {
-        **dict.fromkeys(("started", "trusted", "alarm", "has_known", "age"), 0),
+        **dict.fromkeys(("started", "trusted", "alarm", "has_estimate", "age"), 0),
         **dict.fromkeys(("fallback", "last_std"), np.zeros(m)),
-        "x": np.zeros(n), "d": design.spread**2, "sums": np.zeros((p, 2)),
+        "x": np.zeros(n), "d": design.initial_std**2, "cusum": np.zeros((p, 2)),
         **dict.fromkeys(("Ut", "covariance"), np.zeros((n, n))),
     }  # fmt: skip
     constants = {
         "C": design.C, "variances": design.noise**2, "root_Q": _root(design.Q),
-        "d0": design.spread**2, "rest": design.rest, "good_enough": design.good_enough,
+        "d0": design.initial_std**2, "rest": design.rest, "max_std": design.max_std,
     }  # fmt: skip
-    work = dict.fromkeys("hfg", n) | {"surprise": p, "W": (n, 2 * n), "weights": 2 * n}
-    checks: list[Function] = [watch] * jumps + [full_covariance] * ("covariance" in context.wanted)
+    work = dict.fromkeys("hfg", n) | {"normalised_innovation": p, "W": (n, 2 * n), "weights": 2 * n}
+    checks: list[Function] = [detect_jump] if jumps else []
+    if "covariance" in context.wanted:
+        checks.append(full_covariance)
     setup = Setup(
         {**model.state, **state},
         {**model.constants, **constants},
         {**model.work, **work},
         [
-            start,
+            initialise,
             correct,
             *(model.output or ()),
             read_measurand,
             *checks,
-            fall_back_until_sure,
+            select_estimate,
         ],
         [*(model.update or ()), thornton_update],
     )
@@ -71,10 +74,10 @@ def supervised(design: Design, model: Setup, context: Context, jumps: bool) -> S
 
 
 def migrate_supervised(saved: dict[str, Any]) -> dict[str, Any]:
-    """Older checkpoints hold U with its diagonal in the place of Ut, and `covariance` as a row."""
+    """Older checkpoints hold U with its diagonal, `covariance` as a row, and two other names."""
     if "U" not in saved:
         return saved
-    state = dict(saved)
+    state = renamed(saved, {"has_known": "has_estimate", "sums": "cusum"})
     U = state.pop("U")
     return state | {"Ut": np.tril(U.T, -1), "covariance": state["covariance"].reshape(U.shape)}
 
@@ -87,15 +90,15 @@ def _root(Q: Mat) -> Mat:
     return size[:, None] * vectors * np.sqrt(np.maximum(values, 0.0))
 
 
-def start(
+def initialise(
     enable: Vec, reading: Vec, readable: Vec, rest: Mat, d0: Vec,
-    started: Vec, alarm: Vec, trusted: Vec, has_known: Vec, age: Vec, x: Vec, Ut: Mat, d: Vec,
+    started: Vec, alarm: Vec, trusted: Vec, has_estimate: Vec, age: Vec, x: Vec, Ut: Mat, d: Vec,
 ) -> None:  # fmt: skip
     if started[0] == 0.0:
         for i in range(len(x)):
             x[i] = row_times(rest, i, reading)
     if alarm[0] > 0.0 and trusted[0] == 0.0:
-        has_known[0] = 0.0  # it found nothing between two alarms, so its last estimate is stale
+        has_estimate[0] = 0.0  # no estimate was valid between two alarms, so the last is stale
     if started[0] == 0.0 or alarm[0] > 0.0:
         copy(d0, d)
         for j in range(len(x)):
@@ -111,20 +114,20 @@ def start(
 
 def correct(
     y: Vec, enable: Vec, x: Vec, Ut: Mat, d: Vec, C: Mat, variances: Vec, h: Vec, f: Vec, g: Vec,
-    state: Vec, innovation: Vec, surprise: Vec,
+    state: Vec, innovation: Vec, normalised_innovation: Vec,
 ) -> None:  # fmt: skip
     """state = x + K·(y − C·x), a channel at a time."""
     copy(x, state)
     for c in range(len(y)):
         innovation[c] = y[c] - row_times(C, c, x)
-        surprise[c] = math.nan
+        normalised_innovation[c] = math.nan
         if enable[0] > 0.0 and not math.isnan(y[c]):
             for j in range(len(x)):
                 h[j] = C[c, j]
             project(h, Ut, f)
             e = y[c] - row_times(C, c, state)
             variance = bierman_update_dividing(e, variances[c], state, Ut, d, f, g)
-            surprise[c] = e / math.sqrt(variance)
+            normalised_innovation[c] = e / math.sqrt(variance)
 
 
 def read_measurand(state: Vec, Ut: Mat, d: Vec, estimate: Vec, std: Vec) -> None:
@@ -134,40 +137,40 @@ def read_measurand(state: Vec, Ut: Mat, d: Vec, estimate: Vec, std: Vec) -> None
         std[i] = math.sqrt(covariance_entry(Ut, d, first + i, first + i))
 
 
-def watch(surprise: Vec, age: Vec, x: Vec, sums: Mat, alarm: Vec) -> None:
-    """Raise the alarm when the innovations lean one way for longer than noise does."""
+def detect_jump(normalised_innovation: Vec, age: Vec, x: Vec, cusum: Mat, alarm: Vec) -> None:
+    """Raise the alarm when the innovations keep one sign for longer than noise does."""
     if age[0] <= len(x):
-        return  # until the samples fix the state, d0 stands for no knowledge, and nothing surprises
-    for c in range(len(surprise)):
-        if not math.isnan(surprise[c]):
-            sums[c, 0] = max(sums[c, 0] + surprise[c] - _SLACK, 0.0)
-            sums[c, 1] = max(sums[c, 1] - surprise[c] - _SLACK, 0.0)
-            if max(sums[c, 0], sums[c, 1]) > _ALARM:
+        return  # until the samples fix the state, the innovations reflect d0 and not the noise
+    for c in range(len(normalised_innovation)):
+        if not math.isnan(normalised_innovation[c]):
+            cusum[c, 0] = max(cusum[c, 0] + normalised_innovation[c] - _SLACK, 0.0)
+            cusum[c, 1] = max(cusum[c, 1] - normalised_innovation[c] - _SLACK, 0.0)
+            if max(cusum[c, 0], cusum[c, 1]) > _THRESHOLD:
                 alarm[0] = 1.0
-                sums[c, 0] = 0.0
-                sums[c, 1] = 0.0
+                cusum[c, 0] = 0.0
+                cusum[c, 1] = 0.0
 
 
-def fall_back_until_sure(
-    reading: Vec, std: Vec, good_enough: Vec, started: Vec, alarm: Vec, trusted: Vec,
-    fallback: Vec, has_known: Vec, last_std: Vec, estimate: Vec, valid: Vec,
+def select_estimate(
+    reading: Vec, std: Vec, max_std: Vec, started: Vec, alarm: Vec, trusted: Vec,
+    fallback: Vec, has_estimate: Vec, last_std: Vec, estimate: Vec, valid: Vec,
 ) -> None:  # fmt: skip
-    """After an alarm the last estimate stands in, since a ringing reading may be far worse."""
-    if has_known[0] == 0.0:
+    """After an alarm the last estimate is held, since a ringing reading may be far worse."""
+    if has_estimate[0] == 0.0:
         copy(reading, fallback)
     for i in range(len(estimate)):
-        # A nonlinear filter can lose its footing, and then its std leaps.
-        if std[i] > max(good_enough[i], 2.0 * last_std[i]):
+        # A nonlinear filter can diverge, and then its std jumps.
+        if std[i] > max(max_std[i], 2.0 * last_std[i]):
             trusted[0] = 0.0
         last_std[i] = std[i]
     if trusted[0] == 0.0:
         trusted[0] = started[0]
         for i in range(len(estimate)):
-            if std[i] > good_enough[i] and _SURE * std[i] > abs(estimate[i] - fallback[i]):
+            if std[i] > max_std[i] and _SIGNIFICANT * std[i] > abs(estimate[i] - fallback[i]):
                 trusted[0] = 0.0
     valid[0] = 0.0 if alarm[0] > 0.0 else trusted[0]
     if valid[0] > 0.0:
         copy(estimate, fallback)
-        has_known[0] = 1.0
+        has_estimate[0] = 1.0
     else:
         copy(fallback, estimate)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -11,22 +11,60 @@ from ...core.block import Context, Setup
 from ...core.kernels import Call, Vec
 from ...core.parameters import Matrix, Samples, Vector
 from ...design.data_driven import MAX_ORDER, channel_weights, static_gain
-from ..estimator import Estimator
+from ..estimator import Estimator, renamed
 from ..naive import with_reading
-from .recursion import Forgetting, Recursion, extended
+from .recursion import OLD_STATE_NAMES, Forgetting, Recursion, extended
 from .rls_kernels import count_rows
 
 
 class ModelFree(Estimator):
-    """Finds ū in y(k) = gain·ū − a₁·Δy(k) − … − aₙ·Δy(k−n+1), where n is the `order`.
+    """Finds ū in y(k) = gain·ū − a₁·Δy(k) − … − aₙ·Δy(k−n+1) by recursive least squares.
 
-    It needs no model, only the settled reading per unit of measurand, and a measurand that moves
-    in steps. For several sensors `gain` has a row for each, and `noise_std` weighs them.
-    `forgetting`, `memory`, `drift` and `P0` are as in RLS, and `theta` is (ū, a₁, …, aₙ).
+    A stable linear sensor obeys this equation while its measurand ū is constant. So the block needs
+    no model but the static gain, and a measurand that moves in steps.
 
-    "constant-trace" is the algorithm of Baraharska, Slavov and Markovsky as published: it starts
-    from θ = 0 and P0 = n·I, and is valid from its first update, after n samples. It depends on the
-    units, and stalls on data without noise. The default, "adaptive", does neither.
+    From the reading `y` it gives ū as `estimate`. `theta` is θ = (ū, a₁, …, aₙ), and `error` is y
+    less its prediction. `trace` is the trace of θ's covariance P, and `factor` the forgetting
+    factor in use. Until there are as many equations as unknowns, `valid` is 0 and `estimate` is the
+    plain reading.
+
+    Parameters
+    ----------
+    order
+        The number n of differences. Under noise, choose it well above the sensor's order.
+    gain
+        The static gain: the settled reading per unit of measurand. For several sensors or
+        measurands, a matrix with a row for each sensor and a column for each measurand.
+    forgetting
+        A factor or a rule, as in RLS. "constant-trace" is the algorithm of Baraharska, Slavov and
+        Markovsky as published: it starts from θ = 0, and is valid from its first update, after n
+        samples. It depends on the units, and stalls on data without noise. "adaptive" does neither.
+    memory
+        In samples: the length of a "window", or the usual memory of "adaptive", where None is 20
+        for each parameter.
+    drift
+        For "drift": the covariance of θ's change per sample, over the noise variance.
+    P0
+        The first covariance of θ, over the noise variance. None assumes nothing of θ, except that
+        "constant-trace" takes order·I.
+    noise_std
+        The standard deviation of each sensor's noise. Only the ratios matter: they weigh the
+        sensors against each other.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from measureloop.blocks import Input, ModelFree, Scope
+    >>> from measureloop.diagrams import Diagram
+    >>> from measureloop.runner import run
+    >>> y = 80 - 60 * 0.95 ** np.arange(10)  # a slow sensor on its way to 80
+    >>> d = Diagram(dt=1.0)
+    >>> block = ModelFree(order=1)
+    >>> _ = d.add("estimator", block, d.add("y", Input()))
+    >>> _ = d.add("scope", Scope(), estimate="estimator")
+    >>> estimate = run(d, inputs={"y": y})["estimate"]
+    >>> print(y[-1].round(), estimate[-1].round())
+    42.0 80.0
     """
 
     outputs: ClassVar[tuple[str, ...]] = ("estimate", "valid", "error", "theta", "trace", "factor")
@@ -63,17 +101,46 @@ class ModelFree(Estimator):
             "seen": m + n - 1 if self.forgetting == "constant-trace" else 0,
         }
         core = self._recursion().setup(np.zeros(m + n), p, context.wanted, "target", "phi")
-        shaken = core.state["factor"] / 2 if self.forgetting == "adaptive" else 0.0
-        shift, read = Call(differences, weight=weight), Call(read_out, weight=weight, shaken=shaken)
+        hold_below = core.state["factor"] / 2 if self.forgetting == "adaptive" else 0.0
+        shift = Call(differences, weight=weight)
+        read = Call(read_out, weight=weight, hold_below=hold_below)
         setup = extended(core, state, before=[shift], after=[read])
         return with_reading(setup, G, context)
+
+    def migrate_state(self, saved: dict[str, Any]) -> dict[str, Any]:
+        return renamed(saved, OLD_STATE_NAMES)
 
 
 class DataDriven(ModelFree):
     """Markovsky's recursive data-driven method: ModelFree for one step, so without forgetting.
 
-    On exact data from a sensor of this order, with m measurands, it is exact after 2·order + m
-    samples. Give `forgetting` a factor to follow later steps.
+    It finds ū in y(k) = gain·ū − a₁·Δy(k) − … − aₙ·Δy(k−n+1). On exact data from a sensor of order
+    n, with m measurands, it is exact after 2·n + m samples.
+
+    From the reading `y` it gives ū as `estimate`. `theta` is θ = (ū, a₁, …, aₙ), and `error` is y
+    less its prediction. `trace` is the trace of θ's covariance P, and `factor` the forgetting
+    factor in use. Pulse `reset` to start on a new step.
+
+    Parameters
+    ----------
+    order
+        The sensor's order n.
+    gain
+        The static gain: the settled reading per unit of measurand. For several sensors or
+        measurands, a matrix with a row for each sensor and a column for each measurand.
+    forgetting
+        "none" for one step. To follow later steps, give a factor or a rule as in RLS.
+    memory
+        In samples: the length of a "window", or the usual memory of "adaptive", where None is 20
+        for each parameter.
+    drift
+        For "drift": the covariance of θ's change per sample, over the noise variance.
+    P0
+        The first covariance of θ, over the noise variance. None assumes nothing of θ, except that
+        "constant-trace" takes order·I.
+    noise_std
+        The standard deviation of each sensor's noise. Only the ratios matter: they weigh the
+        sensors against each other.
     """
 
     order: Annotated[int, Field(ge=1, le=MAX_ORDER)] = 1
@@ -115,15 +182,15 @@ def differences(
 
 
 def read_out(
-    reading: Vec, theta: Vec, fresh: Vec, seen: Vec, factor: Vec, estimate: Vec, valid: Vec,
-    error: Vec, weight: Vec, shaken: float,
+    reading: Vec, theta: Vec, new_rows: Vec, seen: Vec, factor: Vec, estimate: Vec, valid: Vec,
+    error: Vec, weight: Vec, hold_below: float,
 ) -> None:  # fmt: skip
     """ū once there are as many rows as unknowns; until then the plain reading.
 
-    While λ is below `shaken` the rows contradict each other, and the last estimate stands.
+    While λ is below `hold_below` the rows contradict each other, and the last estimate is held.
     """
-    count_rows(theta, fresh, seen, valid)
-    if valid[0] == 0.0 or factor[0] >= shaken:
+    count_rows(theta, new_rows, seen, valid)
+    if valid[0] == 0.0 or factor[0] >= hold_below:
         for i in range(len(estimate)):
             estimate[i] = theta[i] if valid[0] > 0.0 else reading[i]
     for c in range(len(error)):

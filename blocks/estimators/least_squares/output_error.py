@@ -18,7 +18,7 @@ from . import output_error_kernels as kernels
 from .recursion import MAX_PARAMETERS
 
 
-class _Identifying(Estimator):
+class _OutputErrorEstimator(Estimator):
     order: Annotated[int, Field(ge=1, le=50)] = 1
     gain: Matrix = 1.0
     memory: Annotated[int, Field(ge=3, le=100_000)] = 200
@@ -47,7 +47,7 @@ class _Identifying(Estimator):
             "a": np.zeros(n),
             "answer": np.zeros(m),
         } | dict.fromkeys(("count", "fresh", "fitted"), 0)
-        work: dict[str, Any] = {"Ut": (size, size), "series": (self.memory, p), "stepped": n}
+        work: dict[str, Any] = {"Ut": (size, size), "series": (self.memory, p), "reduced": n}
         work |= dict.fromkeys(("theta", "d", "energy", "h", "f", "g"), size)
         work |= {"impulse": self.memory, "filtered": self.memory, "centre": p}
         constants = {"weight": channel_weights(self.noise_std, p), "differenced": differenced}
@@ -59,12 +59,28 @@ class _Identifying(Estimator):
         return weighted_inverse(G, channel_weights(self.noise_std, len(G)))
 
 
-class StepResponseEstimator(_Identifying):
-    """Fits a model of this `order` to y as its unit step response; ū = gain⁺·(the model's gain).
+class StepResponseEstimator(_OutputErrorEstimator):
+    """Fits a model to y as its unit step response, and takes ū = gain⁺·(the model's static gain).
 
-    The fit is on the output error, close to maximum likelihood in white noise. Each tick refits
-    the last `memory` samples, which must belong to one step: pulse `reset` at the next. While
-    the model does not settle, `valid` is 0. `gain` and `noise_std` are as in ModelFree.
+    The fit is on the output error, which is close to maximum likelihood in white noise.
+
+    Each tick refits the last samples of `y`, which must belong to one step: pulse `reset` at the
+    next. `estimate` is the measurand ū. While there are too few samples, or the fitted model does
+    not settle, `valid` is 0 and `estimate` is the plain reading.
+
+    Parameters
+    ----------
+    order
+        The sensor's order.
+    gain
+        The static gain: the settled reading per unit of measurand. For several sensors or
+        measurands, a matrix with a row for each sensor and a column for each measurand.
+    memory
+        How many samples are fitted, which must be more than twice `order`. A tick's cost grows in
+        proportion.
+    noise_std
+        The standard deviation of each sensor's noise. Only the ratios matter: they weigh the
+        sensors against each other.
     """
 
     def setup(self, context: Context) -> Setup:
@@ -72,11 +88,28 @@ class StepResponseEstimator(_Identifying):
         return self._setup(context, False, solve)
 
 
-class AutonomousEstimator(_Identifying):
-    """Fits a free response of this `order` to Δy, then solves y = gain·ū + its modes for ū.
+class AutonomousEstimator(_OutputErrorEstimator):
+    """Fits a free response to Δy, then solves y = gain·ū + (that response's modes) for ū.
 
-    Differences magnify noise, so StepResponseEstimator is the more accurate. Its parameters and
-    its use of `memory`, `reset` and `valid` are the same.
+    Differences magnify noise, so StepResponseEstimator is the more accurate.
+
+    Each tick refits the last samples of `y`, which must belong to one step: pulse `reset` at the
+    next. `estimate` is the measurand ū. While there are too few samples, or the fitted model does
+    not settle, `valid` is 0 and `estimate` is the plain reading.
+
+    Parameters
+    ----------
+    order
+        The sensor's order.
+    gain
+        The static gain: the settled reading per unit of measurand. For several sensors or
+        measurands, a matrix with a row for each sensor and a column for each measurand.
+    memory
+        How many samples are fitted, which must be more than twice `order`. A tick's cost grows in
+        proportion.
+    noise_std
+        The standard deviation of each sensor's noise. Only the ratios matter: they weigh the
+        sensors against each other.
     """
 
     def setup(self, context: Context) -> Setup:

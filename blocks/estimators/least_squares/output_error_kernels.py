@@ -8,7 +8,7 @@ each channel in turn, and then the change in a.
 import math
 
 from ...core.kernels import Mat, Vec, copy
-from .rls_kernels import UNKNOWN, absorb, loosen
+from .rls_kernels import DIFFUSE_VARIANCE, inflate_covariance, update_with_row
 
 ITERATIONS = 3  # a tick, starting from the last tick's model
 
@@ -32,7 +32,7 @@ def store(y: Vec, enable: Vec, record: Mat, count: Vec, fresh: Vec) -> None:
 
 
 def prepare(record: Mat, count: Vec, series: Mat, centre: Vec, differenced: bool) -> None:
-    """The signal to fit: Δy, or y less its latest value, which spares digits."""
+    """The signal to fit: Δy, or y less its latest value, which keeps rounding errors small."""
     samples = int(count[0])
     for c in range(len(centre)):
         centre[c] = 0.0
@@ -47,7 +47,7 @@ def prepare(record: Mat, count: Vec, series: Mat, centre: Vec, differenced: bool
 
 
 def identify(
-    series: Mat, count: Vec, fresh: Vec, fitted: Vec, a: Vec, stepped: Vec,
+    series: Mat, count: Vec, fresh: Vec, fitted: Vec, a: Vec, reduced: Vec,
     impulse: Vec, filtered: Vec, theta: Vec, Ut: Mat, d: Vec, energy: Vec, h: Vec, f: Vec, g: Vec,
     weight: Vec, differenced: bool,
 ) -> None:  # fmt: skip
@@ -63,7 +63,7 @@ def identify(
     if _longest_channel(series, samples) < (2 * n if differenced else 2 * n + 1):
         return
     for _ in range(ITERATIONS):
-        _shrink_poles(a, radius, stepped)
+        _shrink_poles(a, radius, reduced)
         _impulse_response(a, samples, impulse)
         _start(theta, Ut, d, energy)
         for c in range(series.shape[1]):
@@ -78,10 +78,10 @@ def identify(
                     h[c * (n + 1) + n] = 0.0 if differenced else step
                     for i in range(n):
                         h[first + i] = -filtered[k - 1 - i] if k > i else 0.0
-                    _take(held, h, theta, Ut, d, energy, f, g)
+                    _add_row(held, h, theta, Ut, d, energy, f, g)
         for i in range(n):
             a[i] += theta[first + i]
-    if _poles_within(a, radius, stepped) and _at_one(a) > 0.0:
+    if _poles_within(a, radius, reduced) and _at_one(a) > 0.0:
         fitted[0] = 1.0
 
 
@@ -119,7 +119,7 @@ def solve_by_modes(
                 for i in range(len(answer)):
                     h[first + i] = G[c, i] * weight[c]
                     rest -= G[c, i] * reading[i]
-                _take(rest * weight[c], h, theta, Ut, d, energy, f, g)
+                _add_row(rest * weight[c], h, theta, Ut, d, energy, f, g)
     for i in range(len(answer)):
         answer[i] = reading[i] + theta[first + i]
 
@@ -171,43 +171,43 @@ def _modes(impulse: Vec, k: int, first: int, n: int, h: Vec) -> None:
 def _start(theta: Vec, Ut: Mat, d: Vec, energy: Vec) -> None:
     for j in range(len(theta)):
         theta[j] = 0.0
-        d[j] = UNKNOWN
+        d[j] = DIFFUSE_VARIANCE
         energy[j] = 0.0
         for i in range(j):
             Ut[j, i] = 0.0
 
 
-def _take(y: float, h: Vec, theta: Vec, Ut: Mat, d: Vec, energy: Vec, f: Vec, g: Vec) -> None:
+def _add_row(y: float, h: Vec, theta: Vec, Ut: Mat, d: Vec, energy: Vec, f: Vec, g: Vec) -> None:
     for j in range(len(h)):
         energy[j] += h[j] * h[j]
-    loosen(1.0, energy, d)
-    absorb(y, h, theta, Ut, d, f, g)
+    inflate_covariance(1.0, energy, d)
+    update_with_row(y, h, theta, Ut, d, f, g)
 
 
-def _poles_within(a: Vec, radius: float, stepped: Vec) -> bool:
+def _poles_within(a: Vec, radius: float, reduced: Vec) -> bool:
     """The Schur-Cohn test, which steps the order down and looks at each last coefficient."""
-    copy(a, stepped)
+    copy(a, reduced)
     scale = 1.0
     for i in range(len(a)):
         scale /= radius
-        stepped[i] *= scale
+        reduced[i] *= scale
     for last in range(len(a) - 1, -1, -1):
-        reflection = stepped[last]
+        reflection = reduced[last]
         if not abs(reflection) < 1.0:
             return False
         scale = 1.0 / (1.0 - reflection * reflection)
         for i in range((last + 1) // 2):
-            low = stepped[i]
-            high = stepped[last - 1 - i]
-            stepped[i] = (low - reflection * high) * scale
-            stepped[last - 1 - i] = (high - reflection * low) * scale
+            low = reduced[i]
+            high = reduced[last - 1 - i]
+            reduced[i] = (low - reflection * high) * scale
+            reduced[last - 1 - i] = (high - reflection * low) * scale
     return True
 
 
-def _shrink_poles(a: Vec, radius: float, stepped: Vec) -> None:
+def _shrink_poles(a: Vec, radius: float, reduced: Vec) -> None:
     """Pull the poles in until 1/A is safe to filter with; in the end to zero."""
     for attempt in range(1, 21):
-        if _poles_within(a, radius, stepped):
+        if _poles_within(a, radius, reduced):
             return
         scale = 1.0
         for i in range(len(a)):

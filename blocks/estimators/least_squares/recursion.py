@@ -20,6 +20,13 @@ from . import rls_kernels as kernels
 
 MAX_PARAMETERS = 2000
 RULES = ("none", "adaptive", "constant-trace", "window", "drift")
+# The names of states in older checkpoints, and their present names.
+OLD_STATE_NAMES = {
+    "heard": "noise_samples",
+    "calm": "since_alarm",
+    "faint": "small_errors",
+    "strain": "error_growth",
+}
 
 
 def _forgetting(value: Any) -> float | str:
@@ -65,35 +72,46 @@ class Recursion:
         n = len(theta0)
         if n > MAX_PARAMETERS:
             raise InputError(f"{n:,} parameters pass the limit of {MAX_PARAMETERS:,}. Use fewer.")
-        P = as_covariance(kernels.UNKNOWN if self.P0 is None else self.P0, n, "P0")
+        P = as_covariance(kernels.DIFFUSE_VARIANCE if self.P0 is None else self.P0, n, "P0")
         Ut, d = ud_factors(P)
-        state = {"theta": theta0, "Ut": Ut, "d": d, "energy": np.zeros(n), "factor": self._usual(n)}
-        learning = [Call(kernels.forget, phi=phi), Call(kernels.learn, y=y, phi=phi)]
+        state = {
+            "theta": theta0,
+            "Ut": Ut,
+            "d": d,
+            "energy": np.zeros(n),
+            "factor": self._nominal_factor(n),
+        }
+        calls = [Call(kernels.forget, phi=phi), Call(kernels.update_parameters, y=y, phi=phi)]
         if self.forgetting == "constant-trace":
-            learning = [learning[1], Call(rules.restore_trace, first_trace=float(np.trace(P)))]
+            calls = [calls[1], Call(rules.restore_trace, first_trace=float(np.trace(P)))]
         elif self.forgetting == "drift":
             Qt, q = ud_factors(as_covariance(np.asarray(self.drift), n, "drift"))
-            learning.append(Call(rules.wander, Qt=Qt, q=q))
+            calls.append(Call(rules.add_process_noise, Qt=Qt, q=q))
         elif self.forgetting == "window":
-            state |= {"window": self._window(rows, n), "oldest": 0, "strain": 1}
+            state |= {"window": self._window(rows, n), "oldest": 0, "error_growth": 1}
             first = {"first_theta": theta0, "first_Ut": Ut, "first_d": d}
-            learning += [Call(rules.slide, y=y, phi=phi), Call(rules.refit, **first)]
+            calls += [Call(rules.slide_window, y=y, phi=phi), Call(rules.refit_window, **first)]
         if "std" in wanted:
             state |= {"loss": 0, "weights": np.zeros(2)}
-            tally = rules.tally_window if self.forgetting == "window" else kernels.tally
-            learning += [Call(tally), Call(kernels.report_std)]
+            loss = rules.window_loss if self.forgetting == "window" else kernels.accumulate_loss
+            calls += [Call(loss), Call(kernels.report_std)]
         if self.forgetting == "adaptive":
-            state |= dict.fromkeys(("noise", "trend", "alarms", "calm", "faint"), 0) | {"heard": -n}
-            learning.append(Call(rules.adapt, y=y, usual=self._usual(n), unknowns=float(n)))
+            state |= dict.fromkeys(("noise", "trend", "alarms", "since_alarm", "small_errors"), 0)
+            state["noise_samples"] = -n
+            calls.append(
+                Call(rules.adapt_factor, y=y, nominal=self._nominal_factor(n), unknowns=float(n))
+            )
         if "trace" in wanted:
-            learning.append(Call(kernels.report_trace))
+            calls.append(Call(kernels.report_trace))
         if "covariance" in wanted:
             state["covariance"] = P
-            learning.append(Call(full_covariance))
-        work = {"usable": rows, "fresh": 1, "surprise": 1, "h": n, "f": n, "g": n}
-        return Setup(state, work=work, output=[Call(kernels.screen, y=y, phi=phi), *learning])
+            calls.append(Call(full_covariance))
+        work = {"usable": rows, "new_rows": 1, "added_loss": 1, "h": n, "f": n, "g": n}
+        return Setup(
+            state, work=work, output=[Call(kernels.prediction_errors, y=y, phi=phi), *calls]
+        )
 
-    def _usual(self, n: int) -> float:
+    def _nominal_factor(self, n: int) -> float:
         if self.forgetting == "adaptive":
             return math.exp(-1 / (self.memory or 20 * n))
         return 1.0 if isinstance(self.forgetting, str) else self.forgetting

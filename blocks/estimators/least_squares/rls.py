@@ -1,31 +1,67 @@
 """Recursive least squares on any regressor."""
 
 from collections.abc import Mapping
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 from ...core.block import Context, Setup
 from ...core.errors import InputError
 from ...core.kernels import Call, Vec, copy
 from ...core.parameters import Matrix, NonNegative, Positive, Samples, Vector, as_vector
-from ..estimator import Estimator
-from .recursion import Forgetting, Recursion, extended
-from .rls_kernels import count_rows, descend, screen
+from ..estimator import Estimator, renamed
+from .recursion import OLD_STATE_NAMES, Forgetting, Recursion, extended
+from .rls_kernels import count_rows, gradient_step, prediction_errors
 
 
 class RLS(Estimator):
-    """Fits θ in y = regressor'·θ + error, one sample at a time. The estimate is θ.
+    """Recursive least squares: fits θ in y = regressor'·θ + error, one sample at a time.
 
-    `forgetting` is a factor λ, or one of:
-    "none": ordinary least squares on all samples so far;
-    "adaptive": remembers about `memory` samples, and drops them when the errors show a change;
-    "constant-trace": λ keeps the trace of P at that of P0;
-    "window": ordinary least squares on the last `memory` samples;
-    "drift": a Kalman filter for a θ that walks at random, by `drift` per sample.
+    If `y` has several channels, `regressor` holds a row for each, one after the other. A row with a
+    missing value is skipped.
 
-    P0, `drift` and the output `covariance` are covariances over the noise variance. Without P0
-    nothing is assumed of θ, and units do not matter. P cannot wind up on a quiet signal.
-    The gradient methods keep no P: θ moves by step·φ·error, over bias + φ'·φ if normalised.
-    If y has several channels, `regressor` holds a row for each, one after the other.
+    `estimate` is θ, with its `std`, and `valid` is 1 once there are as many rows as parameters.
+    `error` is taken before the update. `covariance` is P row by row: θ's covariance over the noise
+    variance, which cannot wind up on a quiet signal. `trace` is its trace, and `factor` is the
+    forgetting factor λ in use.
+
+    Parameters
+    ----------
+    forgetting
+        A factor λ above 0 and at most 1, or a rule. "none" is least squares on all samples, and
+        "window" on the last `memory`. "adaptive" remembers about `memory` samples, and drops them
+        when the errors show a change. "constant-trace" chooses λ to keep the trace of P at that of
+        P0. "drift" is a Kalman filter for a θ that is a random walk.
+    memory
+        In samples: the length of a "window", or the usual memory of "adaptive", where None is 20
+        for each parameter.
+    drift
+        For "drift": the covariance of θ's change per sample, over the noise variance.
+    P0
+        The first P. None assumes nothing of θ, and then units do not matter.
+    theta0
+        The first θ.
+    method
+        "least-squares"; or "gradient", for θ += step·regressor·error; or "normalised-gradient",
+        which divides that by bias + regressor'·regressor. The gradient methods keep no P, and give
+        only `estimate`, `valid` and `error`.
+    step
+        The step size of a gradient method. If normalised, it must be below 2.
+    bias
+        For "normalised-gradient": it keeps a small regressor from causing a large step.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from measureloop.blocks import RLS, Input, Scope
+    >>> from measureloop.diagrams import Diagram
+    >>> from measureloop.runner import run
+    >>> X = np.random.default_rng(0).normal(size=(20, 2))
+    >>> d = Diagram(dt=1.0)
+    >>> block = RLS(forgetting=0.98)
+    >>> _ = d.add("estimator", block, d.add("y", Input()), d.add("X", Input()))
+    >>> _ = d.add("scope", Scope(), estimate="estimator")
+    >>> estimate = run(d, inputs={"y": X @ [2, -3], "X": X})["estimate"]
+    >>> print(estimate[-1].round(3))
+    [ 2. -3.]
     """
 
     inputs: ClassVar[tuple[str, ...]] = ("y", "regressor")
@@ -80,13 +116,16 @@ class RLS(Estimator):
         publish = [Call(copy, source="theta", target="estimate"), Call(count_rows)]
         return extended(core, {"estimate": theta0, "seen": 0}, before=[], after=publish)
 
+    def migrate_state(self, saved: dict[str, Any]) -> dict[str, Any]:
+        return renamed(saved, OLD_STATE_NAMES)
+
     def _gradient(self, theta0: Vec, rows: int) -> Setup:
         normalised = self.method == "normalised-gradient"
         return Setup(
             state={"theta": theta0},
-            work={"usable": rows, "fresh": 1, "h": len(theta0)},
+            work={"usable": rows, "new_rows": 1, "h": len(theta0)},
             output=[
-                Call(screen, phi="regressor"),
-                Call(descend, phi="regressor", normalised=normalised),
+                Call(prediction_errors, phi="regressor"),
+                Call(gradient_step, phi="regressor", normalised=normalised),
             ],
         )

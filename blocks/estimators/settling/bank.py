@@ -4,22 +4,22 @@ from ...core.kernels import Mat, Vec
 from .fit import fit, pole_mean
 from .initial_poles import find_seed
 from .layout import (
+    BIN_STD,
     COLUMNS,
     COUNT,
+    DEFICIT,
     EVIDENCE,
     FINAL,
-    FRESH,
-    HOPELESS,
     IGNORED,
-    IMPOSSIBLE,
-    LAG,
     LAST_MOVE,
+    MAX_DEFICIT,
     MAX_POLES,
+    NEW_STEP,
+    NOT_FITTED,
     POLES,
     ROUND,
-    SCATTER,
     SIGMA,
-    STRIDE,
+    STEP_LENGTH,
     UNIT,
 )
 from .noise import prepare_noise
@@ -31,11 +31,11 @@ def fit_bank(
     memo: Vec, job: Vec, window: Mat, shapes: Mat, noises: Mat, fits: Mat,
     seed: Vec, theta: Vec, modes: Mat, A: Mat, R: Mat, ridge: Vec, g: Vec, x: Vec,
 ) -> None:  # fmt: skip
-    """Bring the hypotheses up to date with the window. Those far behind take turns."""
+    """Bring the hypotheses up to date with the window. Unlikely ones are fitted in rotation."""
     count = int(job[COUNT])
     if count == 0:
         return
-    if memo[FRESH] > 0.0:
+    if memo[NEW_STEP] > 0.0:
         start_bank(memo, job, shapes, fits)
     turn = (int(memo[ROUND]) + 1) % ROUNDS
     memo[ROUND] = turn
@@ -43,14 +43,14 @@ def fit_bank(
         for k in range(count, (count + 3) // 4 * 4):
             A[j, k] = 0.0
     for noise in range(noises.shape[0]):
-        prepare_noise(job, window, noises, noise, memo[SCATTER] / job[UNIT])
+        prepare_noise(job, window, noises, noise, memo[BIN_STD] / job[UNIT])
         ignored = noises[noise, IGNORED] * count
         for shape in range(shapes.shape[0]):
             row = noise * shapes.shape[0] + shape
             poles = int(shapes[shape, POLES])
-            fits[row, EVIDENCE] = IMPOSSIBLE
-            resting = row > 0 and fits[row, LAG] > HOPELESS and (turn + noise) % ROUNDS != 0
-            if resting or count - int(ignored) < 2 * poles + 3:
+            fits[row, EVIDENCE] = NOT_FITTED
+            skipped = row > 0 and fits[row, DEFICIT] > MAX_DEFICIT and (turn + noise) % ROUNDS != 0
+            if skipped or count - int(ignored) < 2 * poles + 3:
                 continue
             seeded = False
             if poles > 1 and (turn + noise) % 2 == 0:
@@ -64,9 +64,9 @@ def start_bank(memo: Vec, job: Vec, shapes: Mat, fits: Mat) -> None:
         for pole in range(MAX_POLES):
             fits[row, pole] = pole_mean(job, shapes, row % shapes.shape[0], pole)
             fits[row, LAST_MOVE + pole] = 0.0
-        fits[row, STRIDE] = 1.0
+        fits[row, STEP_LENGTH] = 1.0
         fits[row, SIGMA] = 0.01
-        fits[row, LAG] = 0.0
+        fits[row, DEFICIT] = 0.0
         fits[row, FINAL] = 0.0
-    memo[SCATTER] = 0.01 * job[UNIT]
-    memo[FRESH] = 0.0
+    memo[BIN_STD] = 0.01 * job[UNIT]
+    memo[NEW_STEP] = 0.0

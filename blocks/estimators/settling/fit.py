@@ -12,33 +12,33 @@ from .layout import (
     AMPLITUDE_SPREAD,
     COUNT,
     DATA,
+    DEFICIT,
     DIRECTION,
     EVIDENCE,
     FINAL,
     FLOOR,
-    HOPELESS,
-    LAG,
     LAST_MOVE,
     LEARNT,
     LOG_RISE,
     LOG_WEIGHT,
+    MAX_DEFICIT,
     NEXT,
-    PLAUSIBLE,
     POLE_MEAN,
     POLE_SPREAD,
     POLES,
     PRESENT,
+    REMAINING_STD,
     RINGS,
     SIGMA,
     SPREAD,
-    STRIDE,
+    STEP_LENGTH,
     WALK_OF_DATA,
     WALK_OF_ONE,
     WALK_VARIANCE,
     WHITE_DATA,
     WHITE_ONE,
 )
-from .modes import draw_modes, draw_slopes
+from .modes import evaluate_modes, mode_derivatives
 from .noise import whiten
 from .triangular import eliminate, leverage
 
@@ -47,9 +47,9 @@ LONGEST_MOVE = 0.7
 """The trust region: no θ moves further in one iteration."""
 ITERATIONS = 3
 CONVERGED = 0.1
-BRAKE = 0.6
-RELEASE = 1.15
-SWING = 1e-3
+STEP_SHRINK = 0.6
+STEP_GROWTH = 1.15
+REVERSAL = 1e-3
 GRID = 8192.0
 """What is carried to the next fit is rounded to 1/GRID, so that no rounding error can grow."""
 
@@ -77,11 +77,11 @@ def fit(
             done = stage * (poles + 1)
             size = (stage + 1) * poles + 1
             if stage == 0:
-                draw_modes(job, theta, modes, poles, rings)
+                evaluate_modes(job, theta, modes, poles, rings)
                 begin_equations(window, modes, A, poles, count)
             else:
-                draw_slopes(job, theta, modes, x, A, poles, rings)
-            pose(job, window, shapes, shape, fits, row, theta, A, R, ridge, g, done, size)
+                mode_derivatives(job, theta, modes, x, A, poles, rings)
+            add_equations(job, window, shapes, shape, fits, row, theta, A, R, ridge, g, done, size)
             cost = eliminate(R, A, ridge, x, done, size, count)
             level = job[WALK_OF_DATA]
             for j in range(size):
@@ -89,12 +89,12 @@ def fit(
             if stage == 1:
                 sigma = fits[row, SIGMA]
                 move = move_poles(job, shapes, shape, fits, row, x)
-                # The further θ must move, the less of what the linearisation promises is believed.
-                doubt = move * move / (move * move + LONGEST_MOVE**2)
-                cost += doubt * max(projected_cost - cost, 0.0)
-                record(job, fits, row, R, ridge, g, x, poles, cost, level, doubt)
+                # The further θ must move, the less of the linearised improvement is counted.
+                discount = move * move / (move * move + LONGEST_MOVE**2)
+                cost += discount * max(projected_cost - cost, 0.0)
+                record_fit(job, fits, row, R, ridge, g, x, poles, cost, level, discount)
                 steady = move < CONVERGED and abs(fits[row, SIGMA] / sigma - 1.0) < 0.3
-                if steady or fits[row, LAG] > HOPELESS:
+                if steady or fits[row, DEFICIT] > MAX_DEFICIT:
                     return
                 break
             projected_cost = cost + fits[row, SIGMA] ** 2 * pole_penalty(job, shapes, shape, theta)
@@ -128,7 +128,7 @@ def begin_equations(window: Mat, modes: Mat, A: Mat, poles: int, count: int) -> 
             A[pole + 1, k] = modes[pole, k]
 
 
-def pose(
+def add_equations(
     job: Vec, window: Mat, shapes: Mat, shape: int, fits: Mat, row: int, theta: Vec,
     A: Mat, R: Mat, ridge: Vec, g: Vec, done: int, size: int,
 ) -> None:  # fmt: skip
@@ -170,9 +170,9 @@ def move_poles(job: Vec, shapes: Mat, shape: int, fits: Mat, row: int, x: Vec) -
         agreement += x[poles + 1 + pole] * fits[row, LAST_MOVE + pole]
         fits[row, LAST_MOVE + pole] = x[poles + 1 + pole]
     # Gauss-Newton overshoots on a poor fit, and would swing to and fro without end.
-    change = BRAKE if agreement < -SWING else RELEASE
-    fits[row, STRIDE] = min(max(change * fits[row, STRIDE], 0.1), 1.0)
-    taken = fits[row, STRIDE] * LONGEST_MOVE / max(move, LONGEST_MOVE)
+    change = STEP_SHRINK if agreement < -REVERSAL else STEP_GROWTH
+    fits[row, STEP_LENGTH] = min(max(change * fits[row, STEP_LENGTH], 0.1), 1.0)
+    taken = fits[row, STEP_LENGTH] * LONGEST_MOVE / max(move, LONGEST_MOVE)
     for pole in range(poles):
         centre = pole_mean(job, shapes, shape, pole)
         limit = 4.0 * shapes[shape, POLE_SPREAD + pole]
@@ -182,9 +182,9 @@ def move_poles(job: Vec, shapes: Mat, shape: int, fits: Mat, row: int, x: Vec) -
     return move
 
 
-def record(
+def record_fit(
     job: Vec, fits: Mat, row: int, R: Mat, ridge: Vec, g: Vec, x: Vec,
-    poles: int, cost: float, level: float, doubt: float,
+    poles: int, cost: float, level: float, discount: float,
 ) -> None:  # fmt: skip
     """The hypothesis's evidence, by Laplace's approximation, and its prediction."""
     count = job[COUNT]
@@ -196,23 +196,23 @@ def record(
         linear *= ridge[j] / R[j, j]
         nonlinear *= ridge[poles + j] / R[poles + j, poles + j]
     # Two products, since one might underflow in single precision.
-    occam = math.log(linear) + math.log(nonlinear)
-    fits[row, EVIDENCE] = job[LOG_WEIGHT] + occam - 0.5 * count * math.log(variance)
-    freedom = max(count - size, 1.0)
-    student = count / freedom * (1.0 + 1.3 / freedom) ** 2
+    log_occam_factor = math.log(linear) + math.log(nonlinear)
+    fits[row, EVIDENCE] = job[LOG_WEIGHT] + log_occam_factor - 0.5 * count * math.log(variance)
+    dof = max(count - size, 1.0)
+    student = count / dof * (1.0 + 1.3 / dof) ** 2
     noise = student * variance * (leverage(R, g, size) + job[WALK_VARIANCE])
     # The priors' part of the cost scales with σ². Solving for σ saves creeping up on it.
     priors = 0.0
     for j in range(size):
         priors += (ridge[j] * x[j] - R[DATA, j]) ** 2
-    spare = max(count - priors / fits[row, SIGMA] ** 2, 2.0)
-    solved = min(max(cost - priors, 1e-4 * cost) / spare + job[FLOOR], variance)
+    residual_dof = max(count - priors / fits[row, SIGMA] ** 2, 2.0)
+    solved = min(max(cost - priors, 1e-4 * cost) / residual_dof + job[FLOOR], variance)
     fits[row, SIGMA] = math.exp(math.floor(0.5 * math.log(solved) * GRID + 0.5) / GRID)
     # A reading that has all but stopped has not far to go: one more Gaussian prior.
-    unsure = doubt * (fits[row, FINAL] - level)
-    final = level + unsure
-    total = noise + unsure * unsure + job[PLAUSIBLE] ** 2
-    kept = job[PLAUSIBLE] ** 2 / total
+    correction = discount * (fits[row, FINAL] - level)
+    final = level + correction
+    total = noise + correction * correction + job[REMAINING_STD] ** 2
+    kept = job[REMAINING_STD] ** 2 / total
     fits[row, EVIDENCE] += 0.5 * (math.log(kept) - final * final / total)
     fits[row, FINAL] = kept * final
-    fits[row, SPREAD] = math.sqrt(kept * (noise + unsure * unsure))
+    fits[row, SPREAD] = math.sqrt(kept * (noise + correction * correction))

@@ -14,7 +14,7 @@ from .layout import MAX_POLES
 
 
 class Pole(NamedTuple):
-    """Gaussian priors of one θ (see modes.py), and of its mode's amplitude in reaches."""
+    """Gaussian priors of one θ (see modes.py), and of its mode's amplitude in excursions."""
 
     mean: float
     spread: float
@@ -40,7 +40,7 @@ class Shape(NamedTuple):
 
 class NoiseModel(NamedTuple):
     log_prior: float
-    wander: float = 0.0
+    process_noise: float = 0.0
     misfit: float = 0.0
     fading: float = 0.0
     ignored: float = 0.0
@@ -95,6 +95,6 @@ def learnt_shape(prior: SensorPrior, dt: float) -> Shape:
     if prior.lag:
         poles.append(Pole(-math.log(prior.lag * rate), 2 * spread, amplitude / 2))
     if prior.tail:
-        doubt = 2 * spread * (abs(prior.tail_share) + 0.02)
-        poles.append(Pole(-math.log(prior.tail * rate), 2 * spread, doubt, -prior.tail_share))
+        share_std = 2 * spread * (abs(prior.tail_share) + 0.02)
+        poles.append(Pole(-math.log(prior.tail * rate), 2 * spread, share_std, -prior.tail_share))
     return Shape(tuple(poles), LEARNT_PRIOR, LEARNT_PRIOR, rings=bool(prior.damping), learnt=True)

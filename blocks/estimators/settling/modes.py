@@ -19,7 +19,7 @@ def mode_rate(theta: Vec, pole: int, width: float) -> float:
     return width * math.exp(theta[0] + (theta[pole] if pole > 0 else 0.0))
 
 
-def draw_modes(job: Vec, theta: Vec, modes: Mat, poles: int, rings: bool) -> None:
+def evaluate_modes(job: Vec, theta: Vec, modes: Mat, poles: int, rings: bool) -> None:
     """Each mode over the window, and one bin beyond."""
     length = int(job[COUNT]) + 1
     if rings:
@@ -45,7 +45,9 @@ def draw_modes(job: Vec, theta: Vec, modes: Mat, poles: int, rings: bool) -> Non
             value *= decay
 
 
-def draw_slopes(job: Vec, theta: Vec, modes: Mat, x: Vec, A: Mat, poles: int, rings: bool) -> None:
+def mode_derivatives(
+    job: Vec, theta: Vec, modes: Mat, x: Vec, A: Mat, poles: int, rings: bool
+) -> None:
     """The transient's derivatives by θ, for the amplitudes x[1:], in the rows of A after them."""
     count = int(job[COUNT])
     main = poles + 1

@@ -10,7 +10,6 @@ import math
 from ...core.kernels import Mat, Vec
 from .layout import (
     COUNT,
-    DOUBT,
     FADING,
     GAIN,
     IGNORED,
@@ -19,10 +18,11 @@ from .layout import (
     MEAN,
     MISFIT,
     NOISE_PRIOR,
+    PROCESS_NOISE,
+    VARIANCE,
     WALK_OF_DATA,
     WALK_OF_ONE,
     WALK_VARIANCE,
-    WANDER,
     WEIGHT,
     WHITE_DATA,
     WHITE_ONE,
@@ -55,9 +55,9 @@ def prepare_noise(job: Vec, window: Mat, noises: Mat, noise: int, scatter: float
         motion = (across * across + behind * behind) / 8.0
         unexplained = UNEXPLAINED * min(max(ignored - k, 0.0), 1.0) ** 4
         if k > 0:
-            P += noises[noise, WANDER] + (misfit + unexplained) * motion * precision
+            P += noises[noise, PROCESS_NOISE] + (misfit + unexplained) * motion * precision
         misfit *= fading
-        white = 1.0 + min((window[DOUBT, k] + jitter * motion) * precision, 1e12)
+        white = 1.0 + min((window[VARIANCE, k] + jitter * motion) * precision, 1e12)
         weight = 1.0 / math.sqrt(P + white)
         gain = P * weight * weight
         P = gain * white
@@ -72,7 +72,7 @@ def prepare_noise(job: Vec, window: Mat, noises: Mat, noise: int, scatter: float
             log_weight += math.log(product)
             product = 1.0
     job[LOG_WEIGHT] = log_weight + math.log(product) + noises[noise, NOISE_PRIOR]
-    job[WALK_VARIANCE] = P + HORIZON * count * noises[noise, WANDER]
+    job[WALK_VARIANCE] = P + HORIZON * count * noises[noise, PROCESS_NOISE]
     job[WALK_OF_ONE] = one
     job[WALK_OF_DATA] = data
 

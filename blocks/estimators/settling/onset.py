@@ -3,33 +3,32 @@
 import math
 
 from ...core.kernels import Mat, Vec
-from .history import bin_count, bin_width, fitting_level, recall
+from .history import bin_count, bin_width, fitting_level, read_bins
 from .layout import (
     AGE,
-    ANCHOR,
-    ANCHORED,
     BASE,
+    BIN_STD,
     BINS,
     CENTRE,
     COMPLETED,
-    DOUBT,
     DUE,
-    FLAW,
+    EXCURSION,
     FORECAST,
     FORECAST_BIN,
     FORECAST_LEVEL,
-    FORECAST_MISS,
-    FORMER,
-    FRESH,
+    FORECAST_MSE,
+    HAS_SETTLED,
     LAST,
     LAST_HELD,
+    LAST_SETTLED,
+    LAST_SIZE,
     LAST_STAIR,
     MEAN,
+    MISMATCH,
+    NEW_STEP,
     ORIGIN,
     QUANTUM,
-    REACH,
     REPEATS,
-    SCATTER,
     SEEN,
     SETTLED,
     SIZE,
@@ -38,6 +37,7 @@ from .layout import (
     STORED,
     TICK,
     VALID,
+    VARIANCE,
 )
 
 LEAD = 24
@@ -48,7 +48,7 @@ THRESHOLD = 7.0
 """Standard deviations of the lead. No smooth curve gets this far in two bins."""
 MINOR = 0.1
 """A change below this share of the last step must pass twice the threshold."""
-SURPRISE = 10.0
+FORECAST_THRESHOLD = 10.0
 """Standard deviations by which a bin must miss its forecast to count as a step."""
 RESOLUTION = 1e-6
 """Detail below this share of a step is taken for rounding."""
@@ -72,10 +72,10 @@ def conversions(memo: Vec) -> float:
 
 def step_scale(memo: Vec) -> float:
     """The size of the latest step that stood out from the noise, or 0 if none has."""
-    return memo[SIZE] if memo[SIZE] > 0.0 else memo[FORMER]
+    return memo[SIZE] if memo[SIZE] > 0.0 else memo[LAST_SIZE]
 
 
-def find_step(memo: Vec, means: Mat, doubts: Mat, window: Mat) -> None:
+def find_step(memo: Vec, means: Mat, variances: Mat, window: Mat) -> None:
     """Look for a step in the newest bins of each level, then for a flat start to the window.
 
     The second finds steps that are too gradual to stand out within two bins.
@@ -91,7 +91,7 @@ def find_step(memo: Vec, means: Mat, doubts: Mat, window: Mat) -> None:
             width = bin_width(level)
             new = 3 if trimming else max(int(memo[STORED]) // width, 1) + 1
             count = min(bin_count(memo, width), BINS if trimming else min(LEAD + new, BINS))
-            recall(memo, means, doubts, window, level, count)
+            read_bins(memo, means, variances, window, level, count)
             lead = count - new
         else:
             lead = 3 * lead // 4
@@ -107,13 +107,13 @@ def restart_on_departure(memo: Vec, window: Mat, lead: int, count: int, width: i
     for k in range(lead):
         mean += window[MEAN, k]
     mean /= lead
-    floor = (0.4 * quantum(memo)) ** 2 + (RESOLUTION * memo[REACH]) ** 2
+    floor = (0.4 * quantum(memo)) ** 2 + (RESOLUTION * memo[EXCURSION]) ** 2
     floor += (0.4 * stair(memo)) ** 2 / width
     variance = floor
     roughness = 2.0 * floor
     share = 1.0 / (lead - 1)
     for k in range(lead):
-        variance += share * ((window[MEAN, k] - mean) ** 2 + window[DOUBT, k])
+        variance += share * ((window[MEAN, k] - mean) ** 2 + window[VARIANCE, k])
         roughness += share * (window[MEAN, k] - window[MEAN, max(k - 1, 0)]) ** 2
     crossing = first_departure(memo, window, lead, count, mean, variance)
     if crossing == 0:
@@ -133,9 +133,11 @@ def restart_on_departure(memo: Vec, window: Mat, lead: int, count: int, width: i
     age = (count - onset) * width + int(memo[TICK]) % width
     flat = roughness > variance
     origin = mean if flat else before
-    restart(memo, origin, memo[ANCHOR] if memo[ANCHORED] > 0.0 and not flat else origin, age)
+    restart(
+        memo, origin, memo[LAST_SETTLED] if memo[HAS_SETTLED] > 0.0 and not flat else origin, age
+    )
     for k in range(onset, count):
-        memo[REACH] = max(memo[REACH], abs(window[MEAN, k] - memo[ORIGIN]))
+        memo[EXCURSION] = max(memo[EXCURSION], abs(window[MEAN, k] - memo[ORIGIN]))
     return True
 
 
@@ -148,7 +150,7 @@ def first_departure(
     for k in range(lead, count):
         distance = abs(window[MEAN, k] - mean)
         limit = 2.0 * threshold if distance < MINOR * step_scale(memo) else threshold
-        limit *= math.sqrt(variance + window[DOUBT, k])
+        limit *= math.sqrt(variance + window[VARIANCE, k])
         grade = 2 if distance > limit else 1 if distance > 0.41 * limit else 0
         if grade + before >= 3:
             return k - 1 if before == 2 else k
@@ -156,38 +158,40 @@ def first_departure(
     return 0
 
 
-def check_forecast(memo: Vec, means: Mat, doubts: Mat) -> None:
-    """Restart if a new bin is far from its forecast: a step that hides in a lively transient."""
+def check_forecast(memo: Vec, means: Mat, variances: Mat) -> None:
+    """Restart if a new bin is far from its forecast: a step that hides in a large transient."""
     level = int(memo[FORECAST_LEVEL]) - 1
     if level < 0 or memo[COMPLETED] <= level:
         return
     memo[FORECAST_LEVEL] = 0.0
     slot = int(memo[FORECAST_BIN]) % BINS
-    miss = abs(means[level, slot] - memo[FORECAST])
-    doubt = doubts[level, slot]
-    usual = max(memo[FORECAST_MISS], memo[SCATTER] ** 2) + doubt + stair(memo) ** 2
-    if memo[ANCHORED] > 0.0 and miss > max(MINOR * step_scale(memo), SURPRISE * math.sqrt(usual)):
+    error = abs(means[level, slot] - memo[FORECAST])
+    fill_variance = variances[level, slot]
+    usual = max(memo[FORECAST_MSE], memo[BIN_STD] ** 2) + fill_variance + stair(memo) ** 2
+    if memo[HAS_SETTLED] > 0.0 and error > max(
+        MINOR * step_scale(memo), FORECAST_THRESHOLD * math.sqrt(usual)
+    ):
         age = max(bin_width(level) // 2, int(memo[STORED]) - 1)
         restart(memo, memo[FORECAST], memo[CENTRE], age)
     else:
-        memo[FORECAST_MISS] += 0.15 * (max(miss * miss - doubt, 0.0) - memo[FORECAST_MISS])
+        memo[FORECAST_MSE] += 0.15 * (max(error * error - fill_variance, 0.0) - memo[FORECAST_MSE])
 
 
 def restart(memo: Vec, origin: float, base: float, age: int) -> None:
     """Begin a new step, which left `origin` `age` samples ago."""
-    memo[FORMER] = step_scale(memo)
+    memo[LAST_SIZE] = step_scale(memo)
     memo[ORIGIN] = origin
     memo[BASE] = base
     memo[SEEN] = age
     memo[AGE] = age
-    memo[REACH] = abs(memo[LAST] - origin)
+    memo[EXCURSION] = abs(memo[LAST] - origin)
     memo[SMOOTH] = memo[LAST]
     memo[SIZE] = 0.0
     memo[VALID] = 0.0
     memo[SETTLED] = 0.0
-    memo[ANCHORED] = 0.0
-    memo[FLAW] = 0.0
+    memo[HAS_SETTLED] = 0.0
+    memo[MISMATCH] = 0.0
     memo[FORECAST_LEVEL] = 0.0
-    memo[FORECAST_MISS] = 0.0
-    memo[FRESH] = 1.0
+    memo[FORECAST_MSE] = 0.0
+    memo[NEW_STEP] = 1.0
     memo[DUE] = 1.0

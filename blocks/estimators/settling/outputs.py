@@ -4,27 +4,27 @@ from ...core.kernels import Vec
 from .layout import (
     AGE,
     BASE,
+    BLEND,
     CENTRE,
     DATUM,
-    FLAT_MISS,
+    EXCURSION,
+    FLAT_MSE,
     HIGH,
     LOW,
     NEWEST,
     ORIGIN,
-    REACH,
     RECENT,
     SETTLED,
     SIZE,
     SMOOTH,
-    SUSPECTS,
-    TRUST,
+    SPIKE_COUNT,
     VALID,
     WAITING,
 )
 from .onset import stair, step_scale
 
-UNKNOWN = 100.0
-"""The half-width of the interval before any fit, in reaches."""
+INITIAL_WIDTH = 100.0
+"""The half-width of the interval before any fit, in excursions."""
 
 
 def report(
@@ -32,18 +32,20 @@ def report(
     estimate: Vec, valid: Vec, std: Vec, low: Vec, high: Vec, settled: Vec, step: Vec, age: Vec,
 ) -> None:  # fmt: skip
     # A jump that lasts is shown at once, though the fit still waits to see whether it is a spike.
-    jumped = memo[SUSPECTS] > (2.0 if step_scale(memo) > 0.0 else 1.0)
+    jumped = memo[SPIKE_COUNT] > (2.0 if step_scale(memo) > 0.0 else 1.0)
     jumped = jumped and (memo[NEWEST] - memo[RECENT]) ** 2 > 49.0 * max(
-        memo[FLAT_MISS], stair(memo) ** 2
+        memo[FLAT_MSE], stair(memo) ** 2
     )
     fitted = memo[VALID] > 0.0 and not jumped
     if fitted:
-        value = memo[SMOOTH] + memo[TRUST] * (memo[CENTRE] - memo[SMOOTH])
+        value = memo[SMOOTH] + memo[BLEND] * (memo[CENTRE] - memo[SMOOTH])
         below = min(memo[LOW], value)
         above = max(memo[HIGH], value)
     else:
         value = memo[NEWEST]
-        half = max(UNKNOWN * max(memo[REACH], abs(value - memo[ORIGIN])), step_scale(memo))
+        half = max(
+            INITIAL_WIDTH * max(memo[EXCURSION], abs(value - memo[ORIGIN])), step_scale(memo)
+        )
         if half == 0.0:
             half = max(abs(memo[DATUM]), 1.0)
         below = value - half

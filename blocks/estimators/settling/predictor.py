@@ -1,6 +1,6 @@
 """The block that predicts where a slow or ringing sensor will settle."""
 
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -8,28 +8,68 @@ from pydantic import Field
 from ...core.block import Context, Setup
 from ...core.errors import InputError
 from ...design.sensor_prior import SensorPrior
-from ..estimator import Estimator
+from ..estimator import Estimator, renamed
 from . import layout as size
 from .bank import fit_bank
 from .hypotheses import noise_table, shape_table
-from .interval import conclude, judge
-from .model_weights import weigh
+from .interval import update_interval, update_settled
+from .model_weights import update_weights
 from .onset import check_forecast, find_step
 from .outputs import report
-from .prefilter import drain, receive
-from .window import frame
+from .prefilter import flush_queue, queue_sample
+from .window import prepare_window
 
 # Stages, and not one kernel that calls them, because deep calls are slow to compile.
-STAGES = receive, drain, find_step, check_forecast, frame, fit_bank, weigh, conclude, judge, report
+STAGES = (
+    queue_sample,
+    flush_queue,
+    find_step,
+    check_forecast,
+    prepare_window,
+    fit_bank,
+    update_weights,
+    update_interval,
+    update_settled,
+    report,
+)
 
 
 class SettlingPredictor(Estimator):
     """Finds ū in y(k) = gain·ū + transient(k) + noise after each step, with a 95 % interval.
 
-    It needs no model: it finds the steps, fits a bank of transients and noises by maximum
-    likelihood, and averages them by their evidence. `settled` is 1 while `low` and `high` lie
-    within about `tolerance` times the step's size of the estimate. `step` is that size, or 0 while
-    no step stands out from the noise, and `age` is the time since its onset.
+    It needs no model. It finds the steps, fits a bank of transients and kinds of noise by maximum
+    likelihood, and averages the fits by their evidence.
+
+    `y` is one sensor's reading. `estimate` is ū, between `low` and `high`, and `std` is that
+    interval's width over 3.92. `valid` is 1 once the step has been fitted, but act on `settled`,
+    which is 1 while the interval is within the tolerance. `step` is the step's size, or 0 while
+    none stands out from the noise, and `age` is the time since its onset.
+
+    Parameters
+    ----------
+    gain
+        The static gain: the settled reading per unit of measurand.
+    tolerance
+        `settled` becomes 1 when the interval's half-width is below this share of the step, and
+        stays 1 up to 1.5 times that.
+    prior
+        What is known of the sensor's dynamics, which brings the answer sooner. None assumes
+        nothing.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from measureloop.blocks import Input, Scope, SettlingPredictor
+    >>> from measureloop.diagrams import Diagram
+    >>> from measureloop.runner import run
+    >>> y = np.r_[np.full(30, 20.0), 80 - 60 * 0.98 ** np.arange(50)]  # a step from 20 to 80
+    >>> d = Diagram(dt=1.0)
+    >>> block = SettlingPredictor()
+    >>> _ = d.add("estimator", block, d.add("y", Input()))
+    >>> _ = d.add("scope", Scope(), estimate="estimator")
+    >>> estimate = run(d, inputs={"y": y})["estimate"]
+    >>> print(y[-1].round(), estimate[-1].round())
+    58.0 80.0
     """
 
     outputs: ClassVar[tuple[str, ...]] = (
@@ -54,7 +94,7 @@ class SettlingPredictor(Estimator):
             "memo": np.zeros(size.MEMO),
             "queue": np.zeros(size.QUEUE),
             "means": np.zeros((size.LEVELS, size.BINS)),
-            "doubts": np.zeros((size.LEVELS, size.BINS)),
+            "variances": np.zeros((size.LEVELS, size.BINS)),
             "fits": np.zeros((len(shapes) * len(noises), size.FIT_COLUMNS)),
         }
         work = {
@@ -67,3 +107,6 @@ class SettlingPredictor(Estimator):
             **dict.fromkeys(("ridge", "g", "x"), size.COLUMNS),
         }
         return Setup(state, {"shapes": shapes, "noises": noises}, work, STAGES)
+
+    def migrate_state(self, saved: dict[str, Any]) -> dict[str, Any]:
+        return renamed(saved, {"doubts": "variances"})

@@ -10,29 +10,29 @@ from .layout import (
     COMPLETED,
     DATUM,
     DUE,
-    FLAT_MISS,
-    FRESH,
+    EXCURSION,
+    FLAT_MSE,
     HELD,
     LAST,
     LAST_HELD,
     LAST_STAIR,
-    LINE_MISS,
+    LINE_MSE,
+    NEW_STEP,
     NEWEST,
     ORIGIN,
     QUANTUM,
     QUEUE,
-    REACH,
     READY,
     RECENT,
     REPEATS,
     SLOPE,
     SMALLEST,
     SMOOTH,
+    SPIKE_COUNT,
+    SPIKE_ERROR,
     STAIR,
     STARTED,
     STORED,
-    SUSPECT_MISS,
-    SUSPECTS,
     WAITING,
     WHITE,
 )
@@ -48,14 +48,14 @@ MEMORY = 24.0
 """Samples over which the forecasts' errors are averaged."""
 
 
-def receive(y: Vec, enable: Vec, memo: Vec, queue: Vec) -> None:
+def queue_sample(y: Vec, enable: Vec, memo: Vec, queue: Vec) -> None:
     """Queue one reading, and mark the queue ready unless it ends in a gap or a likely spike."""
     known = enable[0] > 0.0 and not math.isnan(y[0]) and abs(y[0]) < LARGEST
     if memo[STARTED] == 0.0:
         if not known:
             return
         memo[STARTED] = 1.0
-        memo[FRESH] = 1.0
+        memo[NEW_STEP] = 1.0
         memo[DATUM] = y[0]
     waiting = int(memo[WAITING]) + 1
     memo[WAITING] = waiting
@@ -69,27 +69,27 @@ def receive(y: Vec, enable: Vec, memo: Vec, queue: Vec) -> None:
 
 def must_wait(memo: Vec, queue: Vec, waiting: int) -> bool:
     """Whether the newest sample may be a spike. Blanks earlier ones that it shows up as spikes."""
-    flat = memo[FLAT_MISS] < memo[LINE_MISS]
+    flat = memo[FLAT_MSE] < memo[LINE_MSE]
     forecast = memo[RECENT] if flat else memo[LAST] + waiting * memo[SLOPE]
-    miss = abs(queue[waiting - 1] - forecast)
-    usual = memo[FLAT_MISS] if flat else memo[LINE_MISS] * waiting * waiting * waiting
-    ordinary = miss * miss <= SPIKE**2 * (usual + 0.1 * max(quantum(memo), stair(memo)) ** 2)
-    if memo[SUSPECTS] == 0.0:
+    error = abs(queue[waiting - 1] - forecast)
+    usual = memo[FLAT_MSE] if flat else memo[LINE_MSE] * waiting * waiting * waiting
+    ordinary = error * error <= SPIKE**2 * (usual + 0.1 * max(quantum(memo), stair(memo)) ** 2)
+    if memo[SPIKE_COUNT] == 0.0:
         if memo[ACCEPTED] < 6.0 or ordinary:
             return False
-        memo[SUSPECT_MISS] = miss
-    elif miss < 0.61 * memo[SUSPECT_MISS] and ordinary:
+        memo[SPIKE_ERROR] = error
+    elif error < 0.61 * memo[SPIKE_ERROR] and ordinary:
         for i in range(waiting - 1):
             queue[i] = math.nan
         # Spikes that keep coming are the sensor's noise, and must raise the threshold.
-        memo[FLAT_MISS] *= 1.0 + SPIKE**2 / MEMORY
-        memo[LINE_MISS] *= 1.0 + SPIKE**2 / MEMORY
+        memo[FLAT_MSE] *= 1.0 + SPIKE**2 / MEMORY
+        memo[LINE_MSE] *= 1.0 + SPIKE**2 / MEMORY
         return False
-    memo[SUSPECTS] += 1.0
-    return memo[SUSPECTS] <= LONGEST_SPIKE
+    memo[SPIKE_COUNT] += 1.0
+    return memo[SPIKE_COUNT] <= LONGEST_SPIKE
 
 
-def drain(memo: Vec, queue: Vec, means: Mat, doubts: Mat) -> None:
+def flush_queue(memo: Vec, queue: Vec, means: Mat, variances: Mat) -> None:
     """Store a queue that is ready, with straight lines across its gaps."""
     memo[COMPLETED] = 0.0
     if memo[READY] == 0.0:
@@ -104,10 +104,12 @@ def drain(memo: Vec, queue: Vec, means: Mat, doubts: Mat) -> None:
             continue
         before = memo[LAST]
         after = queue[i] if known else before
-        doubt = gap * (gap_variance(memo, after, gap) if known else memo[REACH] ** 2)
+        fill_variance = gap * (gap_variance(memo, after, gap) if known else memo[EXCURSION] ** 2)
         for k in range(gap + 1):
             value = after - (after - before) * (gap - k) / (gap + 1)
-            completed = store(memo, means, doubts, value, 0.0 if known and k == gap else doubt)
+            completed = store(
+                memo, means, variances, value, 0.0 if known and k == gap else fill_variance
+            )
             memo[COMPLETED] = max(memo[COMPLETED], float(completed))
         if known:
             accept(memo, after, gap + 1)
@@ -119,15 +121,15 @@ def drain(memo: Vec, queue: Vec, means: Mat, doubts: Mat) -> None:
     memo[STORED] = waiting
     memo[READY] = 0.0
     memo[WAITING] = 0.0
-    memo[SUSPECTS] = 0.0
+    memo[SPIKE_COUNT] = 0.0
 
 
 def gap_variance(memo: Vec, after: float, gap: int) -> float:
     """How wrong a straight line across a gap may be."""
-    if memo[FLAT_MISS] < memo[LINE_MISS]:
-        return memo[FLAT_MISS]
+    if memo[FLAT_MSE] < memo[LINE_MSE]:
+        return memo[FLAT_MSE]
     bend = after - memo[LAST] - (gap + 1) * memo[SLOPE]
-    return 0.1 * max(bend * bend, memo[LINE_MISS])
+    return 0.1 * max(bend * bend, memo[LINE_MSE])
 
 
 def accept(memo: Vec, y: float, distance: int) -> None:
@@ -138,17 +140,17 @@ def accept(memo: Vec, y: float, distance: int) -> None:
     if memo[ACCEPTED] > 2.0:
         bend = (change / distance - memo[SLOPE]) ** 2
         memo[WHITE] += (bend / 6.0 - memo[WHITE]) / min(memo[AGE] + 1.0, 400.0)
-        memo[LINE_MISS] += rate * (bend - memo[LINE_MISS])
-    memo[FLAT_MISS] += rate * ((y - memo[RECENT]) ** 2 - memo[FLAT_MISS])
+        memo[LINE_MSE] += rate * (bend - memo[LINE_MSE])
+    memo[FLAT_MSE] += rate * ((y - memo[RECENT]) ** 2 - memo[FLAT_MSE])
     memo[RECENT] += 0.3 * (y - memo[RECENT])
     memo[SLOPE] = change / distance
     memo[LAST] = y
-    memo[REACH] = max(memo[REACH], abs(y - memo[ORIGIN]))
+    memo[EXCURSION] = max(memo[EXCURSION], abs(y - memo[ORIGIN]))
     if memo[ACCEPTED] > 1.0:
-        note_resolution(memo, abs(change))
+        update_resolution(memo, abs(change))
 
 
-def note_resolution(memo: Vec, change: float) -> None:
+def update_resolution(memo: Vec, change: float) -> None:
     memo[REPEATS] += ((1.0 if change == 0.0 else 0.0) - memo[REPEATS]) / MEMORY
     if change == 0.0:
         memo[HELD] = min(memo[HELD] + 1.0, LONGEST_HOLD)

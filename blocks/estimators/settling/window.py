@@ -1,19 +1,19 @@
-"""Laying out the step so far for fitting, in units of its reach and from its newest bin."""
+"""The step so far, ready for fitting: in units of its excursion, and from its newest bin."""
 
 import math
 
 from ...core.kernels import Mat, Vec
-from .history import bin_count, bin_width, fitting_level, recall
+from .history import bin_count, bin_width, fitting_level, read_bins
 from .layout import (
     AGE,
     BINS,
     CENTRE,
     COUNT,
     DIRECTION,
-    DOUBT,
     DUE,
+    EARLINESS,
+    EXCURSION,
     FLOOR,
-    FRESH,
     HIGH,
     LAST,
     LAST_STAIR,
@@ -22,28 +22,28 @@ from .layout import (
     LOG_RISE,
     LOW,
     MEAN,
+    NEW_STEP,
     ORIGIN,
-    PLAUSIBLE,
-    REACH,
+    REMAINING_STD,
     RISE,
     SPAN,
     STAIR,
     UNIT,
     VALID,
+    VARIANCE,
     WIDTH,
-    YOUTH,
 )
 from .onset import RESOLUTION, quantum, stair
 
 FEWEST_BINS = 6
-SMALLEST_REACH = 1e-30
+MIN_EXCURSION = 1e-30
 AHEAD = 1.4
-"""How far a mature step has still to go, in ranges of the window's last third."""
-YOUNG = 0.31
-"""A step is young while its rise time is more than this share of its age."""
+"""How far the reading has still to go late in a step, in ranges of the window's last third."""
+EARLY = 0.31
+"""It is early in a step while its rise time is more than this share of its age."""
 
 
-def frame(memo: Vec, means: Mat, doubts: Mat, window: Mat, job: Vec) -> None:
+def prepare_window(memo: Vec, means: Mat, variances: Mat, window: Mat, job: Vec) -> None:
     """Fill in `window` and `job` if a bin has been completed."""
     job[COUNT] = 0.0
     if memo[DUE] == 0.0:
@@ -52,23 +52,23 @@ def frame(memo: Vec, means: Mat, doubts: Mat, window: Mat, job: Vec) -> None:
     level = fitting_level(memo)
     width = bin_width(level)
     count = min(bin_count(memo, width), BINS)
-    unit = memo[REACH]
+    unit = memo[EXCURSION]
     if count < FEWEST_BINS:
         return
-    if unit <= SMALLEST_REACH:  # a reading that has never changed
+    if unit <= MIN_EXCURSION:  # a reading that has never changed
         memo[CENTRE] = memo[LAST]
         memo[LOW] = memo[LAST]
         memo[HIGH] = memo[LAST]
         memo[VALID] = 1.0
         return
-    recall(memo, means, doubts, window, level, count)
-    time_rise(memo, window, count, width)
+    read_bins(memo, means, variances, window, level, count)
+    estimate_rise_time(memo, window, count, width)
     latest = window[MEAN, count - 1]
     lowest = 0.0
     highest = 0.0
     for k in range(count):
         window[MEAN, k] = (window[MEAN, k] - latest) / unit
-        window[DOUBT, k] = window[DOUBT, k] / unit / unit
+        window[VARIANCE, k] = window[VARIANCE, k] / unit / unit
         if k >= count - count // 3 - 1:
             lowest = min(lowest, window[MEAN, k])
             highest = max(highest, window[MEAN, k])
@@ -76,8 +76,8 @@ def frame(memo: Vec, means: Mat, doubts: Mat, window: Mat, job: Vec) -> None:
     coarseness = max(
         resolution, max(memo[STAIR], memo[LAST_STAIR]) / unit if stair(memo) > 0.0 else 0.0
     )
-    job[YOUTH] = min(memo[RISE] / (YOUNG * min(memo[AGE], float(SPAN))), 3.0) ** 4
-    job[PLAUSIBLE] = (AHEAD * (highest - lowest) + 0.002 + resolution) * (1.0 + job[YOUTH])
+    job[EARLINESS] = min(memo[RISE] / (EARLY * min(memo[AGE], float(SPAN))), 3.0) ** 4
+    job[REMAINING_STD] = (AHEAD * (highest - lowest) + 0.002 + resolution) * (1.0 + job[EARLINESS])
     job[COUNT] = count
     job[LEVEL] = level
     job[WIDTH] = width
@@ -88,7 +88,7 @@ def frame(memo: Vec, means: Mat, doubts: Mat, window: Mat, job: Vec) -> None:
     job[DIRECTION] = (latest - memo[ORIGIN]) / unit
 
 
-def time_rise(memo: Vec, window: Mat, count: int, width: int) -> None:
+def estimate_rise_time(memo: Vec, window: Mat, count: int, width: int) -> None:
     """A first idea of the sensor's speed, which centres the priors of its poles."""
     peak = 0.0
     for k in range(count):
@@ -106,5 +106,5 @@ def time_rise(memo: Vec, window: Mat, count: int, width: int) -> None:
         previous = distance
         if distance >= 0.7 * peak:
             break
-    if resolved or memo[FRESH] > 0.0:
+    if resolved or memo[NEW_STEP] > 0.0:
         memo[RISE] = max(bins, 0.5) * width

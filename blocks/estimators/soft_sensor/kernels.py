@@ -11,7 +11,7 @@ def subtract(signal: Vec, zero: Vec, deviation: Vec) -> None:
         deviation[i] = signal[i] - zero[i]
 
 
-def late_input(
+def delayed_input(
     u: Vec, ring: Mat, oldest: Vec, delays: Vec, u_offset: Vec, du: Vec, with_current: bool
 ) -> None:
     """du = u(k − delay) − u_offset. Channels without delay are left alone unless `with_current`."""
@@ -85,6 +85,6 @@ def load_matrix(model: Vec, serial: Vec, first: int, target: Mat) -> None:
                 target[i, j] = model[first + i * target.shape[1] + j]
 
 
-def note_serial(model: Vec, serial: Vec) -> None:
+def store_serial(model: Vec, serial: Vec) -> None:
     if model[0] > serial[0]:
         serial[0] = model[0]

@@ -17,13 +17,25 @@ from .sensor import SoftSensor
 
 
 class Reidentifier(Block):
-    """On `alarm`, records `samples` of u, y and the target, and fits a SoftSensor a new model.
+    """On `alarm`, records u, y and the target, and identifies a new model for a SoftSensor.
 
-    Wire `model` to the sensor's input of that name. `collecting` is 1 while the target must be
-    measured: use it to switch in the reference sensor and some excitation. `swaps` counts the new
-    models. One whose fit to the target is under `least_fit` percent is dropped, with a warning.
-    After each attempt the alarm is ignored for `holdoff` samples, which should cover two of the
-    monitor's windows. This block is plain Python: it is not exported, and a fit takes a moment.
+    Wire the output `model` to the sensor's input of that name. `collecting` is 1 while `target`
+    must be measured: use it to switch in the reference sensor and some excitation. `swaps` counts
+    the new models. This block is plain Python, so it is not exported, and the tick on which it fits
+    is slow.
+
+    Parameters
+    ----------
+    order, delays, feedthrough
+        The number of states, each input's dead time in samples, and whether there is a D. They must
+        be those of the sensor: `for_sensor` copies them.
+    samples
+        How many samples are recorded for a fit.
+    holdoff
+        For how many samples the alarm is ignored after each attempt. It should cover two windows of
+        the monitor that raises the alarm.
+    least_fit
+        A model that fits the target to less than this percentage is dropped, with a warning.
     """
 
     inputs: ClassVar[tuple[str, ...]] = ("alarm", "u", "y", "target")
@@ -40,7 +52,20 @@ class Reidentifier(Block):
 
     @classmethod
     def for_sensor(cls, sensor: SoftSensor, **parameters: Any) -> Self:
-        """With the sensor's order, dead time and feedthrough, which a new model must keep."""
+        """Make one whose models a given sensor can take.
+
+        Parameters
+        ----------
+        sensor
+            The soft sensor whose order, dead times and feedthrough are copied.
+        **parameters
+            Other parameters of the block, such as `samples`.
+
+        Returns
+        -------
+        Reidentifier
+            The block, to be wired to that sensor.
+        """
         direct = sensor.D is not None and bool(np.any(sensor.D))
         structure = {"order": sensor.sizes()[0], "delays": sensor.delays, "feedthrough": direct}
         return cls(**(structure | parameters))
@@ -57,11 +82,31 @@ class Reidentifier(Block):
         return Setup(state={"job": _Job()})
 
     def output(self, model: Vec, collecting: Vec, swaps: Vec, job: "_Job") -> None:
+        """Write the outputs. The engine calls this on each tick.
+
+        Parameters
+        ----------
+        model, collecting, swaps
+            The outputs, which are written in place.
+        job
+            The block's state: the recorded rows and the latest model.
+        """
         collecting[0] = job.collecting
         if job.model is not None and job.swaps > swaps[0]:
             model[:], swaps[0] = job.model, job.swaps
 
     def update(self, alarm: Vec, u: Vec, y: Vec, target: Vec, t: float, job: "_Job") -> None:
+        """Record a sample, and fit once there are enough. The engine calls this on each tick.
+
+        Parameters
+        ----------
+        alarm, u, y, target
+            This tick's inputs.
+        t
+            The time in seconds, which a warning names.
+        job
+            The block's state: the recorded rows and the latest model.
+        """
         if not job.collecting:
             job.collecting = job.wait == 0 and bool(alarm[0] > 0)
             job.wait = max(job.wait - 1, 0)

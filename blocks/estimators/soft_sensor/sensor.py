@@ -25,17 +25,50 @@ if TYPE_CHECKING:
 
 
 class SoftSensor(Estimator):
-    """Estimates a target that is not measured in service, from the inputs u and the outputs y.
+    """A Kalman filter that estimates an unmeasured target from a plant's inputs u and outputs y.
 
-    Make one with `identify` or `SoftSensor.from_model`. The model is in innovation form, about the
-    offsets: x(k+1) = A·x + B·u(k − delays) + K·e, [y; target] = C·x + D·u(k − delays) + e, with
-    cov e = `covariance`. The last `targets` rows are never measured, and the gain allows for that.
+    Make one with `identify` or `SoftSensor.from_model`. The model is in innovation form, in
+    deviations from the offsets: x(k+1) = A·x + B·u(k − delays) + K·e, and [y; target] = C·x + D·u(k
+    − delays) + e. The filter's gain allows for the target not being measured in service.
 
-    `std` is the error against the reference that measured the target, that one's noise included.
-    `residual` is y less its prediction, and `normalised` is the same at unit variance, for a
-    ResidualMonitor. With `retune`, the gain adapts to the residual over about that many samples,
-    and `tuning` shows the added disturbance and sensor noise. The input `model` takes a new model
-    from a Reidentifier.
+    `estimate` is the target. `std` is its error against the reference sensor that measured the
+    target for the identification, that sensor's noise included. `residual` is y less its
+    prediction, and `normalised` is the same at unit variance, for a ResidualMonitor. `tuning` has
+    the disturbance and the sensor noise that `retune` has added. The optional input `model` takes a
+    new model from a Reidentifier.
+
+    Parameters
+    ----------
+    A, B, C, D, K
+        The model's matrices. D is zero if None.
+    covariance
+        The covariance of the innovation e.
+    targets
+        How many of the model's last outputs are targets.
+    u_offset, y_offset
+        The operating point. `y_offset` covers the measured outputs and then the targets.
+    delays
+        Each input's dead time, in whole samples.
+    x0, P0
+        The mean and the covariance of x(0).
+    sample_time
+        The model's period in seconds, which must be within 1 % of the block's. None takes any.
+    steady_state
+        Whether to use fixed gains, which cost less per tick. They rule out `retune` and the input
+        `model`.
+    retune
+        The gain adapts to the residual over about this many samples. None does not adapt.
+
+    Examples
+    --------
+    >>> from measureloop.blocks import SoftSensor
+    >>> from measureloop.diagrams import load
+    >>> from measureloop.runner import run
+    >>> sensor = SoftSensor(A=0.5, B=1, C=[[1], [3]], K=[[0.2, 0]], covariance=0.01)
+    >>> sensor.save("sensor.json")  # a diagram with the Inputs y and u
+    >>> result = run(load("sensor.json"), inputs={"u": [1.0] * 30, "y": [2.0] * 30})
+    >>> print(result["estimate"][-1].round(3))  # the target is three times y
+    6.0
     """
 
     inputs: ClassVar[tuple[str, ...]] = ("y", "u")
@@ -63,7 +96,21 @@ class SoftSensor(Estimator):
 
     @classmethod
     def from_model(cls, model: "IdentifiedModel", **parameters: Any) -> Self:
-        """For an identified model. Unless it knows its targets, its last output is taken as one."""
+        """Make the sensor for an identified model.
+
+        Parameters
+        ----------
+        model
+            The result of `fit_model` or `subspace`. If it has no targets, its last output is taken
+            as one.
+        **parameters
+            Parameters of the block, such as `retune`. They override those from the model.
+
+        Returns
+        -------
+        SoftSensor
+            A sensor with the model's matrices, offsets, dead times and period.
+        """
         from ...design.identification.model import check_model
 
         check_model(model)
@@ -93,6 +140,11 @@ class SoftSensor(Estimator):
         """Write a diagram file that holds this sensor between Inputs and a Scope.
 
         So `run`, `live` and `export` take the file as it is, and `SoftSensor.load` reads it back.
+
+        Parameters
+        ----------
+        path
+            The JSON file to write.
         """
         _, m, p = self.sizes()
         shown = {port: f"sensor.{port}" for port in ("estimate", "std", "residual")}
@@ -107,7 +159,18 @@ class SoftSensor(Estimator):
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        """The one soft sensor in a diagram file."""
+        """Read a soft sensor from a diagram file.
+
+        Parameters
+        ----------
+        path
+            A diagram with exactly one SoftSensor, such as `save` writes.
+
+        Returns
+        -------
+        SoftSensor
+            That block, without its wires.
+        """
         data = read_json(path)
         with located(path):
             check_version(data, "soft sensor", 1)
@@ -134,12 +197,25 @@ class SoftSensor(Estimator):
         self.variables()
 
     def sizes(self) -> tuple[int, int, int]:
-        """The numbers of states, inputs and measured outputs."""
+        """The model's dimensions.
+
+        Returns
+        -------
+        tuple of int
+            The numbers of states, inputs and measured outputs.
+        """
         _, B, C, _ = checked_matrices(self.A, self.B, self.C, self.D)
         return *B.shape, len(C) - self.targets
 
     def gains(self) -> KalmanGains:
-        """The steady-state gains in service, where the target is not measured."""
+        """The steady-state gains in service, where the target is not measured.
+
+        Returns
+        -------
+        KalmanGains
+            The filter gain, the predictor gain, and the covariances of the predicted state and of
+            the innovation.
+        """
         A, _, C, _ = checked_matrices(self.A, self.B, self.C, self.D)
         (K, covariance), p = self._noise(), self.sizes()[2]
         Q = K @ covariance @ K.T
@@ -155,6 +231,11 @@ class SoftSensor(Estimator):
 
         The innovation e joins the state. The model then has no measurement noise, and the
         correlation between disturbance, sensor and target needs no code of its own.
+
+        Returns
+        -------
+        dict
+            The matrices, offsets and initial state by name, for the state (x, e).
         """
         A, B, C, D = checked_matrices(self.A, self.B, self.C, self.D)
         (n, m, p), (K, covariance), size = self.sizes(), self._noise(), len(C)
@@ -183,7 +264,18 @@ class SoftSensor(Estimator):
         }
 
     def packed(self, serial: int) -> Vec:
-        """This sensor's model as a signal for the input `model`, which loads it on a new serial."""
+        """This sensor's model as a signal for another sensor's input `model`.
+
+        Parameters
+        ----------
+        serial
+            The number of this model. A sensor loads a model when the number rises.
+
+        Returns
+        -------
+        ndarray
+            The serial number, and then each array of `variables`, row by row.
+        """
         return np.concatenate([[serial], *(array.ravel() for array in self.variables().values())])
 
     def widths(self, inputs: Mapping[str, int]) -> Mapping[str, int]:
@@ -205,13 +297,13 @@ class SoftSensor(Estimator):
         direct = np.vstack([arrays["D"], arrays["Dz"]])[:, delays == 0].any()
         output = [
             Call(kernels.subtract, signal="y", zero="y_offset", deviation="dy"),
-            Call(kernels.late_input, u="u" if direct else "held", with_current=bool(direct)),
+            Call(kernels.delayed_input, u="u" if direct else "held", with_current=bool(direct)),
             Call(kalman_correct, y="dy", u="du", innovation="residual"),
             Call(kernels.add_offset),
             Call(kernels.normalise),
         ]
         update = [
-            Call(kernels.late_input, with_current=True),
+            Call(kernels.delayed_input, with_current=True),
             Call(push),
             Call(kalman_advance, u="du"),
         ]
@@ -271,4 +363,4 @@ def _loading(arrays: dict[str, Mat]) -> list[Call]:
         load = kernels.load_matrix if array.ndim == 2 else kernels.load_vector
         calls.append(Call(load, target=name, first=first))
         first += array.size
-    return [*calls, Call(kernels.note_serial)]
+    return [*calls, Call(kernels.store_serial)]

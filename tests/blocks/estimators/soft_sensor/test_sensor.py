@@ -41,9 +41,9 @@ def test_it_is_the_conditional_mean_and_std_with_channels_missing():
         means.append(C @ mean + MODEL["y_offset"])
         x, mean = A @ x + K @ e, A @ mean + B @ (u[k] - MODEL["u_offset"])
         seen = ~np.isnan(y[: k + 1])
-        H, surprise = np.array(rows)[:, :2][seen], (y[: k + 1] - np.array(means)[:, :2])[seen]
+        H, innovation = np.array(rows)[:, :2][seen], (y[: k + 1] - np.array(means)[:, :2])[seen]
         gain = np.linalg.solve(H @ H.T, H @ rows[k][2])
-        assert result["estimate"][k] == pytest.approx(means[k][2] + gain @ surprise)
+        assert result["estimate"][k] == pytest.approx(means[k][2] + gain @ innovation)
         assert result["std"][k] == pytest.approx(np.linalg.norm(rows[k][2] - gain @ H))
 
 
