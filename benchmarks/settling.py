@@ -2,7 +2,7 @@
 
 Targets: weighing settles within 30 samples; once settled on an ideal sensor, an RMS error within
 1.2 times the Cramér-Rao bound and coverage of 92 to 98 %; on real steps never slower than the bare
-sensor, a median gain of 1.5 and coverage of 85 %; 100,000 samples a second.
+sensor, a median speed-up of 1.5 and coverage of 85 %; 100,000 samples a second.
 
 Usage: python benchmarks/settling.py [weighing] [ideal] [population] [real] [speed]
 `real` needs the folder ../shared/data/steps. All of it takes about two minutes.
@@ -107,7 +107,7 @@ def ideal() -> None:
 
 
 def population() -> None:
-    """Sensors with faults, 60 of each family. A gain is the bare sensor's samples over ours"""
+    """Sensors with faults, 60 of each family. A speed-up is the bare sensor's time / ours"""
     rows = []
     for seed in range(FIRST_SEED, FIRST_SEED + 60 * len(FAMILIES)):
         trial = draw(seed)
@@ -119,16 +119,16 @@ def population() -> None:
         if seed < FIRST_SEED + 12 * len(FAMILIES) and (prior := learn(measure(draw(seed, 1).y))):
             primed = plain.right / score(measure(trial.y, prior=prior), *truth).right
         rows.append((trial.family, bare / plain.right, bare / plain.known, plain.coverage, primed))
-    table = pd.DataFrame(rows, columns=["family", "gain", "known", "coverage", "prior"])
+    table = pd.DataFrame(rows, columns=["family", "speedup", "known", "coverage", "prior"])
     summary = [
         (
-            name, round(each.gain.median(), 2), round(each.gain.quantile(0.1), 2),
-            round(100 * (each.gain < 1).mean()), round(each.known.median(), 2),
+            name, round(each.speedup.median(), 2), round(each.speedup.quantile(0.1), 2),
+            round(100 * (each.speedup < 1).mean()), round(each.known.median(), 2),
             round(100 * each.coverage.mean()), round(np.exp(np.log(each.prior).mean()), 2),
         )
         for name, each in [*table.groupby("family", sort=False), ("all", table)]
     ]  # fmt: skip
-    header = "family,median gain,lowest tenth,slower %,gain of settled,coverage %,prior's factor"
+    header = "family,speed-up,lowest tenth,slower %,until settled,coverage %,prior's factor"
     print_table(header.split(","), summary)
 
 
@@ -156,10 +156,10 @@ def real() -> None:
         prior = learn(measured(other)) if other else None
         primed = score(measured(name, prior), *truth) if prior else None
         rows.append(row + ([primed.right, primed.known] if primed else [None, None]))
-    header = "recording,bare,predictor,gain,settled,coverage %,with prior,settled with prior"
+    header = "recording,bare,predictor,speed-up,settled,coverage %,with prior,settled with prior"
     print_table(header.split(","), rows)
-    gains, coverages = np.array([(row[3], row[5]) for row in rows]).T
-    print(f"median gain {np.median(gains):.2f}, mean coverage {coverages.mean():.0f} %")
+    speedups, coverages = np.array([(row[3], row[5]) for row in rows]).T
+    print(f"median speed-up {np.median(speedups):.2f}, mean coverage {coverages.mean():.0f} %")
 
 
 def speed() -> None:
