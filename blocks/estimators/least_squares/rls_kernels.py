@@ -58,9 +58,8 @@ def inflate_covariance(growth: float, energy: Vec, d: Vec) -> None:
         for j in range(len(d)):
             if d[j] >= DIFFUSE_VARIANCE and d[j] * energy[j] > WINDUP_LIMIT:
                 d[j] = WINDUP_LIMIT / energy[j]
-            elif (
-                d[j] * energy[j] > WINDUP_LIMIT * WINDUP_LIMIT
-            ):  # a signal far above all before would overflow
+            elif d[j] * energy[j] > WINDUP_LIMIT * WINDUP_LIMIT:
+                # A signal far larger than all before it would overflow.
                 d[j] = WINDUP_LIMIT * WINDUP_LIMIT / energy[j]
 
 

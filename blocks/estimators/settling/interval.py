@@ -137,14 +137,14 @@ def unconfirmed_return(job: Vec, window: Mat, final: float, half: float, sigma: 
     """
     direction = 1.0 if job[DIRECTION] > 0.0 else -1.0
     peak = direction * window[MEAN, 0]
-    fall_back = 0.0
+    returned = 0.0
     for k in range(int(job[COUNT])):
         peak = max(peak, direction * window[MEAN, k])
-        fall_back = max(fall_back, peak - direction * window[MEAN, k])
+        returned = max(returned, peak - direction * window[MEAN, k])
     overshoot = max(peak - direction * final, 0.01)
-    widening = min(min(half / MIN_WIDTH, sigma / MIN_NOISE), overshoot / MIN_OVERSHOOT)
-    inexact = min(max(max(job[EXCESS_RMS] / INEXACT, widening) - 1.0, 0.0), 1.0)
-    return inexact * min(max(2.0 - 2.0 * fall_back / (RETURN * overshoot), 0.0), 1.0)
+    uncertain = min(min(half / MIN_WIDTH, sigma / MIN_NOISE), overshoot / MIN_OVERSHOOT)
+    inexact = min(max(max(job[EXCESS_RMS] / INEXACT, uncertain) - 1.0, 0.0), 1.0)
+    return inexact * min(max(2.0 - 2.0 * returned / (RETURN * overshoot), 0.0), 1.0)
 
 
 def unmodelled_variance(memo: Vec, ahead: float, unit: float) -> float:
@@ -153,9 +153,8 @@ def unmodelled_variance(memo: Vec, ahead: float, unit: float) -> float:
     quantisation = 0.5 * quantum(memo) * memo[REPEATS] ** 2 / unit
     far = EXTRAPOLATION * min(abs(ahead), 1e3) ** 3
     tail = DRIFT**2 / (1.0 + (memo[AGE] / (TAIL_RISE_TIMES * memo[RISE])) ** 2)
-    return (
-        quantisation * quantisation + far * far + memo[MISMATCH] ** 2 * (tail + (BIAS * ahead) ** 2)
-    )
+    mismatch = memo[MISMATCH] ** 2 * (tail + (BIAS * ahead) ** 2)
+    return quantisation * quantisation + far * far + mismatch
 
 
 def update_settled(memo: Vec, job: Vec, tolerance: float) -> None:

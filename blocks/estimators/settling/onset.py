@@ -133,9 +133,8 @@ def restart_on_departure(memo: Vec, window: Mat, lead: int, count: int, width: i
     age = (count - onset) * width + int(memo[TICK]) % width
     flat = roughness > variance
     origin = mean if flat else before
-    restart(
-        memo, origin, memo[LAST_SETTLED] if memo[HAS_SETTLED] > 0.0 and not flat else origin, age
-    )
+    base = memo[LAST_SETTLED] if memo[HAS_SETTLED] > 0.0 and not flat else origin
+    restart(memo, origin, base, age)
     for k in range(onset, count):
         memo[EXCURSION] = max(memo[EXCURSION], abs(window[MEAN, k] - memo[ORIGIN]))
     return True
@@ -168,9 +167,8 @@ def check_forecast(memo: Vec, means: Mat, variances: Mat) -> None:
     error = abs(means[level, slot] - memo[FORECAST])
     fill_variance = variances[level, slot]
     usual = max(memo[FORECAST_MSE], memo[BIN_STD] ** 2) + fill_variance + stair(memo) ** 2
-    if memo[HAS_SETTLED] > 0.0 and error > max(
-        MINOR * step_scale(memo), FORECAST_THRESHOLD * math.sqrt(usual)
-    ):
+    limit = max(MINOR * step_scale(memo), FORECAST_THRESHOLD * math.sqrt(usual))
+    if memo[HAS_SETTLED] > 0.0 and error > limit:
         age = max(bin_width(level) // 2, int(memo[STORED]) - 1)
         restart(memo, memo[FORECAST], memo[CENTRE], age)
     else:

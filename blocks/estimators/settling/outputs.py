@@ -43,9 +43,8 @@ def report(
         above = max(memo[HIGH], value)
     else:
         value = memo[NEWEST]
-        half = max(
-            INITIAL_WIDTH * max(memo[EXCURSION], abs(value - memo[ORIGIN])), step_scale(memo)
-        )
+        excursion = max(memo[EXCURSION], abs(value - memo[ORIGIN]))
+        half = max(INITIAL_WIDTH * excursion, step_scale(memo))
         if half == 0.0:
             half = max(abs(memo[DATUM]), 1.0)
         below = value - half
