@@ -52,7 +52,7 @@ def supervised(design: FilterDesign, model: Setup, context: Context, jumps: bool
         "C": design.C, "variances": design.noise**2, "root_Q": _root(design.Q),
         "d0": design.initial_std**2, "rest": design.rest, "max_std": design.max_std,
     }  # fmt: skip
-    work = dict.fromkeys("hfg", n) | {"normalised_innovation": p, "W": (n, 2 * n), "weights": 2 * n}
+    work = {"h": n, "f": n, "g": n, "normalised_innovation": p, "W": (n, 2 * n), "weights": 2 * n}
     checks: list[Function] = [detect_jump] if jumps else []
     if "covariance" in context.wanted:
         checks.append(full_covariance)
