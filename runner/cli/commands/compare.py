@@ -24,8 +24,9 @@ Candidates = Annotated[
     list[str] | None,
     typer.Argument(
         metavar="[CANDIDATE]...",
-        help="Type, Type:name=value,name=value, 'Type(name=value)' or FILE.json, each perhaps "
-        "after LABEL=. The gain, sensor and noise are taken from the diagram. "
+        help="The estimators to try. Write each as Type, Type:name=value,name=value, "
+        "'Type(name=value)' or FILE.json. To name one, put LABEL= before it. "
+        "The gain, sensor and noise are taken from the diagram. "
         "Default: the estimators that suit it.",
     ),
 ]
@@ -39,8 +40,17 @@ By = Annotated[
         metavar="METRIC", help="Rank by settling, rmse, overshoot, iae, effort or travel."
     ),
 ]
-Role = Annotated[
-    str | None, typer.Option(metavar="BLOCK", help="That signal, if no Scope names it.")
+Truth = Annotated[
+    str | None,
+    typer.Option(metavar="BLOCK", help="The true value to estimate. Default: a Scope's truth."),
+]
+Setpoint = Annotated[
+    str | None,
+    typer.Option(metavar="BLOCK", help="The loop's setpoint. Default: a Scope's setpoint."),
+]
+Control = Annotated[
+    str | None,
+    typer.Option(metavar="BLOCK", help="The controller's output. Default: a Scope's control."),
 ]
 Out = Annotated[
     list[str] | None,
@@ -56,9 +66,9 @@ def command(
     seeds: Seeds = 10,
     by: By = None,
     out: Out = None,
-    truth: Role = None,
-    setpoint: Role = None,
-    control: Role = None,
+    truth: Truth = None,
+    setpoint: Setpoint = None,
+    control: Control = None,
     steps: Steps = None,
     settings: Settings = None,
     inputs: Inputs = None,
