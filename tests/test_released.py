@@ -20,6 +20,7 @@ FROZEN = Path(__file__).parent / "frozen"
 RELEASED = json.loads((FROZEN / "surface-0afeb0a.json").read_text("utf-8"))
 BLOCKS = FROZEN / "blocks-v1"
 LABELS = sorted(path.stem for path in BLOCKS.glob("*.json"))
+MARKED_BY_BYTECODE = ("ODE", "ExtendedKalmanFilter")
 
 
 @pytest.fixture(scope="module")
@@ -100,6 +101,8 @@ def test_every_released_block_type_is_frozen():
 
 @pytest.mark.parametrize("label", LABELS)
 def test_a_released_checkpoint_resumes_where_the_release_went_on(label):
+    if label in MARKED_BY_BYTECODE and sys.version_info[:2] != (3, 11):
+        pytest.skip("its model function is known by the bytecode of Python 3.11")
     all_specimens()  # defines the subclasses that some of the diagrams name
     with np.load(BLOCKS / "continued.npz") as stored:
         expected = {k.partition(":")[2]: stored[k] for k in stored if k.startswith(f"{label}:")}

@@ -1,9 +1,8 @@
 """Kernels: plain functions over named float arrays, which every target runs from one source."""
 
-import builtins
 import math
-from collections.abc import Callable, Iterator
-from types import CodeType, FunctionType
+from collections.abc import Callable
+from types import FunctionType
 from typing import Any, TypeVar
 
 import numpy as np
@@ -53,26 +52,6 @@ def small(**shapes: str) -> Callable[[_F], _F]:
         return function
 
     return mark
-
-
-def references(function: Function) -> dict[str, Any]:
-    """What a kernel's free names stand for: helper kernels, constants and modules."""
-    scope = function.__globals__
-    found = {
-        name: scope[name]
-        for code in code_objects(function.__code__)
-        for name in code.co_names
-        if name in scope and scope[name] is not getattr(builtins, name, code)
-    }
-    cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
-    return found | {name: cell.cell_contents for name, cell in cells}
-
-
-def code_objects(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from code_objects(constant)
 
 
 def copy(source: Vec, target: Vec) -> None:

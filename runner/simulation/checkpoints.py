@@ -64,6 +64,8 @@ class SimulationState:
         """Take over a captured state and return its tick and seed, or change nothing and raise."""
         schedule, plan = self.schedule, self.schedule.plan
         if change := difference(header["diagram"], plan.leaves, plan.dt):
+            if change.is_in_code:
+                raise InputError(f"{change}. Resume with the code and the Python that saved it.")
             raise InputError(
                 f"it was saved from another diagram: {change}. "
                 "Resume with the diagram and the settings that it was saved from."

@@ -6,13 +6,14 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...blocks.core.errors import InputError, MeasureloopWarning
+from ...blocks.core.errors import InputError, MeasureloopWarning, located
 from ...blocks.core.storage import PathLike
 from ...blocks.library.terminals import Input
 from ...diagrams.diagram import Diagram, whole_number
 from ..results.files import check_target
 from ..results.result import Result
 from .feeds import as_samples
+from .memory import check_records
 from .pacer import Pacer, as_pacer
 from .progress import Progress
 from .simulation import Simulation
@@ -72,6 +73,13 @@ def _paced(
     if pacer.overruns:
         warnings.warn(f"{pacer}. No tick was skipped.", MeasureloopWarning, stacklevel=3)
     return result
+
+
+def check_memory(simulation: Simulation, steps: int) -> None:
+    """Refuse a run from tick 0 whose result would not fit in memory."""
+    schedule = simulation.schedule
+    with located(simulation.diagram.place):
+        check_records(len(schedule.tapped), -(-steps // schedule.decimation))
 
 
 def prepare(

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import shutil
+import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from zipfile import ZipFile
@@ -17,6 +18,7 @@ from ..results.result import Result
 STREAM_ENDINGS = (".csv", ".npz")
 
 _PAGE_NUMBERS = 2**20
+_CHECK_BYTES = 2**16
 _LEAST_BYTES = {".csv": 4, ".npz": 8}  # for a number
 
 
@@ -27,6 +29,7 @@ class Spool:
         self.page_rows = max(1, _PAGE_NUMBERS // self.channels)
         self._widths, self._dt = widths, dt
         self._files = {name: folder / f"{i}.f64" for i, name in enumerate(sorted(widths))}
+        self.checksums = dict.fromkeys(widths, 0)  # the CRC-32 of each signal's file
 
     def check_room(self, ticks: range, targets: Sequence[PathLike]) -> None:
         """Refuse at once a run that cannot fit, however short its numbers are as text."""
@@ -42,21 +45,33 @@ class Spool:
                 "or make room."
             )
 
-    def keep(self, rows: int) -> None:
-        """Drop whatever was written after these rows."""
+    def keep(self, rows: int, checksums: Mapping[str, int] | None) -> None:
+        """Check the first rows, and drop whatever was written after them."""
+        self.checksums = self.verify(rows, checksums)
         for name, path in self._files.items():
             with path.open("ab") as file:
-                if file.tell() < (size := 8 * rows * self._widths[name]):
-                    raise InputError(
-                        f"{path}: it has lost rows since it was saved. "
-                        f"Delete the folder {self.folder} to start again."
-                    )
-                file.truncate(size)
+                file.truncate(8 * rows * self._widths[name])
+
+    def verify(self, rows: int, expected: Mapping[str, int] | None) -> dict[str, int]:
+        """The checksums of the first rows. Rows that are lost or not as expected are refused."""
+        found, mend = {}, f"Delete the folder {self.folder} to start again."
+        for name, path in self._files.items():
+            left, found[name] = 8 * rows * self._widths[name], 0
+            with path.open("ab+") as file:
+                file.seek(0)
+                while data := file.read(min(left, _CHECK_BYTES)):
+                    left, found[name] = left - len(data), zlib.crc32(data, found[name])
+            if left:
+                raise InputError(f"{path}: it has lost rows since it was saved. {mend}")
+            if expected is not None and found[name] != expected.get(name):
+                raise InputError(f"{path}: its rows were damaged after they were saved. {mend}")
+        return found
 
     def append(self, result: Result) -> None:
         for name, path in self._files.items():
             with path.open("ab") as file:
-                file.write(np.ascontiguousarray(result[name], "<f8").data)
+                file.write(data := np.ascontiguousarray(result[name], "<f8").data)
+            self.checksums[name] = zlib.crc32(data, self.checksums[name])
 
     def sync(self) -> None:
         for path in self._files.values():

@@ -18,12 +18,19 @@ from numpy.typing import ArrayLike
 from ...blocks.core.errors import InputError, MeasureloopWarning
 from ...blocks.core.storage import PathLike
 from ...diagrams.diagram import Diagram
-from ...diagrams.flatten import flatten
 from ..results.files import check_target
 from ..results.result import Result, RunError
-from .archives import claimed, opened_archive, write_archive
+from .archives import Arrays, claimed, opened_archive, write_archive
 from .checkpoints import KIND, VERSION
-from .identity import difference, mark
+from .identity import (
+    Difference,
+    code_difference,
+    describe,
+    describe_code,
+    difference,
+    value_difference,
+)
+from .marks import mark
 from .progress import Progress
 from .run import prepare
 from .simulation import Simulation
@@ -114,6 +121,10 @@ def stream(
     return streamed
 
 
+def _with_diagram(snapshot: tuple[dict[str, Any], Arrays], diagram: Any) -> tuple[Any, Arrays]:
+    return snapshot[0] | {"diagram": diagram}, snapshot[1]
+
+
 class _StreamJob:
     def __init__(
         self, simulation: Simulation, steps: int, data: dict[str, np.ndarray], folder: Path
@@ -125,7 +136,11 @@ class _StreamJob:
         self.can_save = True
         self.origin: dict[str, Any] = {"engine": simulation.engine, "inputs": mark(data)}
         self.origin |= {"seed": simulation.seed, "first tick": self.first}
-        self.origin["starting state"] = mark(simulation.snapshot()) if self.first else None
+        self.start = simulation.snapshot() if self.first else None
+        self.origin["starting state"] = self.start and mark(_with_diagram(self.start, None))
+        # Marked before the run, which may change what the user's code refers to.
+        self.leaves = simulation.schedule.plan.leaves
+        self.diagram, self.code = describe(self.leaves, simulation.dt), describe_code(self.leaves)
 
     def ticks(self, stop: int) -> range:
         """The recorded ticks before `stop`."""
@@ -133,32 +148,43 @@ class _StreamJob:
 
     def pick_up(self) -> int | None:
         """Go on from an earlier attempt at this run, if the folder holds one."""
-        path, resumed = self.spool.checkpoint, False
+        path, resumed, checksums = self.spool.checkpoint, False, None
         if path.exists():
             with opened_archive(path, KIND, VERSION) as (header, arrays):
-                saved = header["stream"]
-                if not (change := self._change(header)):
+                saved, folder = header["stream"], self.spool.folder
+                if not (change := self._difference(header)):
                     self.simulation.adopt(header, arrays)
-                    resumed = True
+                    resumed, checksums = True, saved.get("checksums")  # 0.1.0 kept none
+                elif change.is_in_code:
+                    raise InputError(
+                        f"it holds another unfinished run: {change}. Finish it with the code and "
+                        f"the Python that began it, or delete the folder {folder} to start again."
+                    )
                 elif not saved["published"]:
                     raise InputError(
                         f"it holds another unfinished run: {change}. Run that one again to finish "
-                        f"it, or delete the folder {self.spool.folder}."
+                        f"it, or delete the folder {folder}."
                     )
             if not resumed:
                 path.unlink()
-        self.spool.keep(len(self.ticks(self.simulation.tick)))
+        self.spool.keep(len(self.ticks(self.simulation.tick)), checksums)
         return self.simulation.tick if resumed else None
 
-    def _change(self, header: Any) -> str | None:
+    def _difference(self, header: Any) -> Difference | None:
+        saved = header["stream"]
         for key, value in self.origin.items():
-            if header["stream"]["origin"][key] != value:
-                return f"there is a change of {key}"
+            if (before := saved["origin"][key]) == value:
+                continue
+            if key == "starting state" and before and self.start:
+                # Release 0.1.0 marked it together with its description of the diagram.
+                start = _with_diagram(self.start, header["diagram"])
+                if not value_difference(key, before, start):
+                    continue
+            return Difference(f"there is a change of {key}")
         if header["tick"] > self.end:
-            return f"it has run {header['tick'] - self.first:,} steps already"
-        return difference(
-            header["diagram"], flatten(self.empty.diagram, self.empty.dt), self.empty.dt
-        )
+            return Difference(f"it has run {header['tick'] - self.first:,} steps already")
+        found = difference(header["diagram"], self.leaves, self.simulation.dt)
+        return found or code_difference(saved.get("code", self.code), self.code)  # 0.1.0 kept none
 
     def run(self, progress: bool | None) -> None:
         simulation, most = self.simulation, self.spool.page_rows * self.empty.ticks.step
@@ -194,7 +220,9 @@ class _StreamJob:
             warnings.warn(text, MeasureloopWarning, stacklevel=2)
             return
         self.spool.sync()
+        header["diagram"] = self.diagram
         header["stream"] = {"origin": self.origin, "published": published}
+        header["stream"] |= {"code": self.code, "checksums": self.spool.checksums}
         write_archive(self.spool.checkpoint, KIND, VERSION, header, arrays)
 
     def publish(
@@ -205,6 +233,7 @@ class _StreamJob:
         resumed_at: int | None,
     ) -> Streamed:
         ticks, done = self.ticks(self.simulation.tick), self.simulation.tick - self.first
+        self.spool.verify(len(ticks), self.spool.checksums)
         for target in targets:
             with Progress(os.fspath(target), len(ticks), progress) as watcher:
                 self.spool.publish(target, ticks, watcher)

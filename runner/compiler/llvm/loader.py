@@ -21,7 +21,8 @@ from ....blocks.core.errors import InputError
 from ....blocks.core.kernels import Function
 from ....blocks.core.program import BoundCall
 from .. import cache
-from ..fingerprint import family, fingerprint, is_shipped
+from ..fingerprint import fingerprint
+from ..helpers import is_shipped, with_helpers
 from . import object_code
 
 Kind = Literal["vector", "matrix", "float", "int", "bool"]
@@ -70,9 +71,8 @@ def _versions(call: BoundCall, kinds: tuple[Kind, ...], apart: bool) -> dict[Sha
 
         return compile_kernel(function, kinds, writable, apart, sizes)
 
-    addresses = code_addresses(
-        f"{fingerprint(function)}\n{kinds}\n{writable} {apart}\n{sizes}", build
-    )
+    code = fingerprint(function, compiled=True).digest
+    addresses = code_addresses(f"{code}\n{kinds}\n{writable} {apart}\n{sizes}", build)
     versions = dict(zip(sizes, addresses, strict=True))
     if trusted:  # a user's helpers and constants may be redefined between runs
         _shipped.setdefault(function, {})[kinds, apart] = versions
@@ -82,7 +82,7 @@ def _versions(call: BoundCall, kinds: tuple[Kind, ...], apart: bool) -> dict[Sha
 def _fixed_sizes(function: Function, kinds: tuple[Kind, ...]) -> list[Shapes]:
     """The sizes that `small` asks for. A short kernel gets a copy for scalar signals unasked."""
     letters = getattr(function, "small_shapes", {})
-    length = sum(len(member.__code__.co_code) for member in family(function))
+    length = sum(len(member.__code__.co_code) for member in with_helpers(function))
     if not letters and (length > _SHORT_KERNEL or "matrix" in kinds):
         return []
     ones = {"vector": "1", "matrix": "11"}

@@ -4,18 +4,22 @@
 import itertools
 import re
 from collections.abc import Iterator, Sequence
-from types import CellType, FunctionType
+from types import CellType, FunctionType, ModuleType
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core.errors import NumbaError
 from numba.core.registry import cpu_target
 
 from ....blocks.core.errors import InputError
-from ....blocks.core.kernels import Function, references
-from ..fingerprint import as_kernel, fingerprint
+from ....blocks.core.kernels import Function
+from ..bytecode import cells, references
+from ..fingerprint import fingerprint
+from ..helpers import as_kernel
+from ..origin import is_intrinsic
 from .loader import Kind, Modules, Shapes
 from .pipeline import PIPELINE
 
@@ -62,28 +66,48 @@ def compile_kernel(
 
 
 def _jitted(function: Function, checked: bool, callers: tuple[Function, ...]) -> Any:
-    """numba's twin of a kernel, in which the helpers' names lead to their twins."""
+    """numba's copy of a kernel, in which the helpers' names lead to their copies."""
     if function in callers:
         raise NumbaError(f"{function.__name__} calls itself, and a kernel may not")
-    key = fingerprint(function), checked
+    key = fingerprint(function, compiled=True).digest, checked
     if key not in _dispatchers:
-        helpers = {
-            name: _jitted(helper, checked, (*callers, function))
+        outside = {
+            name: _for_numba(value, checked, (*callers, function))
             for name, value in references(function).items()
-            if (helper := as_kernel(value))
         }
-        cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
-        twin = FunctionType(
+        closure = cells(function).items()
+        copy = FunctionType(
             function.__code__,
-            function.__globals__ | helpers,
+            function.__globals__ | outside,
             function.__name__,
             function.__defaults__,
-            tuple(CellType(helpers[name]) if name in helpers else cell for name, cell in cells),
+            tuple(CellType(outside[name]) if name in outside else cell for name, cell in closure),
         )
+        copy.__kwdefaults__ = function.__kwdefaults__
         wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
         jit = numba.njit(pipeline_class=PIPELINE, boundscheck=checked, **wrappers, **OPTIONS)
-        _dispatchers[key] = jit(twin)
+        _dispatchers[key] = jit(copy)
     return _dispatchers[key]
+
+
+def _for_numba(value: Any, checked: bool, callers: tuple[Function, ...]) -> Any:
+    """What a kernel refers to, in a form that numba takes and that later edits cannot reach."""
+    if isinstance(value, np.ndarray):
+        return value.copy()  # numba builds in only the address of a large one
+    if type(value) is tuple or (isinstance(value, tuple) and hasattr(value, "_fields")):
+        return tuple.__new__(type(value), (_for_numba(item, checked, callers) for item in value))
+    if not isinstance(value, ModuleType):
+        helper = as_kernel(value)
+        return _jitted(helper, checked, callers) if helper else value
+    if is_intrinsic(value):
+        return value
+    module = ModuleType(value.__name__)
+
+    def attribute(name: str) -> Any:
+        return vars(module).setdefault(name, _for_numba(getattr(value, name), checked, callers))
+
+    vars(module)["__getattr__"] = attribute
+    return module
 
 
 def _entry(module: ir.Module, result: Any, apart: bool, shapes: Shapes | None) -> str:

@@ -13,7 +13,7 @@ from ....blocks.core.program import BoundCall, Variable
 from ....diagrams.diagram import Port
 from ....diagrams.flatten import Leaf
 from ....diagrams.plan import ExecutionPlan
-from ..fingerprint import is_shipped
+from ..helpers import is_shipped
 from . import algebra
 from .builder import View
 from .ir import Body, If, Number, Ref, Store, kind_of, scalar, stores_in, written

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ....blocks.core.kernels import Function
-from ..fingerprint import as_kernel
+from ..helpers import as_kernel
 from . import algebra
 from .builder import View
 from .ir import Assign, Expression, If, Jump, Number, Ref, Store, kind_of, reads, scalar, written

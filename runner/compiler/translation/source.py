@@ -1,12 +1,15 @@
 """A kernel's source, and what can be told about its names without running it."""
 
 import ast
+import dis
 import functools
 import inspect
 import linecache
 from collections import Counter
 from dataclasses import dataclass
 from types import CodeType
+
+from ..bytecode import code_objects, instructions
 
 
 class Untranslatable(Exception):
@@ -52,7 +55,7 @@ def _source_of(code: CodeType, file: str) -> KernelSource:
     except (OSError, SyntaxError, IndexError):
         raise Untranslatable("has no source that can be read; define it in a .py file") from None
     tree = tree.body[0] if isinstance(tree, ast.If) else tree
-    if not (isinstance(tree, ast.FunctionDef) and _describes(tree, code)):
+    if not (isinstance(tree, ast.FunctionDef) and _is_source_of(tree, code)):
         raise Untranslatable(
             "has no source of its own: it is a lambda, was typed in, or its file "
             "has changed since it was imported"
@@ -70,14 +73,26 @@ def _source_of(code: CodeType, file: str) -> KernelSource:
     return KernelSource(tree, linecache.getlines(file), assignments, assignments.keys() - loose)
 
 
-def _describes(tree: ast.FunctionDef, code: CodeType) -> bool:
-    """After an edit, the line on which the code began may lie in another function."""
-    words = {getattr(n, key, None) for n in ast.walk(tree) for key in ("id", "arg", "attr", "name")}
-    names = (code.co_name, *code.co_varnames[: code.co_argcount])
-    own = (tree.name, *(argument.arg for argument in (*tree.args.posonlyargs, *tree.args.args)))
-    has_imports = any(isinstance(node, ast.Import | ast.ImportFrom) for node in ast.walk(tree))
-    locals_ = {name for name in code.co_varnames if name.isidentifier()}
-    return names == own and (has_imports or words >= locals_)
+def _is_source_of(tree: ast.FunctionDef, code: CodeType) -> bool:
+    """The file may have been edited since the code was imported from it."""
+    if any(isinstance(node, ast.Assert | ast.Nonlocal) for node in ast.walk(tree)):
+        return tree.name == code.co_name  # the translator refuses these, and says so
+    module = compile(ast.Module([tree], []), code.co_filename, "exec", dont_inherit=True)
+    return any(_terms(each) == _terms(code) for each in code_objects(module))
+
+
+def _terms(code: CodeType) -> list[object]:
+    """Names, constants and operators in order: what does not depend on the code around it."""
+    terms: list[object] = [code.co_name, code.co_varnames[: code.co_argcount]]
+    for each in instructions(code):
+        if each.opcode in dis.hasconst:
+            value = code.co_consts[each.arg or 0]
+            terms.append(None if isinstance(value, CodeType) else repr(value))
+        elif each.opname.startswith(("LOAD_", "STORE_")) and each.opname != "LOAD_CLOSURE":
+            terms += each.argval if isinstance(each.argval, tuple) else [each.argval]
+        elif each.opname.startswith(("BINARY_", "UNARY_", "COMPARE_", "POP_JUMP_", "RETURN_")):
+            terms.append((each.opname, each.argrepr if each.opname.endswith("_OP") else None))
+    return terms
 
 
 def _loose_names(node: ast.AST, counting: frozenset[str]) -> set[str]:

@@ -11,7 +11,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from ....blocks.core.errors import InputError
-from ....blocks.core.kernels import Function, references
+from ....blocks.core.kernels import Function
+from ..bytecode import references
 from . import algebra, portable
 from .builder import View
 from .expressions import CallFrame, Expressions, as_number

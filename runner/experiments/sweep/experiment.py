@@ -17,7 +17,7 @@ from ...parallel.local import worker_count
 from ...parallel.runs import as_seeds, run_many
 from ...simulation.archives import claimed
 from ...simulation.feeds import as_samples
-from ...simulation.identity import mark
+from ...simulation.run import check_memory
 from .accumulator import Tally
 from .bands import Band, curves_held
 from .folder import Folder
@@ -84,9 +84,9 @@ def sweep(
             settings = {"vary": variation.outline()}
             settings |= {"seeds": chosen, "steps": steps or diagram.steps, "inputs": data}
             settings |= {"metrics": metrics, "signals": names, "quantiles": shares}
-            marks = {key: mark(value) for key, value in settings.items()} | {"engine": engine}
+            settings |= {"distributions": variation.foreign_distributions()}
             stack.enter_context(claimed(Path(out), f"Make room. {_AGAIN}"))
-            (folder := Folder(Path(out), diagram, marks)).pick_up(tally)
+            (folder := Folder(Path(out), diagram, settings, engine)).pick_up(tally)
         resumed = tally.done
         options = {"workers": workers, "cluster": cluster, "engine": engine, "progress": progress}
         outcomes = run_many(cases, chosen, digester, label=diagram.name, skip=resumed, **options)
@@ -145,6 +145,7 @@ def _check(
         try:
             case = cases[run // len(seeds)]
             simulation, steps, inputs = case.prepared(seeds[run % len(seeds)], engine)
+            check_memory(simulation, steps)
             simulation.check_inputs(inputs, steps)
         except InputError as error:
             refusals.append(error)

@@ -3,12 +3,22 @@
 import time
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from ....blocks.core.errors import InputError
 from ....diagrams.diagram import Diagram
 from ....diagrams.flatten import flatten
 from ...simulation.archives import opened_archive, write_archive
-from ...simulation.identity import describe, difference, own_code
+from ...simulation.identity import (
+    Difference,
+    code_difference,
+    describe,
+    describe_code,
+    difference,
+    value_difference,
+)
+from ...simulation.legacy_marks import methods_by_class
+from ...simulation.marks import mark
 from .accumulator import Tally
 from .result import OUTPUTS
 
@@ -21,13 +31,18 @@ _MEND = "Give a new folder, or delete this one."
 
 
 class Folder:
-    def __init__(self, path: Path, diagram: Diagram, settings: Mapping[str, str]) -> None:
+    def __init__(
+        self, path: Path, diagram: Diagram, settings: Mapping[str, Any], engine: str
+    ) -> None:
         self._path, self._state = path, path / "sweep.state"
         self._dt = diagram.dt or 0.0
         self._leaves = flatten(diagram, self._dt)
-        self._diagram = describe(self._leaves, self._dt)
-        code = {f"the code of {name}": text for name, text in own_code(self._leaves).items()}
-        self._settings = {**settings, **code}
+        self._settings, self._engine = settings, engine
+        self._identity: dict[str, Any] = {
+            "diagram": describe(self._leaves, self._dt),
+            "code": describe_code(self._leaves),
+            "settings": {key: mark(value) for key, value in settings.items()} | {"engine": engine},
+        }
         self._due, self._saved = time.monotonic() + SAVE_EVERY_SECONDS, -1
 
     def pick_up(self, tally: Tally) -> None:
@@ -41,15 +56,26 @@ class Folder:
             self.save(tally)
             return
         with opened_archive(self._state, KIND, VERSION) as (header, arrays):
-            change = difference(header["diagram"], self._leaves, self._dt)
-            for key, new in self._settings.items():
-                if not change and (old := header["settings"].get(key)) != new:
-                    shown = "sha256:" not in f"{old}{new}" and "code" not in key
-                    change = f"{key} was {old}, and is {new} here" if shown else f"{key} differs"
-            if change:
+            if change := self._difference(header):
                 raise InputError(f"this folder holds a different sweep: {change}. {_MEND}")
             tally.restore(header["tally"], arrays)
-        self._saved = tally.done
+        if "code" in header:  # else the next save replaces the marks of release 0.1.0
+            self._saved = tally.done
+
+    def _difference(self, header: Any) -> Difference | None:
+        saved, settings = header["settings"], dict(self._settings)
+        if found := difference(header["diagram"], self._leaves, self._dt):
+            return found
+        if saved["engine"] != self._engine:
+            return Difference(f"engine was {saved['engine']}, and is {self._engine} here")
+        if "code" not in header:  # release 0.1.0
+            del settings["distributions"]
+            methods = methods_by_class(type(leaf.block) for leaf in self._leaves.values())
+            settings |= {f"the code of {name}": found for name, found in methods.items()}
+        for key, value in settings.items():
+            if found := value_difference(key, saved.get(key, "absent"), value):
+                return found
+        return code_difference(header.get("code", self._identity["code"]), self._identity["code"])
 
     def save_if_due(self, tally: Tally) -> None:
         if time.monotonic() >= self._due:
@@ -60,7 +86,7 @@ class Folder:
             return
         started = time.monotonic()
         progress, arrays = tally.state()
-        header = {"diagram": self._diagram, "settings": self._settings, "tally": progress}
+        header = self._identity | {"tally": progress}
         write_archive(self._state, KIND, VERSION, header, arrays)
         # A large state is saved less often, so that saving takes a small share of the time.
         now, self._saved = time.monotonic(), tally.done

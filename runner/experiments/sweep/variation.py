@@ -112,6 +112,11 @@ class Variation:
                 samples.append(draws.drawn(seed))
         return [*self.grid.items(), *samples]
 
+    def foreign_distributions(self) -> list[Any]:
+        """The distributions that are not shipped. An edit of one may show only in a rare draw."""
+        shipped = (Normal, Uniform, LogUniform)
+        return [source for source in self.random.values() if type(source) not in shipped]
+
     def _check_name(self, name: Any, is_random: bool) -> None:
         if not isinstance(name, str) or self.names.count(name) > 1:
             raise InputError('name each parameter once, as "block.parameter".')

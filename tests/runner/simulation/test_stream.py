@@ -95,6 +95,30 @@ def test_lost_rows_are_noticed(monkeypatch, tmp_path):
         stream(noisy_loop(2000), "a.npz")
 
 
+@pytest.mark.parametrize("damage", [bytes(4096), b"\x01"], ids=["4 kB zeroed", "one byte"])
+def test_damaged_rows_are_noticed(damage, monkeypatch, tmp_path):
+    disk_full_after(monkeypatch, 5)
+    with pytest.raises(MeasureloopError):
+        stream(noisy_loop(2000), "a.npz")
+    with (tmp_path / "a.npz.partial/1.f64").open("rb+") as file:
+        file.seek(8)
+        file.write(damage)
+    with pytest.raises(InputError, match=r"1\.f64: its rows were damaged.*Delete the folder"):
+        stream(noisy_loop(2000), "a.npz")
+    assert not (tmp_path / "a.npz").exists()
+
+
+def test_rows_damaged_during_the_run_are_not_published(monkeypatch, tmp_path):
+    def damage(_):
+        with (tmp_path / "a.npz.partial/1.f64").open("rb+") as file:
+            file.write(bytes(8))
+
+    monkeypatch.setattr(spool.Spool, "sync", damage)
+    with pytest.raises(InputError, match="damaged"):
+        stream(noisy_loop(2000), "a.npz")
+    assert not (tmp_path / "a.npz").exists()
+
+
 def test_ctrl_c_writes_the_rows_so_far_and_can_be_resumed():
     armed = [True]
 

@@ -6,8 +6,10 @@ import signal
 import zipfile
 
 import numpy as np
+import own_code
 import psutil
 import pytest
+import scipy.stats
 from scaling import heating, noisy_loop, start, wait_until
 
 from measureloop.blocks import Block, InputError, MeasureloopError, MeasureloopWarning
@@ -15,6 +17,7 @@ from measureloop.runner import Normal, sweep
 from measureloop.runner.experiments.sweep import accumulator, folder
 
 VARY = {"sensor.time_constant": [1, 2]}
+OUTLIER = 20.0
 
 
 def files(path):
@@ -119,3 +122,39 @@ def test_kill_9_on_two_workers_then_resuming_on_one(cli, tmp_path):
     assert json.loads(cli(*arguments, "--workers", 1, "--out", "cut", "--json").out)["resumed"]
     cli(*arguments, "--workers", 1, "--out", "whole")
     assert files(tmp_path / "cut") == files(tmp_path / "whole")
+
+
+def test_an_edit_in_another_file_is_refused_and_a_counter_is_not(tmp_path, monkeypatch):
+    calls = []
+
+    class Leaky(Block):
+        def output(self, u, y):
+            y[0] = own_code.leak(u[0])
+
+    def metrics(result):
+        calls.append(1)
+        return {"end": own_code.WEIGHTS[0] * result["y"][-1]}
+
+    def rarely_other(generator):
+        return 10.0 if generator.random() < 0.999 else OUTLIER
+
+    vary = {"bath.value": rarely_other, "noise.std": scipy.stats.uniform(0.1, 0.1)}
+    same = {"vary": vary, "seeds": 2, "metrics": metrics, "out": tmp_path, "workers": 1}
+    sweep(diagram := heating().insert("leaky", Leaky(), "y"), **same)
+    for scope, name, value, told in (
+        (vars(own_code), "RATE", 0.6, "the code of block 'leaky'"),
+        (vars(own_code), "WEIGHTS", np.ones(2), "metrics"),
+        (globals(), "OUTLIER", 30.0, "distributions"),
+    ):
+        with monkeypatch.context() as patch:
+            patch.setitem(scope, name, value)
+            with pytest.raises(InputError, match=f"different sweep: {told} has changed"):
+                sweep(diagram, **same)
+    assert sweep(diagram, **same).resumed == len(calls) == 2
+
+
+@pytest.mark.parametrize("size", [{"steps": 1e15}, {"vary": {"steps": [10**15, 10**19]}}])
+def test_runs_too_long_for_memory_are_refused_at_once(size, tmp_path):
+    with pytest.raises(InputError, match="too large for memory"):
+        sweep(heating(), seeds=1000, out=tmp_path / "out", **size)
+    assert not (tmp_path / "out").exists()
