@@ -19,9 +19,17 @@ _F = TypeVar("_F", bound=Function)
 
 
 class Call:
-    """A kernel, with the arguments that do not take the block's variable of their own name.
+    """A kernel, with some of its arguments bound to other variables or to constants.
 
-    In `Call(add, a="in1", sign=-1.0)`, text names a variable and anything else is a constant.
+    An argument that is not bound takes the block's variable of the same name.
+
+    Parameters
+    ----------
+    function
+        The kernel.
+    **bindings
+        By argument: text names one of the block's variables, and anything else is a constant,
+        as in `Call(add, a="in1", sign=-1.0)`.
     """
 
     def __init__(self, function: Function, /, **bindings: Any) -> None:

@@ -50,7 +50,7 @@ def fingerprint(value: Any, *, compiled: bool = False) -> Fingerprint:
     itself writes to are left out. With `compiled` it covers all that a compiler would build in.
     """
     if compiled:
-        walk = _Walk(lambda definition: not is_intrinsic(definition), set(), compiled)
+        walk = _Walk(_may_be_compiled, set(), compiled)
     else:
         homes = _home_packages(value)
 
@@ -69,6 +69,19 @@ def changed_fields(model: BaseModel) -> dict[str, Any]:
             if changed[name] == field.get_default(call_default_factory=True):
                 del changed[name]
     return changed
+
+
+def _may_be_compiled(definition: Any) -> bool:
+    """Most of a library cannot get into a kernel, and following it all would take seconds."""
+    if is_intrinsic(definition):
+        return False
+    if isinstance(definition, FunctionType):
+        code = definition.__code__
+        is_possible = not code.co_flags & inspect.CO_VARKEYWORDS
+        is_possible &= dis.opmap["IMPORT_NAME"] not in code.co_code[::2]
+    else:
+        is_possible = not isinstance(definition, type) or issubclass(definition, enum.Enum | tuple)
+    return is_possible or not is_library(definition)
 
 
 def _home_packages(value: Any) -> set[str]:
@@ -227,7 +240,7 @@ class _Walk:
         names = self._names & attributes.keys()
         if self.is_followed(module):
             names |= {"__getattr__"} & attributes.keys()
-            if self._names & _COMPUTED_ACCESS:
+            if self._names & _COMPUTED_ACCESS and not (self.compiled and is_library(module)):
                 names |= {
                     name
                     for name, value in attributes.items()

@@ -8,6 +8,7 @@ from typing import Any
 PACKAGE = __name__.partition(".")[0]
 
 _STANDARD_LIBRARY = os.path.dirname(os.__file__) + os.sep
+_IMMUTABLE_TYPE = 1 << 8  # the flag of a class written in C, whose module need not exist
 _INSTALL_FOLDERS = {"site-packages", "dist-packages"}
 
 
@@ -27,7 +28,8 @@ def is_standard(definition: Any) -> bool:
 def is_library(definition: Any) -> bool:
     """Whether it comes with Python, with measureloop or with an installed package."""
     is_ours = package_of(definition) == PACKAGE
-    return is_ours or is_standard(definition) or is_installed(_file(definition))
+    is_extension = isinstance(definition, type) and bool(definition.__flags__ & _IMMUTABLE_TYPE)
+    return is_ours or is_extension or is_standard(definition) or is_installed(_file(definition))
 
 
 def is_intrinsic(definition: Any) -> bool:

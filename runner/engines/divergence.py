@@ -19,7 +19,7 @@ class DivergenceCheck:
         span = schedule.watched_span
         self.may_be_nan = np.zeros(span.stop - span.start, dtype=np.int64)
 
-    def culprit(self) -> tuple[Port, float] | None:
+    def first_fault(self) -> tuple[Port, float] | None:
         """After an engine has stopped: the first output at fault and its value, if one is."""
         schedule = self._schedule
         stops = [schedule.spans[port].stop for port in schedule.watched]
@@ -28,18 +28,18 @@ class DivergenceCheck:
             ports = [schedule.watched[i] for i in np.searchsorted(stops, slots, side="right")]
             values = schedule.memory[slots]
             # A block without feedthrough can show a NaN before its cause does, in this order.
-            excused = [
+            missing = [
                 port
                 for port, value in zip(ports, values, strict=True)
                 if np.isnan(value)
                 and port.name in schedule.plan.leaves[port.block].block.may_be_missing
             ]
-            if not excused:
+            if not missing:
                 return ports[0], float(values[0])
-            self._excuse(excused)
+            self._allow_missing(missing)
         return None
 
-    def _excuse(self, origins: list[Port]) -> None:
+    def _allow_missing(self, origins: list[Port]) -> None:
         schedule = self._schedule
         readers: dict[Port, list[str]] = {}
         for leaf in schedule.plan.leaves.values():

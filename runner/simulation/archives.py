@@ -82,7 +82,7 @@ def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
 
 
 @contextmanager
-def claimed(folder: Path, advice: str) -> Iterator[None]:
+def locked_folder(folder: Path, advice: str) -> Iterator[None]:
     """Make a folder for work that can be resumed, and keep other processes out of it meanwhile.
 
     A write that fails inside becomes a MeasureloopError that ends with `advice`.

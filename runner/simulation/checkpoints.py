@@ -19,7 +19,7 @@ from ..engines.schedule import Schedule
 from .archives import Arrays
 from .feeds import Feeds
 from .identity import describe, difference
-from .python_state import Packer
+from .python_state import StateEncoder
 
 KIND = "checkpoint"
 VERSION = 1
@@ -41,14 +41,14 @@ class SimulationState:
         arrays: Arrays = {"numbers": schedule.memory[: schedule.state_size], "last": self.last}
         state: dict[str, dict[str, Any]] = {}
         for name in plan.programs:
-            packer, state[name] = self._packer(name, arrays), {}
+            encoder, state[name] = self._encoder(name, arrays), {}
             for key, variable in self._variables(name).items():
                 if (port := Port(name, key)) in schedule.spans:
                     shape = list(np.shape(variable.value))
                     entry = {"at": schedule.spans[port].start, "shape": shape}
                 else:
                     with located(f"block {name!r}, state {key!r}"):
-                        entry = {"object": packer.pack(schedule.objects[port])}
+                        entry = {"object": encoder.encode(schedule.objects[port])}
                 state[name][key] = {"role": variable.role, **entry}
         return {
             "tick": tick,
@@ -78,24 +78,24 @@ class SimulationState:
         last = self.last.copy()
         for name, tap in schedule.taps.items():
             _copy(arrays["last"], header["last"][name], last[tap.columns])
-        excused = {Port(*port) for port in header["may_be_missing"]}
+        missing = {Port(*port) for port in header["may_be_missing"]}
         self.feeds.restore_streams(header["streams"])
         schedule.memory[:], self.last[:] = memory, last
         schedule.objects.update(objects)
         for port in schedule.watched:
-            self._flags(port)[:] = port in excused
+            self._flags(port)[:] = port in missing
         return tick, seed
 
     def _read_block(
         self, name: str, saved: Any, arrays: Arrays, memory: Vec, objects: dict[Port, Any]
     ) -> None:
-        variables, packer = self._variables(name), self._packer(name, arrays)
+        variables, encoder = self._variables(name), self._encoder(name, arrays)
         saved = self._migrated(name, saved, arrays["numbers"])
         for key in sorted(variables.keys() | saved.keys()):
             port, variable, entry = Port(name, key), variables.get(key), saved.get(key)
             span = self.schedule.spans.get(port)
             if variable and entry and not span:
-                objects[port] = packer.unpack(entry["object"])
+                objects[port] = encoder.decode(entry["object"])
             elif variable and entry and entry.get("shape") == np.shape(variable.value):
                 memory[span] = np.ravel(entry["value"])
             elif entry and entry["role"] != "work":
@@ -126,8 +126,8 @@ class SimulationState:
         variables = self.schedule.plan.programs[name].variables
         return {key: variable for key, variable in variables.items() if variable.role in _CHANGING}
 
-    def _packer(self, name: str, arrays: Arrays) -> Packer:
-        return Packer(arrays, [variable.value for variable in self._variables(name).values()])
+    def _encoder(self, name: str, arrays: Arrays) -> StateEncoder:
+        return StateEncoder(arrays, [variable.value for variable in self._variables(name).values()])
 
     def _flags(self, port: Port) -> np.ndarray:
         span, start = self.schedule.spans[port], self.schedule.watched_span.start

@@ -14,7 +14,7 @@ from ...blocks.core.kernels import Mat
 from ..engines.schedule import Schedule
 
 
-def stream(seed: int, name: str) -> np.random.Generator:
+def random_stream(seed: int, name: str) -> np.random.Generator:
     """A block's own random stream, which no other block and no chunk size can change."""
     # These words are SeedSequence(seed, spawn_key=key)'s own, which it is slow to assemble.
     words = np.frombuffer(int(seed).to_bytes(16, "little") + _key(name), dtype="<u4")
@@ -39,7 +39,7 @@ class Feeds:
         self._drawn_from: tuple[int, dict[str, Any]] = 0, {}
 
     def reset(self, seed: int) -> None:
-        self.generators = {leaf.name: stream(seed, leaf.name) for leaf, _, _ in self._random}
+        self.generators = {leaf.name: random_stream(seed, leaf.name) for leaf, _, _ in self._random}
         self.position = self.filled = 0
 
     def draw(self, tick: int, count: int) -> None:

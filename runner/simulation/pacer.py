@@ -6,14 +6,26 @@ from collections.abc import Callable
 
 from ...blocks.core.errors import InputError
 
-_LONGEST_NAP = 0.05
+_LONGEST_SLEEP = 0.05
 
 
 class Pacer:
-    """Lets tick k start k·dt / speed seconds after the first, so that no delay adds up.
+    """Keeps a run to the wall clock: tick k starts k·dt / speed seconds after the first.
 
-    A tick that ends after the next should have started is an overrun. None is skipped: those that
-    follow run at once until they have caught up.
+    A tick that ends after the next should have started is an overrun. No tick is skipped: those
+    that follow run at once until they have caught up, so delays do not add up.
+
+    Parameters
+    ----------
+    speed
+        Simulated seconds for each second of the clock. 1 is real time.
+
+    Attributes
+    ----------
+    ticks, overruns
+        How many ticks have ended, and how many of them ended late.
+    worst
+        The longest overrun, in seconds.
     """
 
     def __init__(self, speed: float = 1.0) -> None:
@@ -23,19 +35,31 @@ class Pacer:
         self.start(0.0)
 
     def start(self, dt: float) -> None:
-        """The first tick starts now."""
+        """Start the first tick now, and clear the counts.
+
+        Parameters
+        ----------
+        dt
+            The simulated time between ticks, in seconds.
+        """
         self.ticks = self.overruns = 0
         self.worst = 0.0  # the longest overrun, in seconds
         self._period, self._origin = dt / self.speed, time.perf_counter()
 
     def wait(self, stopped: Callable[[], object] = lambda: False) -> None:
-        """A tick has ended: return when the next is due, or as soon as `stopped()` is true."""
+        """Note that a tick has ended, and sleep until the next is due.
+
+        Parameters
+        ----------
+        stopped
+            Called at least every 50 ms during the sleep. If it returns true, the sleep ends.
+        """
         self.ticks += 1
         due = self._origin + self.ticks * self._period
         if (late := time.perf_counter() - due) > 0:
             self.overruns, self.worst = self.overruns + 1, max(self.worst, late)
         while (left := due - time.perf_counter()) > 0 and not stopped():
-            time.sleep(min(left, _LONGEST_NAP))
+            time.sleep(min(left, _LONGEST_SLEEP))
 
     def __str__(self) -> str:
         worst = f", the worst by {1000 * self.worst:.3g} ms" if self.overruns else ""

@@ -17,14 +17,14 @@ _COLLECTIONS = {kind.__name__: kind for kind in (list, tuple, set, frozenset)}
 _BIT_GENERATORS = ("PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")
 
 
-class Packer:
-    """Packs one block's objects, adding their arrays to `arrays`."""
+class StateEncoder:
+    """Encodes one block's objects, adding their arrays to `arrays`."""
 
     def __init__(self, arrays: Arrays, initial: Any) -> None:
         self._arrays, self._classes = arrays, _classes(initial, _DEEPEST)
         self._seen: dict[int, Any] = {}
 
-    def pack(self, value: Any, depth: int = _DEEPEST) -> Any:
+    def encode(self, value: Any, depth: int = _DEEPEST) -> Any:
         if value is None or type(value) in (bool, int, str):
             return value
         if type(value) is float:
@@ -38,9 +38,9 @@ class Packer:
         kind, content = self._content(value)
         if kind in ("array", "number"):
             return {kind: content}
-        return {kind: [self.pack(item, depth - 1) for item in content]}
+        return {kind: [self.encode(item, depth - 1) for item in content]}
 
-    def unpack(self, data: Any) -> Any:
+    def decode(self, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
         ((kind, content),) = data.items()
@@ -49,7 +49,7 @@ class Packer:
         if kind in ("array", "number"):
             array = self._arrays[content].copy()
             return array if kind == "array" else array[()]
-        items = [self.unpack(item) for item in content]
+        items = [self.decode(item) for item in content]
         return _COLLECTIONS[kind](items) if kind in _COLLECTIONS else self._built(kind, items)
 
     def _content(self, value: Any) -> tuple[str, Any]:

@@ -31,11 +31,55 @@ def run(
     resume: PathLike | None = None,
     checkpoint: PathLike | None = None,
 ) -> Result:
-    """Run a diagram for `steps` ticks: by default as long as its inputs, or else its own `steps`.
+    """Run a diagram from start to end.
 
-    Ctrl-C returns what was computed, with a warning. A block that diverges raises RunError, whose
-    `result` has the rows before. `progress` forces the bar on or off. `pace=1` keeps to the
-    wall clock. `resume` names a checkpoint to go on from, and `checkpoint` one to write at the end.
+    Ctrl-C returns the rows computed so far, with a warning.
+
+    Parameters
+    ----------
+    diagram
+        What to run. It is not changed.
+    steps
+        How many ticks. By default as many as the inputs have, or else the diagram's own
+        `steps`.
+    seed
+        Chooses the noise. The same seed gives the same bits.
+    inputs
+        The data of each Input block, by name: a row for each tick, or one number for a
+        constant. NaN is a missing sample.
+    engine
+        "compiled"; "python", for debugging; or "c", for very long runs, which needs a C
+        compiler.
+    progress
+        Whether to show a progress bar. None shows one on a terminal or in a notebook.
+    pace
+        Keep to the wall clock at this speed, where 1 is real time. Give a `Pacer` to read its
+        overruns afterwards. None runs as fast as possible.
+    resume
+        A checkpoint file to go on from. Its seed is used, and `steps` counts further ticks.
+    checkpoint
+        A file to which the final state is written.
+
+    Returns
+    -------
+    Result
+        The recorded signals by name.
+
+    Raises
+    ------
+    RunError
+        If a block diverges or fails. Its `result` has the rows before that tick.
+
+    Examples
+    --------
+    >>> from measureloop.blocks import Gain, Input, Scope
+    >>> from measureloop.diagrams import Diagram
+    >>> from measureloop.runner import run
+    >>> d = Diagram(dt=0.1)
+    >>> _ = d.add("amplifier", Gain(2.0), d.add("u", Input()))
+    >>> _ = d.add("scope", Scope(), y="amplifier")
+    >>> run(d, inputs={"u": [1, 2, 3]})["y"].tolist()
+    [2.0, 4.0, 6.0]
     """
     simulation, steps, inputs = prepare(diagram, steps, seed, inputs, engine)
     if checkpoint is not None:
@@ -43,11 +87,11 @@ def run(
         simulation.snapshot()  # state that cannot be stored is refused before the work
     if resume is not None:
         simulation.restore(resume)
-    with Progress(diagram.name, steps, progress) as watcher:
+    with Progress(diagram.name, steps, progress) as on_progress:
         if pacer := as_pacer(pace):
-            result = _paced(simulation, steps, inputs, pacer, watcher)
+            result = _paced(simulation, steps, inputs, pacer, on_progress)
         else:
-            result = simulation.advance(steps, inputs, watcher)
+            result = simulation.advance(steps, inputs, on_progress)
     if checkpoint is not None:
         simulation.save(checkpoint)
     if result.stopped:
@@ -61,11 +105,11 @@ def _paced(
     steps: int,
     inputs: Mapping[str, ArrayLike],
     pacer: Pacer,
-    watcher: Progress,
+    on_progress: Progress,
 ) -> Result:
     def after_tick(done: int) -> bool:
-        pacer.wait(lambda: watcher.interrupted)
-        return watcher(done)
+        pacer.wait(lambda: on_progress.interrupted)
+        return on_progress(done)
 
     pacer.start(simulation.dt)
     result = simulation.advance(steps, inputs, after_tick, longest_chunk=1)

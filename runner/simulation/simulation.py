@@ -29,7 +29,41 @@ _NUMBERS_AT_ONCE = 2**18
 
 
 class Simulation:
-    """A diagram and its state. However a run is split into calls, it gives the same bits."""
+    """A diagram and its state, to be run a tick or many ticks at a time.
+
+    However a run is split into calls, it gives the same bits.
+
+    Parameters
+    ----------
+    diagram
+        What to run. Later changes to it do not reach the simulation.
+    seed
+        Chooses the noise. The same seed gives the same bits.
+    engine
+        "compiled"; "python", for debugging; or "c", for very long runs, which needs a C
+        compiler.
+
+    Attributes
+    ----------
+    tick
+        The number of the next tick, counted from 0.
+    dt
+        The time between ticks, in seconds.
+
+    Examples
+    --------
+    >>> from measureloop.blocks import Gain, Input, Scope
+    >>> from measureloop.diagrams import Diagram
+    >>> from measureloop.runner import Simulation
+    >>> d = Diagram(dt=0.1)
+    >>> _ = d.add("amplifier", Gain(2.0), d.add("u", Input()))
+    >>> _ = d.add("scope", Scope(), y="amplifier")
+    >>> simulation = Simulation(d)
+    >>> simulation.step(u=1.5)
+    {'y': 3.0}
+    >>> simulation.advance(2, {"u": [2, 3]})["y"].tolist()
+    [4.0, 6.0]
+    """
 
     def __init__(self, diagram: Diagram, seed: int = 0, engine: str = "compiled") -> None:
         if not isinstance(diagram, Diagram):
@@ -62,7 +96,7 @@ class Simulation:
 
     @property
     def schedule(self) -> Schedule:
-        """Where each variable lies in memory, for tools that divergence a run from inside."""
+        """Where each variable lies in memory, for tools that inspect a run from inside."""
         return self._schedule
 
     @property
@@ -76,7 +110,13 @@ class Simulation:
         return {name: t.columns.stop - t.columns.start for name, t in self._schedule.taps.items()}
 
     def reset(self, seed: int | None = None) -> None:
-        """Go back to tick 0, with the same seed or another."""
+        """Go back to tick 0 and the initial state.
+
+        Parameters
+        ----------
+        seed
+            The seed from now on. None keeps the present one.
+        """
         if seed is not None:
             self.seed = whole_number(seed, "seed", 0)
         self.tick = 0
@@ -87,34 +127,90 @@ class Simulation:
         self._last[:] = 0
 
     def save(self, path: PathLike) -> None:
-        """Write a checkpoint: the whole state, the noise streams included."""
+        """Write a checkpoint: the whole state, the noise streams included.
+
+        Parameters
+        ----------
+        path
+            The file. An earlier one is replaced only once the new one is complete.
+        """
         write_archive(path, KIND, VERSION, *self.snapshot())
 
     def restore(self, path: PathLike) -> Self:
-        """Go on from a checkpoint of the same diagram, at its tick and with its seed."""
+        """Go on from a checkpoint, at its tick and with its seed.
+
+        Parameters
+        ----------
+        path
+            A checkpoint of the same diagram. One of another diagram is refused.
+
+        Returns
+        -------
+        Simulation
+            This simulation.
+        """
         with opened_archive(path, KIND, VERSION) as saved:
             self.adopt(*saved)
         return self
 
     def snapshot(self) -> tuple[dict[str, Any], Arrays]:
-        """What a checkpoint holds. Its arrays are views, good until the next tick."""
+        """What a checkpoint would hold, without a file. `adopt` takes it.
+
+        Returns
+        -------
+        header
+            The tick, the seed and where each variable lies, as plain data.
+        arrays
+            The numbers. They are views that the next tick changes, so copy them to keep them.
+        """
         if self._failure:
             raise MeasureloopError(f"{self._failure} Its state is of no use: call reset().")
         with located(self.diagram.place):
             return self._state.capture(self.tick, self.seed)
 
     def adopt(self, header: dict[str, Any], arrays: Arrays) -> None:
-        """Take over a snapshot."""
+        """Take over the state of a simulation of the same diagram.
+
+        Parameters
+        ----------
+        header, arrays
+            What its `snapshot` returned.
+        """
         self.tick, self.seed = self._state.restore(header, arrays)
         self._failure = None
 
     def check_inputs(self, inputs: Mapping[str, ArrayLike], steps: int) -> dict[str, Mat]:
-        """Each input as a table with a row for each of `steps` ticks, or else an InputError."""
+        """Raise InputError unless these data can feed a run.
+
+        Parameters
+        ----------
+        inputs
+            The data of each Input block, by name: a row for each tick, or one number for a
+            constant. NaN is a missing sample.
+        steps
+            How many ticks the data must last.
+
+        Returns
+        -------
+        dict
+            Each input as a table, with at least `steps` rows and a column for each channel.
+        """
         with located(self.diagram.place):
             return self._feeds.checked(inputs, steps)
 
     def step(self, /, **inputs: Any) -> dict[str, Any]:
-        """Run one tick on one sample of each Input, and return that tick's recorded signals."""
+        """Run one tick.
+
+        Parameters
+        ----------
+        **inputs
+            One sample for each Input block, by name. NaN is a missing sample.
+
+        Returns
+        -------
+        dict
+            That tick's recorded signals by name: a float, or an array for a vector signal.
+        """
         feeds = self._feeds
         if inputs.keys() != self._slots.keys():
             feeds.check_names(inputs)
@@ -142,10 +238,25 @@ class Simulation:
         *,
         longest_chunk: int = 2**20,
     ) -> Result:
-        """Run `steps` more ticks, with a row of each input for each, and return their signals.
+        """Run many ticks, from where the simulation stands.
 
-        `after_chunk(steps done)` is called some twenty times a second or more. If it returns true,
-        the run stops there. With `longest_chunk=1` it is called after every tick.
+        Parameters
+        ----------
+        steps
+            How many more ticks.
+        inputs
+            The data of each Input block for these ticks, by name: a row for each tick, or one
+            number for a constant.
+        after_chunk
+            Called with the number of steps done, about twenty times a second or more often. If it
+            returns true, the run stops there.
+        longest_chunk
+            The most ticks between two calls of `after_chunk`.
+
+        Returns
+        -------
+        Result
+            The signals recorded during these ticks.
         """
         steps, feeds, first = whole_number(steps, "steps", 0), self._feeds, self.tick
         tables = self.check_inputs(inputs or {}, steps)
@@ -179,12 +290,29 @@ class Simulation:
     def repeat(
         self, seeds: Sequence[int], steps: int, inputs: Mapping[str, ArrayLike]
     ) -> list[Result]:
-        """Whole runs for the first few seeds, as long as they are short and uneventful.
+        """Run from tick 0 once for each of the first few seeds, faster than one by one.
 
-        The Python around a short run costs a third of its time, having left the cache meanwhile.
-        So here all the noise is drawn first, and all the results are made last. For a seed that
-        is left over, use `reset` and `advance`. Afterwards the simulation is at tick 0.
+        It takes only as many seeds as fit in a short time, and stops before a run that fails or
+        has a missing sample. It takes none if a block is plain Python. Run the seeds that are left
+        with `reset` and `advance`.
+
+        Parameters
+        ----------
+        seeds
+            The seeds, in order.
+        steps
+            The ticks in each run.
+        inputs
+            The data of each Input block, by name: a row for each tick, or one number for a
+            constant. NaN is a missing sample.
+
+        Returns
+        -------
+        list of Result
+            One for each seed that was run. It may be empty.
         """
+        # Drawing all the noise first and making all the results last keeps each part's code in the
+        # processor's cache, which saves a third of a short run's time.
         feeds, schedule, rows = self._feeds, self._schedule, self._rows(0, steps)
         if steps > len(feeds.rows) or any(task.call.is_python for task in schedule.tasks):
             return []
@@ -232,16 +360,16 @@ class Simulation:
                 self._fail(failure.block, f'{what} Debug it with engine="python".', cause)
             self.tick += done
             if done < count:
-                self._judge()
+                self._check_divergence()
                 self.tick, done = self.tick + 1, done + 1
                 column += self._rows(start, self.tick)
             self._feeds.position += done
             count -= done
 
-    def _judge(self) -> None:
+    def _check_divergence(self) -> None:
         """Return only if what stopped the engine was a missing sample."""
-        if culprit := self._divergence.culprit():
-            port, value = culprit
+        if first_fault := self._divergence.first_fault():
+            port, value = first_fault
             mend = "Check the loop's signs, gains and dt, and any division."
             if port.block in self._slots:
                 mend = "Give NaN for a sample that is missing."

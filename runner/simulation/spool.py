@@ -31,7 +31,7 @@ class Spool:
         self._files = {name: folder / f"{i}.f64" for i, name in enumerate(sorted(widths))}
         self.checksums = dict.fromkeys(widths, 0)  # the CRC-32 of each signal's file
 
-    def check_room(self, ticks: range, targets: Sequence[PathLike]) -> None:
+    def check_disk_space(self, ticks: range, targets: Sequence[PathLike]) -> None:
         """Refuse at once a run that cannot fit, however short its numbers are as text."""
         rows = (ticks.stop - ticks.start) // ticks.step
         needed = 8 * rows * (self.channels - 1)
@@ -81,12 +81,12 @@ class Spool:
     def read(self, start: int, stop: int) -> dict[str, np.ndarray]:
         return {name: self._signal(name, start, stop) for name in self._widths}
 
-    def publish(self, target: PathLike, ticks: range, watcher: Callable[[int], bool]) -> None:
+    def publish(self, target: PathLike, ticks: range, on_progress: Callable[[int], bool]) -> None:
         """Write a file from the rows. A crash leaves its scratch here, where it is cleared up."""
         write = self._write_csv if Path(target).suffix.lower() == ".csv" else self._write_npz
 
         def moved(done: int) -> None:
-            if watcher(done):
+            if on_progress(done):
                 raise KeyboardInterrupt
 
         whole = self.folder / "whole"

@@ -20,7 +20,7 @@ from ...blocks.core.storage import PathLike
 from ...diagrams.diagram import Diagram
 from ..results.files import check_target
 from ..results.result import Result, RunError
-from .archives import Arrays, claimed, opened_archive, write_archive
+from .archives import Arrays, locked_folder, opened_archive, write_archive
 from .checkpoints import KIND, VERSION
 from .identity import (
     Difference,
@@ -83,9 +83,58 @@ def stream(
     resume: PathLike | None = None,
     checkpoint: PathLike | None = None,
 ) -> Streamed:
-    """Run as `run` does, into one or more .csv or .npz files of any size.
+    """Run a diagram into files of any size, in constant memory.
 
-    After Ctrl-C, a crash or a full disk, the same call goes on from where it got to.
+    After Ctrl-C, a crash or a full disk, the same call resumes the run. It refuses to if your own
+    code has been edited in between, or if the saved rows are damaged.
+
+    Parameters
+    ----------
+    diagram
+        What to run. It is not changed.
+    out
+        One or more .csv or .npz files. Unfinished work is kept in a folder with the name of the
+        first and the ending `.partial`.
+    steps
+        How many ticks. By default as many as the inputs have, or else the diagram's own
+        `steps`.
+    seed
+        Chooses the noise. The same seed gives the same bits.
+    inputs
+        The data of each Input block, by name: a row for each tick, or one number for a
+        constant. NaN is a missing sample.
+    engine
+        "compiled"; "python", for debugging; or "c", for very long runs, which needs a C
+        compiler.
+    progress
+        Whether to show a progress bar. None shows one on a terminal or in a notebook.
+    resume
+        A checkpoint file to go on from. Its seed is used, and `steps` counts further ticks.
+    checkpoint
+        A file to which the final state is written.
+
+    Returns
+    -------
+    Streamed
+        `rows` counts the rows written, `tail` is a Result of the last 32 MB, and `resumed_at`
+        is the tick from which an earlier attempt was resumed, or None.
+
+    Raises
+    ------
+    RunError
+        If a block diverges or fails. The rows before that tick are written.
+
+    Examples
+    --------
+    >>> from measureloop.blocks import Constant, Gain, Scope
+    >>> from measureloop.diagrams import Diagram
+    >>> from measureloop.runner import stream
+    >>> d = Diagram(dt=0.1)
+    >>> _ = d.add("amplifier", Gain(2.0), d.add("source", Constant(3.0)))
+    >>> _ = d.add("scope", Scope(), y="amplifier")
+    >>> streamed = stream(d, "long.npz", steps=1000)
+    >>> streamed.rows, float(streamed.tail["y"][-1])
+    (1000, 6.0)
     """
     targets = [out] if isinstance(out, str | os.PathLike) else list(out)
     if not targets:
@@ -99,9 +148,9 @@ def stream(
     if resume is not None:
         simulation.restore(resume)
     job = _StreamJob(simulation, steps, data, Path(f"{os.fspath(targets[0])}.partial"))
-    job.spool.check_room(job.ticks(job.end), targets)
-    with claimed(job.spool.folder, f"Make room. {_AGAIN}"):
-        resumed_at, failure = job.pick_up(), None
+    job.spool.check_disk_space(job.ticks(job.end), targets)
+    with locked_folder(job.spool.folder, f"Make room. {_AGAIN}"):
+        resumed_at, failure = job.resume(), None
         try:
             job.run(progress)
         except RunError as error:
@@ -146,7 +195,7 @@ class _StreamJob:
         """The recorded ticks before `stop`."""
         return range(self.empty.ticks.start, stop, self.empty.ticks.step)
 
-    def pick_up(self) -> int | None:
+    def resume(self) -> int | None:
         """Go on from an earlier attempt at this run, if the folder holds one."""
         path, resumed, checksums = self.spool.checkpoint, False, None
         if path.exists():
@@ -189,12 +238,12 @@ class _StreamJob:
     def run(self, progress: bool | None) -> None:
         simulation, most = self.simulation, self.spool.page_rows * self.empty.ticks.step
         due = time.monotonic() + SAVE_EVERY_SECONDS
-        with Progress(simulation.diagram.name, self.end - self.first, progress) as watcher:
+        with Progress(simulation.diagram.name, self.end - self.first, progress) as on_progress:
 
             def should_pause(_: int) -> bool:
-                return watcher(simulation.tick - self.first) or time.monotonic() >= due
+                return on_progress(simulation.tick - self.first) or time.monotonic() >= due
 
-            while simulation.tick < self.end and not watcher.interrupted:
+            while simulation.tick < self.end and not on_progress.interrupted:
                 done = simulation.tick - self.first
                 rest = {name: v[done:] if v.ndim else v for name, v in self.data.items()}
                 try:
@@ -235,8 +284,8 @@ class _StreamJob:
         ticks, done = self.ticks(self.simulation.tick), self.simulation.tick - self.first
         self.spool.verify(len(ticks), self.spool.checksums)
         for target in targets:
-            with Progress(os.fspath(target), len(ticks), progress) as watcher:
-                self.spool.publish(target, ticks, watcher)
+            with Progress(os.fspath(target), len(ticks), progress) as on_progress:
+                self.spool.publish(target, ticks, on_progress)
         stopped = str(failure) if failure else None
         if not failure and self.simulation.tick < self.end:
             stopped = f"interrupted: stopped after {done:,} of {self.end - self.first:,} steps"

@@ -118,17 +118,17 @@ def _called(name: str, numbers: list[Any]) -> Any:
 
     from ...experiments.sweep import LogUniform, Normal, Uniform
 
-    laws = {"normal": Normal, "uniform": Uniform, "loguniform": LogUniform}
+    distributions = {"normal": Normal, "uniform": Uniform, "loguniform": LogUniform}
     spaces = {"linspace": np.linspace, "geomspace": np.geomspace}
-    if name not in laws | spaces:
-        raise InputError(f"unknown function {name!r}. {suggest(name, laws | spaces)}")
-    count = 2 if name in laws else 3
+    if name not in distributions | spaces:
+        raise InputError(f"unknown function {name!r}. {suggest(name, distributions | spaces)}")
+    count = 2 if name in distributions else 3
     if len(numbers) != count or not all(
         type(n) in (int, float) and abs(n) < 1e300 for n in numbers
     ):
         raise InputError(f"{name} takes {count} finite numbers, with commas between them.")
-    if name in laws:
-        return laws[name](*numbers)
+    if name in distributions:
+        return distributions[name](*numbers)
     first, last, size = numbers
     if type(size) is not int or not 0 < size <= _MOST_VALUES:
         raise InputError(f"the count is {size}. Give a whole number from 1 to {_MOST_VALUES:,}.")

@@ -26,7 +26,7 @@ class Builder:
     def __init__(self) -> None:
         self.body: Body = []
         self.fault = scalar("fault", "int", "output", note="0, or the block that left an array")
-        self.suspect = 0  # what to put in `fault`; 0 where indices are trusted
+        self.fault_code = 0  # what to put in `fault`; 0 where indices are trusted
         self._taken: set[str] = set()
         self._temporary: list[str] = []
         self._count = 0
@@ -106,10 +106,10 @@ class Builder:
         if algebra.is_within(index, size):
             return index
         if value is not None or size == 0:
-            if self.suspect:
+            if self.fault_code:
                 self.emit(self._blame())
             return None
-        return self._checked(index, size) if self.suspect else index
+        return self._checked(index, size) if self.fault_code else index
 
     def _checked(self, index: Expression, size: int) -> Expression:
         """As in Python, a negative index counts from the end. A wild one touches entry 0."""
@@ -127,4 +127,4 @@ class Builder:
 
     def _blame(self) -> If:
         is_first = algebra.compare("==", Ref(self.fault), Number(0))
-        return If(is_first, [Assign(Ref(self.fault), Number(self.suspect))], [])
+        return If(is_first, [Assign(Ref(self.fault), Number(self.fault_code))], [])

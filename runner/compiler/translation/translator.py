@@ -43,9 +43,9 @@ class _Widened(Exception):
 
 
 class Translator(Expressions):
-    def translate(self, function: Function, arguments: Sequence[Any], suspect: int = 0) -> Body:
-        """One call of a kernel on views and scalars. With `suspect`, its indices are checked."""
-        self.suspect = suspect
+    def translate(self, function: Function, arguments: Sequence[Any], fault_code: int = 0) -> Body:
+        """One call of a kernel on views and scalars. With `fault_code`, its indices are checked."""
+        self.fault_code = fault_code
         while True:
             self.frames = []
             try:

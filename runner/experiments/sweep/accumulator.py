@@ -9,11 +9,11 @@ import numpy as np
 from ....blocks.core.kernels import Mat, Vec
 from ...parallel.runs import Outcome
 from ...simulation.archives import Arrays
-from .bands import Band, Moments, Sketch
-from .run_summary import Digest, SummaryLayout
+from .bands import Band, QuantileSketch, RunningMoments
+from .run_summary import RunSummary, SummaryLayout
 
 
-class Tally:
+class Accumulator:
     def __init__(self, points: int, seeds: int, shares: Sequence[float]) -> None:
         self.total, self.seeds, self.shares = points * seeds, seeds, shares
         self.done = 0
@@ -21,22 +21,22 @@ class Tally:
         self.errors: dict[int, str] = {}
         # For each point: rows of count, mean, std and the quantiles, in its layout.
         self._finished: dict[int, tuple[SummaryLayout, Mat]] = {}
-        self._open: tuple[SummaryLayout, Moments, Sketch] | None = None
+        self._open: tuple[SummaryLayout, RunningMoments, QuantileSketch] | None = None
 
-    def add(self, outcome: Outcome[Digest]) -> None:
-        digest = outcome.value
-        if digest is None:
+    def add(self, outcome: Outcome[RunSummary]) -> None:
+        summary = outcome.value
+        if summary is None:
             self.errors[self.done] = " ".join(str(outcome.error).split())
-        elif self._open and self._open[0] != digest.layout:
+        elif self._open and self._open[0] != summary.layout:
             self.errors[self.done] = (
                 "its signals differ in width or rate from those of the run before, so they "
                 "cannot share a band. Vary that parameter over a list."
             )
         else:
-            for name, value in digest.metrics.items():
+            for name, value in summary.metrics.items():
                 self._column(name)[self.done] = value
-            if len(digest.curves):
-                self._fold(digest)
+            if len(summary.curves):
+                self._add_curves(summary)
         self.done += 1
         if self._open and self.done % self.seeds == 0:
             self._finished[outcome.case], self._open = _closed(*self._open, self.shares), None
@@ -67,21 +67,21 @@ class Tally:
         self._finished = {i: (_layout(data), arrays[f"point{i}"]) for i, data in header["finished"]}
         if "open" in header:
             layout = _layout(header["open"])
-            (sketch := Sketch(layout.signal_numbers, self.seeds)).restore(arrays)
-            self._open = layout, Moments(arrays["moments"]), sketch
+            (sketch := QuantileSketch(layout.signal_numbers, self.seeds)).restore(arrays)
+            self._open = layout, RunningMoments(arrays["moments"]), sketch
 
     def _column(self, name: str) -> Vec:
         if name not in self.columns:
             self.columns[name] = np.full(self.total, np.nan)
         return self.columns[name]
 
-    def _fold(self, digest: Digest) -> None:
-        width = digest.layout.signal_numbers
+    def _add_curves(self, summary: RunSummary) -> None:
+        width = summary.layout.signal_numbers
         if not self._open:
-            moments = Moments(np.zeros((3, len(digest.curves))))
-            self._open = digest.layout, moments, Sketch(width, self.seeds)
-        self._open[1].add(digest.curves)
-        self._open[2].add(digest.curves[:width])
+            moments = RunningMoments(np.zeros((3, len(summary.curves))))
+            self._open = summary.layout, moments, QuantileSketch(width, self.seeds)
+        self._open[1].add(summary.curves)
+        self._open[2].add(summary.curves[:width])
 
 
 def as_bands(layout: SummaryLayout, numbers: Mat, shares: Sequence[float]) -> dict[str, Band]:
@@ -98,7 +98,7 @@ def as_bands(layout: SummaryLayout, numbers: Mat, shares: Sequence[float]) -> di
 
 
 def _closed(
-    layout: SummaryLayout, moments: Moments, sketch: Sketch, shares: Sequence[float]
+    layout: SummaryLayout, moments: RunningMoments, sketch: QuantileSketch, shares: Sequence[float]
 ) -> tuple[SummaryLayout, Mat]:
     numbers = np.full((3 + len(shares), moments.state.shape[1]), np.nan)
     numbers[:3], numbers[3:, : layout.signal_numbers] = moments.summary(), sketch.quantiles(shares)

@@ -17,14 +17,30 @@ _SLAB = 64  # samples sorted at once: enough to hide NumPy's overhead, few enoug
 
 @dataclass(frozen=True, eq=False)
 class Band:
-    """One signal over many runs. Each array has a row for each time in `t`."""
+    """The statistics of one signal over many runs, at each time.
+
+    Each array has a row for each time, and for a vector signal a column for each channel.
+
+    Attributes
+    ----------
+    t
+        The times, in seconds.
+    count
+        The number of runs in which the sample is not missing.
+    mean, std
+        The mean and the sample standard deviation over those runs.
+    quantiles
+        By probability, from 0 to 1. `low` and `high` are the lowest and the highest of them.
+    error
+        The mean over the runs of ‖truth − estimate‖₁. None if the signal has no truth.
+    """
 
     t: Vec
-    count: np.ndarray  # the runs in which the sample is not missing
+    count: np.ndarray
     mean: np.ndarray
     std: np.ndarray
     quantiles: Mapping[float, np.ndarray]
-    error: Vec | None  # e(t), the mean over the runs of ‖truth − estimate‖₁, if it has a truth
+    error: Vec | None
 
     @property
     def low(self) -> np.ndarray:
@@ -38,7 +54,7 @@ class Band:
         return f"<Band of {int(self.count.max(initial=0)):,} runs at {len(self.t):,} times>"
 
 
-class Moments:
+class RunningMoments:
     """Welford's recursion, at each sample. A missing value is left out."""
 
     def __init__(self, state: Mat) -> None:
@@ -68,13 +84,13 @@ class Moments:
 
 
 def curves_held(runs: int) -> int:
-    """The most curves' worth of memory that a Sketch of this many runs takes."""
+    """The most curves' worth of memory that a QuantileSketch of this many runs takes."""
     if runs <= EXACT_RUNS:
         return runs
     return EXACT_RUNS + EXACT_RUNS // 2 * (runs // EXACT_RUNS).bit_length()
 
 
-class Sketch:
+class QuantileSketch:
     """Quantiles at each sample: exact up to EXACT_RUNS curves, and then by repeated halving.
 
     A full buffer is sorted and every other value kept, with twice the weight. Two buffers of one

@@ -15,14 +15,14 @@ from ....blocks.core.storage import PathLike
 from ....diagrams.diagram import Diagram
 from ...parallel.local import worker_count
 from ...parallel.runs import as_seeds, run_many
-from ...simulation.archives import claimed
+from ...simulation.archives import locked_folder
 from ...simulation.feeds import as_samples
 from ...simulation.run import check_memory
-from .accumulator import Tally
+from .accumulator import Accumulator
 from .bands import Band, curves_held
-from .folder import Folder
+from .folder import SweepFolder
 from .result import Sweep
-from .run_summary import Digester, Metrics
+from .run_summary import Metrics, Summariser
 from .variation import GridCases, Variation
 
 MAX_SWEEP_RUNS = 10_000_000
@@ -51,12 +51,62 @@ def sweep(
     engine: str = "compiled",
     progress: bool | None = None,
 ) -> Sweep:
-    """Run every combination of the listed values with every seed.
+    """Run a diagram for every combination of some parameter values, with every seed.
 
-    `vary` maps "block.parameter" to a list, or to a distribution that each seed draws from.
-    `metrics(result)` gives a dict of numbers in place of the usual columns, and `signals` says
-    which get bands. With `out`, the work is kept in that folder as it goes, and the same call
-    resumes it. A run that fails is a row with an error. Ctrl-C returns the runs so far.
+    A run that fails becomes a row with an error. Ctrl-C returns the runs so far.
+
+    Parameters
+    ----------
+    diagram
+        What to run. It is not changed.
+    vary
+        Maps "block.parameter" to a list of values, or to a distribution that each seed draws
+        from: `Normal`, `Uniform`, `LogUniform`, one from scipy.stats, or a function of a NumPy
+        generator. A tuple of names varies them together. None varies only the seed.
+    seeds
+        A count N, for the seeds 0 to N − 1, or the seeds themselves.
+    steps
+        How many ticks. By default as many as the inputs have, or else the diagram's own
+        `steps`.
+    inputs
+        The data of each Input block, by name: a row for each tick, or one number for a
+        constant. NaN is a missing sample.
+    metrics
+        A function from a run's Result to a dict of numbers, which become the table's columns.
+        None gives settling times, errors and each signal's last value.
+    signals
+        The signals that get bands. None takes all that have up to 32 channels.
+    quantiles
+        The probabilities, from 0 to 1, of the bands' quantiles.
+    out
+        A folder for the table, the bands and the report. Progress is saved there, and the same
+        call resumes it. None writes nothing.
+    workers
+        How many runs may be computed at once. None uses every core.
+    cluster
+        A Dask client, or the address of a Dask scheduler. None runs on this machine.
+    engine
+        "compiled"; "python", for debugging; or "c", for very long runs, which needs a C
+        compiler.
+    progress
+        Whether to show a progress bar. None shows one on a terminal or in a notebook.
+
+    Returns
+    -------
+    Sweep
+        A table with a row for each run, and the signals' bands.
+
+    Examples
+    --------
+    >>> from measureloop.blocks import Constant, Gain, Scope
+    >>> from measureloop.diagrams import Diagram
+    >>> from measureloop.runner import sweep
+    >>> d = Diagram(dt=0.1)
+    >>> _ = d.add("amplifier", Gain(2.0), d.add("source", Constant(3.0)))
+    >>> _ = d.add("scope", Scope(), y="amplifier")
+    >>> swept = sweep(d, {"amplifier.gain": [1, 2, 5]}, steps=10)
+    >>> swept.metrics["y_last"].tolist()
+    [3.0, 6.0, 15.0]
     """
     if not isinstance(diagram, Diagram):
         raise InputError(f"expected a Diagram, got {diagram!r:.60}. Open a file with load().")
@@ -71,27 +121,29 @@ def sweep(
     variation = Variation(diagram := diagram.copy(), {} if vary is None else vary)
     _check(cases := GridCases(variation, data, steps), chosen, names, engine)
     diagram.origin = None  # a row's error must not depend on how the file's path was typed
-    tally = Tally(len(cases), len(chosen), shares)
-    room = min(
+    accumulator = Accumulator(len(cases), len(chosen), shares)
+    max_numbers = min(
         _NUMBERS_IN_SKETCH // curves_held(len(chosen)),
         _NUMBERS_IN_BANDS // (len(cases) * (3 + len(shares))),
     )
     banded = () if len(cases) > MAX_BANDED_POINTS else names
-    digester = Digester(metrics, ("run", "seed", "error", *variation.names), banded, room)
+    summariser = Summariser(
+        metrics, ("run", "seed", "error", *variation.names), banded, max_numbers
+    )
     with contextlib.ExitStack() as stack:
         folder = None
         if out is not None:
-            settings = {"vary": variation.outline()}
+            settings = {"vary": variation.identity()}
             settings |= {"seeds": chosen, "steps": steps or diagram.steps, "inputs": data}
             settings |= {"metrics": metrics, "signals": names, "quantiles": shares}
             settings |= {"distributions": variation.foreign_distributions()}
-            stack.enter_context(claimed(Path(out), f"Make room. {_AGAIN}"))
-            (folder := Folder(Path(out), diagram, settings, engine)).pick_up(tally)
-        resumed = tally.done
+            stack.enter_context(locked_folder(Path(out), f"Make room. {_AGAIN}"))
+            (folder := SweepFolder(Path(out), diagram, settings, engine)).resume(accumulator)
+        resumed = accumulator.done
         options = {"workers": workers, "cluster": cluster, "engine": engine, "progress": progress}
-        outcomes = run_many(cases, chosen, digester, label=diagram.name, skip=resumed, **options)
-        _gather(outcomes, tally, folder)
-        swept = Sweep(variation, chosen, tally, resumed)
+        outcomes = run_many(cases, chosen, summariser, label=diagram.name, skip=resumed, **options)
+        _gather(outcomes, accumulator, folder)
+        swept = Sweep(variation, chosen, accumulator, resumed)
         if len(cases) > MAX_BANDED_POINTS and names != ():
             swept.notes.append(f"A grid of more than {MAX_BANDED_POINTS:,} points gets no bands.")
         if out is not None:
@@ -103,9 +155,37 @@ def sweep(
 def propagate(
     diagram: Diagram, uncertain: Mapping[Any, Any], signal: str, runs: int = 1000, **options: Any
 ) -> Band:
-    """The distribution of a signal at each time, given those of some parameters and the noise.
+    """Propagate the noise and the uncertainty of some parameters to a signal, by Monte Carlo.
 
-    `uncertain` maps "block.parameter" to a distribution. `options` are those of `sweep`.
+    Parameters
+    ----------
+    diagram
+        What to run. It is not changed.
+    uncertain
+        Maps "block.parameter" to a distribution, such as `Normal(1, 0.1)`.
+    signal
+        The name of a recorded signal.
+    runs
+        How many runs. The relative error of the standard deviation is about 1/√(2·runs).
+    **options
+        Keyword arguments of `sweep`, such as `steps`, `inputs` and `quantiles`.
+
+    Returns
+    -------
+    Band
+        The signal's mean, standard deviation and, by default, 95 % interval at each time.
+
+    Examples
+    --------
+    >>> from measureloop.blocks import Constant, Gain, Scope
+    >>> from measureloop.diagrams import Diagram
+    >>> from measureloop.runner import Normal, propagate
+    >>> d = Diagram(dt=0.1)
+    >>> _ = d.add("amplifier", Gain(2.0), d.add("source", Constant(3.0)))
+    >>> _ = d.add("scope", Scope(), y="amplifier")
+    >>> band = propagate(d, {"source.value": Normal(3, 0.5)}, "y", runs=100, steps=2)
+    >>> round(band.mean[-1]), round(band.std[-1])
+    (6, 1)
     """
     if listed := list(Variation(diagram, uncertain).grid):
         raise InputError(
@@ -159,23 +239,23 @@ def _check(
     raise refusals[0]
 
 
-def _gather(outcomes: Any, tally: Tally, folder: Folder | None) -> None:
+def _gather(outcomes: Any, accumulator: Accumulator, folder: SweepFolder | None) -> None:
     with contextlib.closing(outcomes):
-        while tally.done < tally.total:
-            # Only an interruption between two runs leaves a tally that is fit to be saved.
+        while accumulator.done < accumulator.total:
+            # Only an interruption between two runs leaves an accumulator that is fit to be saved.
             try:
                 outcome = next(outcomes)
             except KeyboardInterrupt:
                 break
             except MeasureloopError:
                 if folder:
-                    folder.save(tally)
+                    folder.save(accumulator)
                 raise
-            tally.add(outcome)
+            accumulator.add(outcome)
             if folder:
-                folder.save_if_due(tally)
+                folder.save_if_due(accumulator)
     if folder:
-        folder.save(tally)
+        folder.save(accumulator)
 
 
 def _warn(swept: Sweep, is_kept: bool) -> None:

@@ -19,7 +19,7 @@ from ...simulation.identity import (
 )
 from ...simulation.legacy_marks import methods_by_class
 from ...simulation.marks import mark
-from .accumulator import Tally
+from .accumulator import Accumulator
 from .result import OUTPUTS
 
 KIND = "sweep"
@@ -30,7 +30,7 @@ SAVE_EVERY_SECONDS = 1.0
 _MEND = "Give a new folder, or delete this one."
 
 
-class Folder:
+class SweepFolder:
     def __init__(
         self, path: Path, diagram: Diagram, settings: Mapping[str, Any], engine: str
     ) -> None:
@@ -45,22 +45,22 @@ class Folder:
         }
         self._due, self._saved = time.monotonic() + SAVE_EVERY_SECONDS, -1
 
-    def pick_up(self, tally: Tally) -> None:
-        """Put the runs that the folder holds into an empty tally."""
+    def resume(self, accumulator: Accumulator) -> None:
+        """Put the runs that the folder holds into an empty accumulator."""
         if not self._state.exists():
             for name in OUTPUTS:
                 if (self._path / name).exists():
                     raise InputError(
                         f"{self._path}: it holds a {name} that is not from this sweep. {_MEND}"
                     )
-            self.save(tally)
+            self.save(accumulator)
             return
         with opened_archive(self._state, KIND, VERSION) as (header, arrays):
             if change := self._difference(header):
                 raise InputError(f"this folder holds a different sweep: {change}. {_MEND}")
-            tally.restore(header["tally"], arrays)
+            accumulator.restore(header["tally"], arrays)
         if "code" in header:  # else the next save replaces the marks of release 0.1.0
-            self._saved = tally.done
+            self._saved = accumulator.done
 
     def _difference(self, header: Any) -> Difference | None:
         saved, settings = header["settings"], dict(self._settings)
@@ -77,17 +77,17 @@ class Folder:
                 return found
         return code_difference(header.get("code", self._identity["code"]), self._identity["code"])
 
-    def save_if_due(self, tally: Tally) -> None:
+    def save_if_due(self, accumulator: Accumulator) -> None:
         if time.monotonic() >= self._due:
-            self.save(tally)
+            self.save(accumulator)
 
-    def save(self, tally: Tally) -> None:
-        if tally.done == self._saved:
+    def save(self, accumulator: Accumulator) -> None:
+        if accumulator.done == self._saved:
             return
         started = time.monotonic()
-        progress, arrays = tally.state()
+        progress, arrays = accumulator.state()
         header = self._identity | {"tally": progress}
         write_archive(self._state, KIND, VERSION, header, arrays)
         # A large state is saved less often, so that saving takes a small share of the time.
-        now, self._saved = time.monotonic(), tally.done
+        now, self._saved = time.monotonic(), accumulator.done
         self._due = now + max(SAVE_EVERY_SECONDS, min(40 * (now - started), 60))

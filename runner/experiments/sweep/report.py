@@ -27,7 +27,7 @@ def sweep_report(swept: Sweep) -> Report:
     for note in swept.notes:
         report.warning(note)
     counts = {"runs": swept.runs, "points": swept.variation.size, "seeds": len(swept.seeds)}
-    drawn = {str(key): _law(source) for key, source in swept.variation.random.items()}
+    drawn = {str(key): _distribution_name(source) for key, source in swept.variation.random.items()}
     report.facts({name: f"{count:,}" for name, count in counts.items()} | drawn)
     if swept.metrics:
         _add_metrics(report, swept)
@@ -242,7 +242,7 @@ def _label(point: Mapping[str, Any]) -> str:
     return ", ".join(f"{name} = {text}" for name, text in texts.items())
 
 
-def _law(source: Any) -> str:
+def _distribution_name(source: Any) -> str:
     return repr(source) if type(source).__module__.startswith(__package__ or "") else "drawn"
 
 

@@ -13,7 +13,7 @@ from ....blocks.core.errors import InputError, MeasureloopError, suggest
 from ....blocks.core.kernels import Vec
 from ....blocks.core.storage import PathLike, atomic_path
 from ...results.files import csv_line, csv_rows
-from .accumulator import Tally, as_bands
+from .accumulator import Accumulator, as_bands
 from .bands import Band
 from .variation import Draws, Variation
 
@@ -26,15 +26,38 @@ OUTPUTS = ("summary.csv", "bands.csv", "report.html")
 
 
 class Sweep:
-    """The runs of a sweep, by point of the grid and then by seed."""
+    """What `sweep` returns: its runs, ordered by point of the grid and then by seed.
+
+    Parameters
+    ----------
+    variation, tally
+        What was varied, and the accumulated runs. `sweep` supplies them.
+
+    Attributes
+    ----------
+    seeds
+        The seeds with which each point was run.
+    runs
+        How many runs are done.
+    resumed
+        How many of those were in the folder already.
+    metrics
+        By name, an array with an entry for each run. `table` has them as a DataFrame.
+    errors
+        The message of each run that failed, by the run's number.
+    stopped
+        Says how far an interrupted sweep got. None if it finished.
+    notes
+        Remarks on bands that were thinned or left out.
+    """
 
     def __init__(
-        self, variation: Variation, seeds: Sequence[int], tally: Tally, resumed: int
+        self, variation: Variation, seeds: Sequence[int], tally: Accumulator, resumed: int
     ) -> None:
         self.diagram, self.variation, self.seeds = variation.diagram, variation, seeds
-        self.runs, self.resumed = tally.done, resumed  # `resumed` were in the folder already
+        self.runs, self.resumed = tally.done, resumed
         self.metrics = {name: values[: self.runs] for name, values in tally.columns.items()}
-        self.errors = tally.errors  # by run
+        self.errors = tally.errors
         self.stopped = None
         if tally.done < tally.total:
             self.stopped = f"interrupted after {tally.done:,} of {tally.total:,} runs"
@@ -81,15 +104,52 @@ class Sweep:
         return pandas.DataFrame(columns).rename_axis("run")
 
     def rows_of(self, point: int) -> slice:
+        """Which runs belong to a point of the grid.
+
+        Parameters
+        ----------
+        point
+            Its position in `points`.
+
+        Returns
+        -------
+        slice
+            Its rows in `table`, and its entries in each of `metrics`.
+        """
         return slice(point * len(self.seeds), min((point + 1) * len(self.seeds), self.runs))
 
     def bands(self, point: int) -> dict[str, Band]:
-        """Each signal's band at a point. There are none where every run has failed."""
+        """All the bands at a point of the grid.
+
+        Parameters
+        ----------
+        point
+            Its position in `points`.
+
+        Returns
+        -------
+        dict
+            A Band for each signal, by name. It is empty if every run there failed.
+        """
         found = self._statistics.get(point)
         return as_bands(*found, self.shares) if found else {}
 
     def band(self, signal: str, at: int | Mapping[str, Any] | None = None) -> Band:
-        """A signal over the seeds of one point, given by its position or by its values."""
+        """The statistics of a signal over the seeds, at one point of the grid.
+
+        Parameters
+        ----------
+        signal
+            The name of a recorded signal.
+        at
+            The point: its position in `points`, or values that single it out, such as `{"pi.kp":
+            2}`. None will do if there is only one point.
+
+        Returns
+        -------
+        Band
+            The mean, standard deviation and quantiles at each time.
+        """
         positions = range(len(self.points))
         if isinstance(at, int | np.integer):
             found = [i for i in positions if at in (i, i - len(positions))]
@@ -108,12 +168,25 @@ class Sweep:
         return bands[signal]
 
     def report(self) -> "Report":
+        """Build the report: the metrics against the parameters, the mean errors and the bands.
+
+        Returns
+        -------
+        Report
+            A page to save, or to show in a notebook.
+        """
         from .report import sweep_report
 
         return sweep_report(self)
 
     def save(self, folder: PathLike) -> None:
-        """Write summary.csv, bands.csv and report.html."""
+        """Write summary.csv, bands.csv and report.html.
+
+        Parameters
+        ----------
+        folder
+            Where to write them. It is made if it does not exist.
+        """
         try:
             Path(folder).mkdir(parents=True, exist_ok=True)
         except OSError as error:

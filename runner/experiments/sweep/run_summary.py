@@ -14,7 +14,7 @@ from ...results.result import Panel, Result
 
 Metrics = Callable[[Result], Mapping[str, Any]]
 
-WIDEST_UNASKED = 32
+MAX_DEFAULT_WIDTH = 32
 
 
 class SummaryLayout(NamedTuple):
@@ -31,26 +31,26 @@ class SummaryLayout(NamedTuple):
         return len(self.ticks) * sum(width for _, width in self.widths)
 
 
-class Digest(NamedTuple):
+class RunSummary(NamedTuple):
     metrics: dict[str, float]
     layout: SummaryLayout
     curves: Vec
 
 
 @dataclass(frozen=True)
-class Digester:
+class Summariser:
     metrics: Metrics | None
     taken: tuple[str, ...]  # the names of the table's other columns
     signals: tuple[str, ...] | None
-    room: int  # how many numbers one run's signals may bring
+    max_numbers: int  # how many numbers one run's signals may bring
 
-    def __call__(self, result: Result) -> Digest:
-        found = usual_metrics(result) if self.metrics is None else self._own(self.metrics(result))
+    def __call__(self, result: Result) -> RunSummary:
+        found = default_metrics(result) if self.metrics is None else self._own(self.metrics(result))
         names = self.signals
         if names is None:
-            names = [name for name in result if _width(result[name]) <= WIDEST_UNASKED]
+            names = [name for name in result if _width(result[name]) <= MAX_DEFAULT_WIDTH]
         widths = tuple((name, _width(result[name])) for name in names)
-        rows = max(1, self.room // max(1, sum(width for _, width in widths)))
+        rows = max(1, self.max_numbers // max(1, sum(width for _, width in widths)))
         thinning = max(1, math.ceil(len(result.ticks) / rows))
         kept = slice((len(result.ticks) - 1) % thinning, None, thinning)  # so the last row is in
         curves = [result[name][kept].T.ravel() for name in names]
@@ -59,7 +59,7 @@ class Digester:
             error = np.abs(result[name][kept] - result[truth][kept])
             curves.append(error if error.ndim == 1 else error.sum(axis=1))
         layout = SummaryLayout(result.ticks[kept], result.dt, thinning, widths, tuple(truths))
-        return Digest(found, layout, np.concatenate(curves or [np.empty(0)]))
+        return RunSummary(found, layout, np.concatenate(curves or [np.empty(0)]))
 
     def _own(self, given: Any) -> dict[str, float]:
         if not isinstance(given, Mapping):
@@ -78,7 +78,7 @@ class Digester:
         return found
 
 
-def usual_metrics(result: Result) -> dict[str, float]:
+def default_metrics(result: Result) -> dict[str, float]:
     """Scores of estimates and loops, and of other signals their last value, mean and deviation."""
     found = {}
     for score in scores(result):
@@ -93,7 +93,7 @@ def usual_metrics(result: Result) -> dict[str, float]:
         found |= _loop_metrics(result, panel)
     truths = _truths(result)
     for name, values in result.items():
-        if len(values) and _width(values) <= WIDEST_UNASKED:
+        if len(values) and _width(values) <= MAX_DEFAULT_WIDTH:
             for i, channel in enumerate(np.atleast_2d(values.T)):
                 label = name if values.ndim == 1 else f"{name}[{i}]"
                 found[f"{label}_last"] = float(channel[-1])

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from ....blocks.core.errors import InputError, located, suggest
 from ....diagrams.diagram import Diagram
 from ...parallel.runs import Case
-from ...simulation.feeds import stream
+from ...simulation.feeds import random_stream
 
 Key = str | tuple[str, ...]
 
@@ -36,7 +36,13 @@ class _Distribution:
 
 @dataclass(frozen=True)
 class Normal(_Distribution):
-    """A Gaussian distribution."""
+    """A Gaussian distribution, from which a sweep draws a parameter for each seed.
+
+    Parameters
+    ----------
+    mean, std
+        Its mean and standard deviation, in the parameter's unit.
+    """
 
     mean: float
     std: float
@@ -50,7 +56,13 @@ class Normal(_Distribution):
 
 @dataclass(frozen=True)
 class Uniform(_Distribution):
-    """Any value from low to high."""
+    """A uniform distribution, from which a sweep draws a parameter for each seed.
+
+    Parameters
+    ----------
+    low, high
+        Its limits, in the parameter's unit.
+    """
 
     low: float
     high: float
@@ -64,7 +76,13 @@ class Uniform(_Distribution):
 
 @dataclass(frozen=True)
 class LogUniform(Uniform):
-    """Any value from low to high, with each decade as likely as the next."""
+    """A distribution in which each decade is as likely as the next, for a sweep to draw from.
+
+    Parameters
+    ----------
+    low, high
+        Its limits, in the parameter's unit. Both are positive.
+    """
 
     def __call__(self, generator: np.random.Generator) -> float:
         return math.exp(generator.uniform(math.log(self.low), math.log(self.high)))
@@ -104,7 +122,7 @@ class Variation:
             chosen[:0] = _paired(key, values[position]).items()
         return dict(chosen)
 
-    def outline(self) -> list[Any]:
+    def identity(self) -> list[Any]:
         """What tells this variation from another. A distribution is known by what it draws."""
         draws, samples = Draws(self.diagram, self.random, {}), []
         for seed in range(16 if self.random else 0):
@@ -145,7 +163,7 @@ class Draws:
     def drawn(self, seed: int) -> dict[str, Any]:
         values = {}
         for key, source in self.random.items():
-            generator = stream(seed, "\0".join(("vary", *_names(key))))
+            generator = random_stream(seed, "\0".join(("vary", *_names(key))))
             value = (
                 source.rvs(random_state=generator) if hasattr(source, "rvs") else source(generator)
             )

@@ -73,6 +73,8 @@ EDITS = {
     "decorated": "@np.errstate(all='ignore')\ndef root(): return @",
     "vectorised": "root = np.vectorize(lambda x: @ * x)",
     "library's object": "p = np.polynomial.Polynomial([1, @])\ndef root(x): return p(x)",
+    "library's table": "import pandas\nT = pandas.DataFrame({'a': [1, @]})\nroot = lambda: T",
+    "library's method": "f = [np.random.normal, np.random.uniform][@ - 2]\nroot = lambda: f()",
     "library's callable": "root = operator.itemgetter(@)",
     "library's function": "f = [np.sin, np.cos][@ - 2]\ndef root(x): return f(x)",
     "mutual recursion": "def f(n): return root(n - @)\ndef root(n): return f(n)",

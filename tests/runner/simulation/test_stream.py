@@ -15,7 +15,7 @@ from measureloop.blocks import Block, InputError, MeasureloopError, MeasureloopW
 from measureloop.runner import RunError, run, stream
 from measureloop.runner.simulation import spool
 from measureloop.runner.simulation import stream as stream_module
-from measureloop.runner.simulation.archives import claimed
+from measureloop.runner.simulation.archives import locked_folder
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 
@@ -175,7 +175,10 @@ def test_what_cannot_work_is_refused_at_once(tmp_path):
     with pytest.raises(InputError, match=r"Use one of \.csv, \.npz"):
         stream(noisy_loop(), "a.html")
     assert not os.listdir()
-    with claimed(tmp_path / "a.csv.partial", ""), pytest.raises(InputError, match="another proc"):
+    with (
+        locked_folder(tmp_path / "a.csv.partial", ""),
+        pytest.raises(InputError, match="another proc"),
+    ):
         stream(noisy_loop(), "a.csv")
 
 

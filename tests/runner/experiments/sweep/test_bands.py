@@ -1,13 +1,18 @@
 import numpy as np
 import pytest
 
-from measureloop.runner.experiments.sweep.bands import EXACT_RUNS, Moments, Sketch, curves_held
+from measureloop.runner.experiments.sweep.bands import (
+    EXACT_RUNS,
+    QuantileSketch,
+    RunningMoments,
+    curves_held,
+)
 
 SHARES = [0, 0.025, 0.5, 0.975, 1]
 
 
 def sketched(curves):
-    sketch = Sketch(curves.shape[1], len(curves))
+    sketch = QuantileSketch(curves.shape[1], len(curves))
     for curve in curves:
         sketch.add(curve)
     return sketch
@@ -20,7 +25,7 @@ def test_few_runs_give_numpys_statistics(runs):
     curves = 1e6 + random.normal(size=(runs, 150))
     curves[1::2][random.random(curves[1::2].shape) < 0.2] = np.nan
     curves[:, 3] = np.nan
-    moments = Moments(np.zeros((3, 150)))
+    moments = RunningMoments(np.zeros((3, 150)))
     for curve in curves:
         moments.add(curve)
     count, mean, std = moments.summary()
@@ -45,7 +50,7 @@ def test_many_runs_are_within_half_a_percent_in_rank_in_bounded_memory(runs):
 
 def test_a_restored_sketch_goes_on_to_the_same_bits():
     curves = np.random.default_rng(0).normal(size=(4000, 5))
-    resumed = Sketch(5, 4000)
+    resumed = QuantileSketch(5, 4000)
     resumed.restore(sketched(curves[:1700]).state())
     for curve in curves[1700:]:
         resumed.add(curve)

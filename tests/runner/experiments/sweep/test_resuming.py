@@ -25,7 +25,7 @@ def files(path):
 
 
 def interrupt_at(monkeypatch, run, action):
-    add, added = accumulator.Tally.add, []
+    add, added = accumulator.Accumulator.add, []
 
     def counted(self, outcome):
         add(self, outcome)
@@ -33,7 +33,7 @@ def interrupt_at(monkeypatch, run, action):
         if len(added) == run:
             action()
 
-    monkeypatch.setattr(accumulator.Tally, "add", counted)
+    monkeypatch.setattr(accumulator.Accumulator, "add", counted)
     return added
 
 
@@ -55,7 +55,7 @@ def test_a_full_disk_leaves_what_was_saved(tmp_path, monkeypatch):
 
     sweep(heating(), VARY, 6, out=tmp_path / "whole")
     with monkeypatch.context() as patch:
-        patch.setattr(folder.Folder, "save_if_due", folder.Folder.save)
+        patch.setattr(folder.SweepFolder, "save_if_due", folder.SweepFolder.save)
         interrupt_at(patch, 9, lambda: patch.setattr(np, "save", no_room))
         with pytest.raises(MeasureloopError, match=r"No space left.*same sweep again"):
             sweep(heating(), VARY, 6, out=tmp_path / "cut")
