@@ -1,4 +1,4 @@
-"""A user's blocks, model functions and metrics, as frozen/own-code-v1 knows them.
+"""A user's blocks, model functions and metrics, as the folders frozen/own-code-* know them.
 
 The files there hold marks of this code, so it must not change.
 """

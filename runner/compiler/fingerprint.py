@@ -2,7 +2,8 @@
 
 The kernel cache, checkpoints, streams and sweeps all use it. It is made from bytecode and values,
 so it needs no source file, and comments, docstrings and the names of locals do not count. It is the
-same in every process of one version of Python.
+same in every process of one version of Python. Users' files hold it, so a change to what is hashed
+needs a reader for the earlier form.
 """
 
 import contextlib

@@ -36,7 +36,7 @@ def matches(saved: str, value: Any) -> bool:
     return any(shortened(_LegacyWriter(c).text(value, DEEPEST)) == saved for c in choices)
 
 
-def methods_by_class(kinds: Iterable[type]) -> dict[str, dict[str, FunctionType]]:
+def methods_by_class(kinds: Iterable[type]) -> dict[str, dict[str, Any]]:
     """What a sweep marked of the users' block classes and their bases."""
     return {
         base.__name__: {

@@ -63,7 +63,22 @@ def test_a_released_sweep_resumes_and_is_then_marked_in_full(released):
         assert list(json.loads(archive.read("header.json"))["code"]) == ["own"]
 
 
-def test_a_released_checkpoint_takes_a_prior_however_it_was_given(released, root):
+@needs_3_11
+def test_a_released_unfinished_sweep_resumes(released):
+    shutil.move("unfinished-sweep.state", "sweep.state")
+    resumed = sweep(diagram(), out=".", **SWEEP)
+    assert (resumed.resumed, resumed.runs) == (5, 6)
+    np.testing.assert_allclose(resumed.metrics["end"], sweep(diagram(), **SWEEP).metrics["end"])
+
+
+@needs_3_11
+def test_stored_fingerprints_and_checksums_still_match(root, tmp_path):
+    shutil.copytree(root / "tests/frozen/own-code-v1-fingerprints", tmp_path, dirs_exist_ok=True)
+    assert stream(diagram(), "stream.npz", 5000, resume="run.checkpoint").resumed_at > 25
+    assert sweep(diagram(), out=".", **SWEEP).resumed == 6
+
+
+def test_a_released_checkpoint_takes_a_prior_however_it_was_given(released):
     with_prior().save("d.json")
     for d in (with_prior(), with_prior(steps=0), load("d.json")):
         for name in ("prior-loaded", "prior-partly-given"):
