@@ -29,7 +29,7 @@ class ExportModel:
     update: list[Section]
     stores: list[Store]  # the states and constants
     fault: Store | None
-    suspects: list[str]
+    checked_blocks: list[str]
     covariances: dict[str, dict[Port, Store]]
 
     @property
@@ -55,7 +55,7 @@ class ExportModel:
 
     @property
     def fault_legend(self) -> str:
-        blocks = ", ".join(f"{i} = {name}" for i, name in enumerate(self.suspects, 1))
+        blocks = ", ".join(f"{i} = {name}" for i, name in enumerate(self.checked_blocks, 1))
         legend = f"The output fault names the first block with an index out of range: {blocks}."
         return legend if self.fault else ""
 

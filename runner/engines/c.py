@@ -75,12 +75,12 @@ class CEngine:
     def __init__(self, schedule: Schedule, feed: Mat, may_be_nan: np.ndarray) -> None:
         compiler()  # say that there is none before any work is done
         loop = _Loop(schedule)
-        self._suspects = loop.assembly.suspects
+        self._checked_blocks = loop.assembly.checked_blocks
         source = loop.source()
         # Packing pairs of numbers costs a short loop more than it saves.
         flags = ["-fno-tree-slp-vectorize"]
         # A sum that starts with 0.0 + x may then skip that step, where no code can tell −0 from 0.
-        if not (self._suspects or "atan2(" in source or "copysign(" in source):
+        if not (self._checked_blocks or "atan2(" in source or "copysign(" in source):
             flags.append("-fno-signed-zeros")
         self._drive = load_library(build_library({"loop.c": source}, "loop.c", flags)).advance
         self._drive.restype = ctypes.c_int64
@@ -97,7 +97,7 @@ class CEngine:
         job[0], job[1], job[2], job[3] = tick, count, feed_row, column
         done = self._drive(*self._pointers)
         if job[5]:
-            raise BlockFailure(self._suspects[job[5] - 1], done) from IndexError(
+            raise BlockFailure(self._checked_blocks[job[5] - 1], done) from IndexError(
                 "its kernel used an index out of range"
             )
         return done

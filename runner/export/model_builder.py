@@ -44,7 +44,7 @@ def build_model(
         _warn_of_clock(part, assembly, [*output, *update[:-1]])
     return ExportModel(
         part.name, part.description, part.plan.dt * part.stride, is_single, inputs, outputs,
-        entry, output, update, stores, fault if fault in used else None, assembly.suspects,
+        entry, output, update, stores, fault if fault in used else None, assembly.checked_blocks,
         _covariances(part, assembly, {store for store in stores if store.role == "state"}),
     )  # fmt: skip
 

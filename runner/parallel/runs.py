@@ -27,7 +27,7 @@ from ...blocks.core.errors import InputError, MeasureloopError
 from ...diagrams.diagram import Diagram, whole_number
 from ..results.result import Result
 from ..simulation.progress import Progress
-from ..simulation.run import prepare
+from ..simulation.run import check_memory, prepare
 from ..simulation.simulation import Simulation
 from .batches import Batch, Stopped, Work, in_order
 from .cluster import ClusterPool
@@ -56,6 +56,7 @@ class Case:
     def check(self, seed: int = 0, engine: str = "compiled") -> None:
         """Raise InputError unless a run can start."""
         simulation, steps, inputs = self.prepared(seed, engine)
+        check_memory(simulation, steps)
         simulation.check_inputs(inputs, steps)
 
     def prepared(self, seed: int, engine: str) -> tuple[Simulation, int, dict[str, np.ndarray]]:

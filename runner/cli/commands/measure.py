@@ -15,7 +15,10 @@ ColumnName = Annotated[
 ]
 Gain = Annotated[float, typer.Option(metavar="G", help="Settled reading per unit of measurand.")]
 Tolerance = Annotated[
-    float, typer.Option(metavar="SHARE", help="Settled means known to this share of the step.")
+    float,
+    typer.Option(
+        metavar="SHARE", help="Say settled once the value is known to this share of the step."
+    ),
 ]
 Prior = Annotated[str | None, typer.Option(metavar="FILE", help="Use dynamics saved by --learn.")]
 Learn = Annotated[

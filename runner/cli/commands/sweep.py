@@ -34,9 +34,19 @@ Vary = Annotated[
 ]
 Seeds = Annotated[float, typer.Option(metavar="N", help="Run each point with seeds 0 to N-1.")]
 Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
-Out = Annotated[str | None, typer.Option(metavar="DIR", help="Default: NAME-sweep.")]
+Out = Annotated[
+    str | None,
+    typer.Option(
+        metavar="DIR", help="The folder for the table, bands and report. Default: NAME-sweep."
+    ),
+]
 Signals = Annotated[
-    list[str] | None, typer.Option("--signal", metavar="NAME", help="Keep bands of these only.")
+    list[str] | None,
+    typer.Option(
+        "--signal",
+        metavar="NAME",
+        help="Keep the mean and quantile curves of this signal. Default: of all.",
+    ),
 ]
 
 _MOST_ROWS = 30

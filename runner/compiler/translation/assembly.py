@@ -44,7 +44,7 @@ class Assembly:
         self.stores: dict[Port, Store] = {}
         self.tick = scalar("tick", "real", "state", first, "the diagram's tick")
         self.phases: dict[int, Store] = {}  # for each slower rate, the calls since it was due
-        self.suspects: list[str] = []  # the blocks that `fault` can name, counted from 1
+        self.checked_blocks: list[str] = []  # the blocks that `fault` can name, counted from 1
         self._dt = scalar("tick_length", "real", "constant", plan.dt, "seconds")
 
     def label(self, block: str) -> str:
@@ -91,10 +91,10 @@ class Assembly:
         arguments = [self._argument(leaf, call, variable) for variable in call.arguments]
         if is_shipped(call.function):
             return self.translator.translate(call.function, arguments)
-        if leaf.name not in self.suspects:
-            self.suspects.append(leaf.name)
+        if leaf.name not in self.checked_blocks:
+            self.checked_blocks.append(leaf.name)
         return self.translator.translate(
-            call.function, arguments, self.suspects.index(leaf.name) + 1
+            call.function, arguments, self.checked_blocks.index(leaf.name) + 1
         )
 
     def _argument(self, leaf: Leaf, call: BoundCall, variable: Variable) -> Any:
