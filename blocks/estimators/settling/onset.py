@@ -133,7 +133,7 @@ def restart_on_departure(memo: Vec, window: Mat, lead: int, count: int, width: i
     age = (count - onset) * width + int(memo[TICK]) % width
     flat = roughness > variance
     origin = mean if flat else before
-    base = memo[LAST_SETTLED] if memo[HAS_SETTLED] > 0.0 and not flat else origin
+    base = memo[LAST_SETTLED] if memo[SETTLED] > 0.0 and not flat else origin
     restart(memo, origin, base, age)
     for k in range(onset, count):
         memo[EXCURSION] = max(memo[EXCURSION], abs(window[MEAN, k] - memo[ORIGIN]))

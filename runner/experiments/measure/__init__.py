@@ -2,6 +2,6 @@
 
 from .experiment import measure
 from .result import Measurement
-from .steps import StepResult
+from .steps import Retraction, StepResult
 
-__all__ = ["Measurement", "StepResult", "measure"]
+__all__ = ["Measurement", "Retraction", "StepResult", "measure"]

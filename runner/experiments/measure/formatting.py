@@ -5,6 +5,7 @@ import math
 from .steps import StepResult
 
 _FEW_SAMPLES = 8
+_MOST_RETRACTIONS = 5  # that are put in words for one step
 
 
 def quantity(value: float, low: float, high: float, unit: str = "") -> str:
@@ -21,12 +22,12 @@ def quantity(value: float, low: float, high: float, unit: str = "") -> str:
     return f"{value:.{digits}e} ± {half:.1e} {unit}".rstrip()
 
 
-def start_level(step: StepResult) -> str:
-    """The level before a step, to about a thousandth of the step."""
+def level(value: float, step: StepResult) -> str:
+    """A value to about a thousandth of the step."""
     size = abs(step.value - step.start)
     if not 0 < size < math.inf:
-        return f"{step.start:.6g}"
-    return f"{round(step.start, 3 - math.floor(math.log10(size))) + 0.0:.12g}"
+        return f"{value:.6g}"
+    return f"{round(value, 3 - math.floor(math.log10(size))) + 0.0:.12g}"
 
 
 def duration(time: float | None, dt: float | None, digits: int = 3) -> str:
@@ -42,24 +43,36 @@ def moment(time: float, dt: float | None) -> str:
 
 
 def describe(step: StepResult, dt: float | None, tolerance: float, unit: str) -> list[str]:
-    """The answer, and then how soon it came."""
+    """The answer, then what was announced on the way, then what hindsight adds."""
     headline = quantity(step.value, step.low, step.high, unit)
     lines = [headline if step.settled or math.isnan(step.low) else f"{headline}, not settled"]
-    within = f"within {100 * tolerance:g} %"
+    if step.first_settled:
+        first = quantity(*step.first_settled, unit)
+        lines.append(f"First settled after {duration(step.first_settled_after, dt)}, as {first}.")
+    for each in step.retractions[:_MOST_RETRACTIONS]:
+        then = "it did not settle again"
+        if each.value is not None:
+            value = f"{level(each.value, step)} {unit}".rstrip()
+            then = f"settled again after {duration(each.settled_after, dt)}, as {value}"
+        lines.append(f"Retracted after {duration(each.after, dt)}; {then}.")
+    if (more := len(step.retractions) - _MOST_RETRACTIONS) > 0:
+        lines.append(f"The JSON lists every retraction: there are {more} more.")
+    return [*lines, _hindsight(step, dt, f"within {100 * tolerance:g} %")]
+
+
+def is_too_fast(step: StepResult, dt: float | None) -> bool:
+    """Whether the sensor settles in fewer samples than a prediction needs."""
+    return step.sensor_after is not None and step.sensor_after < _FEW_SAMPLES * (dt or 1.0)
+
+
+def _hindsight(step: StepResult, dt: float | None, within: str) -> str:
     sensor = duration(step.sensor_after, dt)
-    if step.sensor_after is not None and step.sensor_after < _FEW_SAMPLES * (dt or 1.0):
-        return [*lines, f"The sensor itself is {within} after {sensor}: nothing to speed up."]
+    if is_too_fast(step, dt):
+        return f"The sensor itself is {within} after {sensor}: nothing to speed up."
     if step.right_after is None:
-        return [*lines, "The estimate had not come to rest when this step ended."]
-    needs = (
-        "the sensor never gets there" if step.sensor_after is None else f"the sensor needs {sensor}"
-    )
-    lines.append(f"{within.capitalize()} after {duration(step.right_after, dt)}; {needs}.")
+        return "The estimate had not come to rest when this step ended."
+    needs = "never gets there" if step.sensor_after is None else f"needs {sensor}"
     if step.speedup is not None:
-        gained = f"{step.speedup:.1f} times sooner" if step.speedup >= 1.05 else "no gain"
-        lines[-1] = f"{lines[-1][:-1]} ({gained})."
-    if step.early:
-        lines.append(
-            f"Known after {duration(step.known_after, dt)}, as {quantity(*step.early, unit)}."
-        )
-    return lines
+        needs += f" ({step.speedup:.1f} times as long)" if step.speedup >= 1.05 else " (no gain)"
+    right = duration(step.right_after, dt)
+    return f"In hindsight, {within} after {right}; the sensor {needs}."

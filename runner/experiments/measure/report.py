@@ -6,11 +6,14 @@ import numpy as np
 
 from ....blocks.core.kernels import Vec
 from ...report import Plot, Report
-from .formatting import describe, duration, moment, quantity, start_level
+from .formatting import describe, duration, is_too_fast, level, moment, quantity
 from .result import Measurement
 from .steps import StepResult
 
-_MOST_MARKED = 4  # steps whose `known_after` gets a line in the plot
+_ADVICE = (
+    "Without a calibration, a slow tail that has not shown yet cannot be known, so `settled` "
+    "waits. For sooner and safer answers, run `measureloop calibrate` once, and pass --sensor."
+)
 
 
 def measurement_report(found: Measurement) -> Report:
@@ -26,6 +29,10 @@ def measurement_report(found: Measurement) -> Report:
     report.plot(*_plots(found))
     if found.steps:
         report.table(*step_table(found))
+    if len(found.steps) > 1 and any(step.retracted for step in found.steps):
+        report.table(*_retraction_table(found))
+    if sentence := advice(found):
+        report.text(sentence)
     period = "unknown" if found.dt is None else f"{found.dt:.6g} s"
     tolerance = f"{100 * found.tolerance:g} % of the step"
     facts = {"method": found.method, "gain": found.gain, "tolerance": tolerance}
@@ -34,20 +41,41 @@ def measurement_report(found: Measurement) -> Report:
 
 def step_table(found: Measurement) -> tuple[list[str], list[list[str]]]:
     """A header, and a row for each step."""
-    header = ["step at", "from", "to", "settled", "right after", "known after", "sensor needs"]
-    return header, [
+    header = ["step at", "from", "to", "settled", "first settled after", "as", "retracted after"]
+    return [*header, "right after", "sensor needs"], [
         [
             moment(step.onset, found.dt),
-            start_level(step),
+            level(step.start, step),
             quantity(step.value, step.low, step.high, found.unit),
             "yes" if step.settled else "no",
-            *(
-                duration(time, found.dt)
-                for time in (step.right_after, step.known_after, step.sensor_after)
-            ),
+            duration(step.first_settled_after, found.dt),
+            quantity(*step.first_settled) if step.first_settled else "",
+            ", ".join(duration(each.after, found.dt) for each in step.retractions) or "never",
+            duration(step.right_after, found.dt),
+            duration(step.sensor_after, found.dt),
         ]
         for step in found.steps
     ]
+
+
+def _retraction_table(found: Measurement) -> tuple[list[str], list[list[str]]]:
+    return ["step at", "announced", "retracted after", "settled again after", "as"], [
+        [
+            moment(step.onset, found.dt),
+            level(each.announced, step),
+            duration(each.after, found.dt),
+            duration(each.settled_after, found.dt),
+            "" if each.value is None else level(each.value, step),
+        ]
+        for step in found.steps
+        for each in step.retractions
+    ]
+
+
+def advice(found: Measurement) -> str:
+    """A pointer to `calibrate`, if the steps were predicted blind and the sensor is slow."""
+    is_slow = not all(is_too_fast(step, found.dt) for step in found.steps)
+    return _ADVICE if found.method == "SettlingPredictor" and is_slow else ""
 
 
 def in_words(found: Measurement) -> str:
@@ -57,9 +85,10 @@ def in_words(found: Measurement) -> str:
     paragraphs = []
     for step in found.steps:
         headline, *rest = _sentences(found, step)
-        opening = f"Step at {moment(step.onset, found.dt)}, from {start_level(step)} to {headline}"
+        start = level(step.start, step)
+        opening = f"Step at {moment(step.onset, found.dt)}, from {start} to {headline}"
         paragraphs.append("\n  ".join([opening, *rest]))
-    return "\n".join(paragraphs)
+    return "\n".join([*paragraphs, advice(found)]).rstrip()
 
 
 def _sentences(found: Measurement, step: StepResult) -> list[str]:
@@ -80,17 +109,32 @@ def _plots(found: Measurement) -> list[Plot]:
     if np.isnan(found.low).all():
         return [main]
     main.band(found.t, found.low, found.high, "95 % interval")
-    if len(found.steps) <= _MOST_MARKED:
-        for step in found.steps:
-            if step.known_after is not None:
-                main.vline(step.onset + step.known_after, "known", color=2)
+    _mark_answers(main, found)
     state = Plot("", time, "settled", y_range=(-0.15, 1.15), height=0.3)
     return [main, state.steps(found.t, found.settled.astype(float), color=2)]
 
 
+def _mark_answers(plot: Plot, found: Measurement) -> None:
+    """Mark each first `settled` at the value that it gave, and each retraction of a value."""
+    firsts = [
+        (step.onset + step.first_settled_after, step.first_settled[0])
+        for step in found.steps
+        if step.first_settled and step.first_settled_after is not None
+    ]
+    retractions = [
+        (step.onset + each.after, each.announced)
+        for step in found.steps
+        for each in step.retractions
+    ]
+    for points, label, color in ((firsts, "first settled", 2), (retractions, "retracted", 3)):
+        if points:
+            times, values = zip(*points, strict=True)
+            plot.markers(times, values, label, color=color)
+
+
 def _y_range(found: Measurement, reading: Vec) -> tuple[float, float] | None:
     """Room for the reading and each answer, but not for spikes or the first wide intervals."""
-    levels = [level for step in found.steps for level in (step.start, step.value)]
+    levels = [each for step in found.steps for each in (step.start, step.value)]
     levels += np.quantile(reading[np.isfinite(reading)], [0.002, 0.998]).tolist()
     low, high = min(levels), max(levels)
     margin = 0.2 * (high - low)

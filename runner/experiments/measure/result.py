@@ -42,7 +42,7 @@ class Measurement:
     settled
         For each row, whether the prediction is known to within the tolerance.
     steps
-        A `StepResult` for each step: its value, and how soon that was known.
+        A `StepResult` for each step: its value, when it was first `settled`, and any retraction.
     notes
         What was assumed or mended in reading the recording.
     """
@@ -98,7 +98,9 @@ class Measurement:
             "rows": len(self.t),
             "dt": self.dt,
             "steps": [
-                {key: getattr(step, key) for key in (*keys, "speedup")} for step in self.steps
+                {key: getattr(step, key) for key in (*keys, "speedup", "retracted")}
+                | {"retractions": [each._asdict() for each in step.retractions]}
+                for step in self.steps
             ],
             "notes": list(self.notes),
         }

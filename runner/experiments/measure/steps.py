@@ -22,14 +22,50 @@ class PredictorSignals(NamedTuple):
     settled: NDArray[np.bool_]
 
 
+class Retraction(NamedTuple):
+    """`settled` was withdrawn, or the estimate left the tolerance around the value announced.
+
+    Attributes
+    ----------
+    after
+        When, from the step's onset.
+    announced
+        The estimate when `settled` was raised.
+    settled_after, value
+        When the step was next `settled`, and the estimate then. None for never.
+    """
+
+    after: float
+    announced: float
+    settled_after: float | None
+    value: float | None
+
+
 @dataclass(frozen=True)
 class StepResult:
-    """One step. `value`, `low`, `high` and `settled` are the answer at its `end`.
+    """One step of a recording. Times named `after` count from the onset, and are None for never.
 
-    The three delays count from the `onset`, and are None for never. After `right_after` the
-    estimate stayed within the tolerance of the final value, and after `sensor_after` the smoothed
-    reading did. Both are known only in hindsight. `known_after` is when the predictor said
-    `settled` and was right from then on; `early` is its estimate, low and high at that moment.
+    Attributes
+    ----------
+    onset, end
+        The step's first and last time.
+    start
+        The level before it.
+    value, low, high, settled
+        The answer at its end.
+    first_settled_after, first_settled
+        When `settled` was first raised, and the estimate, low and high then. This is what someone
+        who acts on `settled` would have got.
+    retractions
+        Each time that an answer was taken back.
+    right_after, sensor_after
+        In hindsight: from when the estimate, and the smoothed reading, stayed within the tolerance
+        of the final value.
+    known_after, early
+        In hindsight: the first time from `right_after` on at which the step was `settled`, and the
+        estimate, low and high then. It passes over any earlier `settled` that was wrong.
+    response
+        The readings from the onset on.
     """
 
     onset: float
@@ -44,6 +80,14 @@ class StepResult:
     sensor_after: float | None
     early: tuple[float, float, float] | None
     response: Vec = field(repr=False, compare=False)
+    first_settled_after: float | None = None
+    first_settled: tuple[float, float, float] | None = None
+    retractions: tuple[Retraction, ...] = ()
+
+    @property
+    def retracted(self) -> bool:
+        """Whether an answer was taken back after `settled` had been raised."""
+        return bool(self.retractions)
 
     @property
     def speedup(self) -> float | None:
@@ -160,11 +204,46 @@ def _result(
     def answer(row: int) -> tuple[float, float, float]:
         return float(trace.estimate[row]), float(trace.low[row]), float(trace.high[row])
 
+    answers = _answers(trace, span, tolerance)
+    since = [float(t[raised] - t[span.onset]) for raised, _ in answers]
+    values = [float(trace.estimate[raised]) for raised, _ in answers]
+    following = zip([*since[1:], None], [*values[1:], None], strict=True)
     return StepResult(
         float(t[span.onset]), float(t[last]), span.start, *answer(last), bool(trace.settled[last]),
         delay(right), delay(known), delay(sensor),
         None if known is None else answer(span.onset + known), reading[rows][span.foot :],
+        first_settled_after=since[0] if answers else None,
+        first_settled=answer(answers[0][0]) if answers else None,
+        retractions=tuple(
+            Retraction(float(t[ended] - t[span.onset]), value, *then)
+            for (_, ended), value, then in zip(answers, values, following, strict=False)
+            if ended <= last
+        ),
     )  # fmt: skip
+
+
+def _answers(trace: PredictorSignals, span: _StepSpan, tolerance: float) -> list[tuple[int, int]]:
+    """The row at which each answer was given, and the first at which it no longer stood.
+
+    A `settled` that is left over from the step before is no answer to this one.
+    """
+    end = span.last + 1
+    row = span.onset
+    if row > 0 and trace.settled[row - 1]:
+        row = _first(~trace.settled[row:end], row)
+    answers = []
+    while (row := _first(trace.settled[row:end], row)) < end:
+        lowered = _first(~trace.settled[row:end], row)
+        moved = np.abs(trace.estimate[row:lowered] - trace.estimate[row])
+        ended = _first(moved > tolerance * abs(trace.estimate[row] - span.start), row)
+        answers.append((row, ended))
+        row = ended
+    return answers
+
+
+def _first(flags: NDArray[np.bool_], offset: int) -> int:
+    """The row of the first true flag, or the row after the last. `offset` is the first's row."""
+    return offset + (int(flags.argmax()) if flags.any() else len(flags))
 
 
 def _trailing_mean(reading: Vec) -> Vec:
