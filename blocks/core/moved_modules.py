@@ -74,6 +74,7 @@ MOVED = {
     "runner.export.proving.verdict": "runner.export.sil.verdict",
     "runner.metrics": "runner.results.metrics",
     "runner.pacing": "runner.simulation.pacer",
+    "runner.recordings.clock": "runner.recordings.timing.clock",
     "runner.result": "runner.results.result",
     "runner.running": "runner.simulation.run",
     "runner.streaming": "runner.simulation.stream",

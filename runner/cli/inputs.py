@@ -34,7 +34,7 @@ def read_inputs(
         file, column = split_source(source)
         if file not in recordings:
             refuse_overwrite([file], targets)
-            recordings[file] = read_recording(file, **reading).resample(diagram.dt)
+            recordings[file] = read_recording(file, **reading).resample(diagram.dt, hold=True)
         channels.setdefault(name, []).append(recordings[file][column or _only(recordings[file])])
     notes = [
         f"{file}: {text}" for file, recording in recordings.items() for text in recording.notes

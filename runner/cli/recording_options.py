@@ -22,15 +22,17 @@ Reading = dict[str, Any]
 
 _TOPIC = "Reading a recording (only where its contents leave it open)"
 _FLAGS = {
-    "sheet": ("NAME", "The workbook's sheet, or the variable of a .mat or .npz file."),
+    "sheet": ("NAME", "Which of several: a sheet, a file in an archive, a variable, a group."),
     "dt": ("SECONDS", "The recording's sample period. It overrules the file's own time."),
-    "time": ("COLUMN", "The column that holds the time, or 'none'."),
+    "time": ("COLUMN", "The column that holds the time, or 'none'. Side by side: 1,3,5."),
     "time_unit": ("UNIT", "The time column's unit: ns, us, ms, s, min, h or d."),
     "decimal": ("MARK", "The decimal mark: point or comma."),
     "delimiter": ("MARK", "Between cells: comma, semicolon, tab, pipe, space or a character."),
     "date_order": ("ORDER", "How to read 03/04/20: dmy, mdy or ymd."),
     "encoding": ("NAME", "The text encoding, such as cp1252 or shift-jis."),
     "lines": ("FIRST:LAST", "Read only these lines of a text file, or rows of a sheet."),
+    "tag_column": ("COLUMN", "In a long table, the column that names the signals, or 'none'."),
+    "value_column": ("COLUMN", "In a long table, the column with the samples."),
 }
 
 

@@ -9,6 +9,9 @@ MAX_VALUES = 250_000_000
 MAX_COLUMNS = 5_000
 MAX_LINE_BYTES = 2**20
 MAX_DEPTH = 20
+MAX_ARCHIVE_DEPTH = 3
+# A column with more different texts than this is free text, and cannot hold tags.
+MAX_WORDS = 2 * MAX_COLUMNS
 
 
 def check_bytes(size: int, limit: int, what: str = "it") -> None:

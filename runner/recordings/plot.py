@@ -1,4 +1,4 @@
-"""A picture of a recording: a strip for each column."""
+"""A picture of a recording: a strip for each signal, on its own times."""
 
 import textwrap
 from pathlib import Path
@@ -34,7 +34,7 @@ def plot_recording(recording: "Recording", path: PathLike | None = None) -> "Fig
     shown = signals[:MOST_STRIPS]
     across = 1 if len(shown) <= 8 else 2
     down = -(-len(shown) // across)
-    x, x_label = _abscissa(recording)
+    origin, length, x_label = _time_axis(recording)
     title = f"{Path(recording.source).name}: {counted(recording.rows, 'row')}"
     title += f", dt = {recording.dt:.6g} s" if recording.dt else ""
     title += f" (the first {len(shown)} of {len(signals)} signals)" if shown != signals else ""
@@ -43,9 +43,17 @@ def plot_recording(recording: "Recording", path: PathLike | None = None) -> "Fig
         figure.suptitle(_printable(title))
         strips = figure.subplots(down, across, sharex=True, squeeze=False).T.ravel()
         for place, (strip, column) in enumerate(zip(strips, shown, strict=False), 1):
-            _draw(strip, *_with_breaks(x, column.values, recording))
-            label = textwrap.shorten(_printable(column.label), 80, placeholder="…")
-            strip.set_title(f"{recording.columns.index(column) + 1}  {label}", loc="left", size=10)
+            position = recording.columns.index(column) + 1
+            own = recording.signal(position)
+            x = np.arange(1.0, own.rows + 1) if own.t is None else (own.t - origin) / length
+            _draw(strip, *_with_breaks(x, own.columns[-1].values, own))
+            label = textwrap.shorten(
+                _printable(column.label), 80 if across == 1 else 45, placeholder="…"
+            )
+            strip.set_title(f"{position}  {label}", loc="left", size=10)
+            if own.rows != recording.rows and own.dt:
+                rate = f"{counted(own.rows, 'sample')}, dt = {own.dt:.4g} s"
+                strip.set_title(rate, loc="right", size=9, color="0.4")
             if place % down == 0 or place == len(shown):
                 strip.set_xlabel("" if place % down else x_label)
                 strip.tick_params(labelbottom=True)
@@ -61,17 +69,18 @@ def _printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
-def _abscissa(recording: "Recording") -> tuple[Floats, str]:
+def _time_axis(recording: "Recording") -> tuple[float, float, str]:
+    """The time at the axis' zero, the seconds in its unit, and its label."""
     t = recording.t
     if t is None:
-        return np.arange(1.0, recording.rows + 1), "row"
+        return 0.0, 1.0, "row"
     span = t[-1] - t[0]
     since = abs(t[0]) > 1000 * span > 0
     units = [(5 * 86400, 86400, "d"), (3 * 3600, 3600, "h"), (0.1, 1, "s"), (1e-4, 1e-3, "ms")]
     length, unit = next(
         ((size, name) for least, size, name in units if span >= least), (1e-6, "µs")
     )
-    return (t - t[0] * since) / length, f"time{' from the first row' * bool(since)} ({unit})"
+    return t[0] * since, length, f"time{' from the first row' * bool(since)} ({unit})"
 
 
 def _with_breaks(x: Floats, y: Floats, recording: "Recording") -> tuple[Floats, Floats]:

@@ -1,36 +1,23 @@
 """The one reader behind every command that takes a recording."""
 
-import io
 import os
 import re
 import sys
-import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 from ...blocks.core.errors import InputError, located
-from .arrays import read_npy, read_npz, read_object
+from .formats.archives import read_stream
+from .formats.detection import read_file
+from .formats.variables import read_object
 from .limits import MAX_BYTES, check_bytes
-from .matlab import read_mat
 from .recording import Recording, check_period
-from .stamps import DATE_ORDERS
-from .table import Options, RawTable, listed
-from .text import read_text
-from .text_encoding import to_utf8
-from .time_column import build_recording
+from .signals.assembly import build_recording
+from .table import Options, listed
+from .text.stamps import DATE_ORDERS
 from .units import seconds_in
-from .workbook import read_workbook
 
 _DECIMALS = {"point": ".", "comma": ",", "dot": ".", ".": ".", ",": ","}
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|", "space": " "}
-_FOREIGN = {
-    b"\x1f\x8b": "is a gzip archive. Unpack it first",
-    b"TDSm": "is a TDMS file. Export it as .lvm, CSV or .xlsx",
-    b"\x89HDF": "is an HDF5 file that MATLAB did not write. Export it as CSV or .npz",
-    b"PAR1": "is a Parquet file. Pass pandas.read_parquet(file), or export it as CSV",
-    b"%PDF": "is a PDF document. Give the file with the samples",
-}
 
 
 def read_recording(
@@ -45,6 +32,8 @@ def read_recording(
     date_order: str | None = None,
     encoding: str | None = None,
     lines: str | None = None,
+    tag_column: str | int | None = None,
+    value_column: str | int | None = None,
 ) -> Recording:
     r"""Read a recording as a logger, an oscilloscope or a spreadsheet saved it.
 
@@ -54,15 +43,18 @@ def read_recording(
     Parameters
     ----------
     source
-        A path or an open file: delimited text, a workbook, .mat, .npy or .npz. Or "-" for standard
-        input, a DataFrame, an array with a row for each sample, or a mapping of arrays. A
-        Recording is returned as it is, and the keywords are then ignored.
+        A path or an open file: delimited text, JSON, a workbook, .mat, .npy, .npz, HDF5, WAV,
+        Parquet, TDMS or MDF, also inside gzip or zip. Or "-" for standard input, a DataFrame, an
+        array with a row for each sample, or a mapping of arrays. A Recording is returned as it
+        is, and the keywords are then ignored.
     sheet
-        A workbook's sheet, or a variable of a .mat or .npz file, by name or position from 1.
+        Which of several recordings in the file, by name or position from 1: a workbook's sheet,
+        an archive's file, a variable, or a group of channels.
     dt
         The sample period in seconds. It overrules the file's own time.
     time
         The column that holds the time, by name or position from 1, or "none" if there is none.
+        Several, joined by commas, each hold the time of the signals after them.
     time_unit
         That column's unit: "ns", "us", "ms", "s", "min", "h" or "d".
     decimal
@@ -75,6 +67,12 @@ def read_recording(
         The text's encoding, such as "cp1252".
     lines
         "FIRST:LAST", the only lines to read, counted from 1. Either end may be left out.
+    tag_column
+        In a long table, the column that says which signal a row belongs to: its name, or its
+        position from 1 among the file's columns, text included. Several are joined by commas.
+        "none" reads the rows as they stand.
+    value_column
+        In a long table, the column with the samples, named in the same way.
 
     Returns
     -------
@@ -102,15 +100,17 @@ def read_recording(
         date_order=_choice("date-order", date_order, {o: o for o in DATE_ORDERS}),
         encoding=encoding,
         lines=_check_lines(lines),
+        tag_column=None if tag_column is None else str(tag_column),
+        value_column=None if value_column is None else str(value_column),
     )
     is_path = isinstance(source, str | os.PathLike)
     name = ("standard input" if source == "-" else os.fspath(source)) if is_path else "data"
     with located(name):
         if is_path or hasattr(source, "read"):
-            table = _read_file(_load(source), name, options)
+            tables = read_file(_load(source), name, options)
         else:
-            table = read_object(source, options)
-        return build_recording(name, table, options)
+            tables = read_object(source, options)
+        return build_recording(name, tables, options)
 
 
 def split_source(text: str) -> tuple[str, str | None]:
@@ -163,71 +163,15 @@ def _load(source: Any) -> bytes:
         if source == "-":
             if sys.stdin is None or sys.stdin.isatty():
                 raise InputError("nothing is piped in. Pipe a recording, or give a file's name.")
-            return _read_stream(getattr(sys.stdin, "buffer", sys.stdin))
+            return read_stream(getattr(sys.stdin, "buffer", sys.stdin))
         if hasattr(source, "read"):
-            return _read_stream(source)
+            return read_stream(source)
         with open(source, "rb") as file:
             check_bytes(size := os.fstat(file.fileno()).st_size, MAX_BYTES)
             # A pipe has no size, and a file that a logger is writing grows.
-            return file.read(size) if size else _read_stream(file)
+            return file.read(size) if size else read_stream(file)
     except InputError:
         raise
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"cannot read it: {cause}. Check the path.") from error
-
-
-def _read_stream(stream: Any) -> bytes:
-    gathered = io.BytesIO()
-    while block := stream.read(2**22):
-        gathered.write(block.encode(errors="replace") if isinstance(block, str) else block)
-        check_bytes(gathered.tell(), MAX_BYTES)
-    return gathered.getvalue()
-
-
-@contextmanager
-def _damage_refused(kind: str) -> Iterator[None]:
-    """Libraries raise all manner of errors on a damaged file, and calamine even a panic."""
-    try:
-        yield
-    except (InputError, MemoryError, ImportError, KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:
-        raise InputError(
-            f"it is a damaged or incomplete {kind} ({error}). Save or copy it again."
-        ) from error
-
-
-def _read_file(raw: bytes, name: str, options: Options) -> RawTable:
-    """Tell the format by the contents, since a file called .xls is often text."""
-    notes: list[str] = []
-    head = raw[:20]
-    if head.startswith((b"PK\x03\x04", b"PK\x05\x06", b"\xd0\xcf\x11\xe0")):
-        with _damage_refused("workbook or .npz file"):
-            return _read_archive(raw, options)
-    if head.startswith(b"\x93NUMPY"):
-        with _damage_refused(".npy file"):
-            return read_object(read_npy(raw), options)
-    # Version 4 has no signature, but opens with a small whole number.
-    if re.match(rb"MATLAB [57]\.[0-9] MAT", head) or (
-        name.lower()[-4:] == ".mat" and b"\0\0" in head[:4]
-    ):
-        with _damage_refused(".mat file"):
-            table = read_object(read_mat(raw, notes), options)
-        table.notes += notes
-        return table
-    for signature, advice in _FOREIGN.items():
-        if head.startswith(signature):
-            raise InputError(f"it {advice}.")
-    return read_text(to_utf8(raw, options.encoding, notes), options, notes)
-
-
-def _read_archive(raw: bytes, options: Options) -> RawTable:
-    if raw.startswith(b"PK"):
-        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-            names = archive.namelist()
-            if all(name.endswith(".npy") for name in names):
-                return read_object(read_npz(archive), options)
-        if not {"[Content_Types].xml", "content.xml"} & set(names):
-            raise InputError(f"it is a zip archive of {listed(names)}. Unpack it first.")
-    return read_workbook(raw, options)

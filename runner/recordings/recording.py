@@ -1,9 +1,6 @@
 """A recording: named columns of numbers, and the clock they were sampled by."""
 
 import math
-import re
-import unicodedata
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -12,10 +9,13 @@ import numpy as np
 
 from ...blocks.core.errors import InputError
 from ...blocks.core.storage import PathLike
-from .clock import Clock, even_clock
 from .limits import MAX_VALUES
+from .names import find_column
 from .plot import plot_recording
-from .table import Field, Floats, Integers, counted, listed
+from .table import Floats, Integers, counted, listed
+from .timing.clock import Clock, even_clock
+from .timing.resampling import Resampler
+from .timing.time_base import TimeBase, sparse_base
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,7 +39,9 @@ class Recording:
     """Named columns of samples and their time, as `read_recording` returns them.
 
     `recording[key]` is the array of the column that `column(key)` finds, with NaN for a missing
-    sample. `rows`, `dt`, `t`, `gaps` and `restarts` describe the sampling.
+    sample. `rows`, `dt`, `t`, `gaps` and `restarts` describe the sampling. If the signals were
+    sampled at different times, there is a row for each of those times, and a signal is NaN in the
+    rows of the others; `signal(key)` gives it alone, on its own times.
 
     Attributes
     ----------
@@ -67,6 +69,7 @@ class Recording:
     notes: tuple[str, ...] = ()
     time: Column | None = None
     _clock: Clock | None = None
+    _bases: tuple[TimeBase | None, ...] = ()
 
     @property
     def rows(self) -> int:
@@ -119,18 +122,56 @@ class Recording:
 
     __iter__ = None
 
-    def resample(self, dt: float | None = None) -> "Recording":
+    def signal(self, key: str | int) -> "Recording":
+        """Take one signal on its own time base, without the rows that only others have.
+
+        Parameters
+        ----------
+        key
+            The column, as for `column`.
+
+        Returns
+        -------
+        Recording
+            With the time column, if there is one, and that signal as its last column. Its `rows`,
+            `dt`, `t` and `gaps` are the signal's own.
+
+        Examples
+        --------
+        >>> from measureloop.runner import read_recording
+        >>> rows = {"time": [0, 0, 1, 2, 2, 3, 4, 4], "tag": list("abaabaab"), "value": range(8)}
+        >>> slow = read_recording(rows).signal("b")
+        >>> slow.dt, slow["b"].tolist()
+        (2.0, [1.0, 4.0, 7.0])
+        """
+        column = self.column(key)
+        time = None if column is self.time else self.time
+        base = self._base(column)
+        if base is None:
+            columns = (column,) if time is None else (time, column)
+            return Recording(self.source, columns, self.notes, time, self._clock)
+        time = Column(time.name if time else "time", "s", base.t)
+        notes = (*self.notes, *(f"{column.name}: {remark}" for remark in base.remarks))
+        clock = base.clock and base.clock_with(self.restarts)
+        own = replace(column, values=column.values[base.rows])
+        return Recording(self.source, (time, own), notes, time, clock)
+
+    def resample(self, dt: float | None = None, *, hold: bool = False) -> "Recording":
         """Put the recording on an even grid that starts at its first row.
 
         Each tick takes the latest sample at or before it, and is NaN inside a gap. Nothing is
         interpolated or filtered. If the rate is steady and the time stamps only jitter, each sample
-        counts as taken on its own tick.
+        counts as taken on its own tick. A sparse column stays sparse: each of its samples goes to
+        the first tick at or after it, and the ticks between are NaN.
 
         Parameters
         ----------
         dt
             The grid's period in seconds, by default the recording's own. A recording without time
             keeps its rows, which are taken to be `dt` apart.
+        hold
+            Whether a signal with a time base of its own keeps its value until its next sample, as
+            an input does. Empty cells among rows that the other signals fill stay NaN.
 
         Returns
         -------
@@ -144,24 +185,25 @@ class Recording:
         if clock is None:
             note = f"It has no time, so its rows are taken to be {dt:.6g} s apart."
             return replace(self, notes=(*self.notes, note), _clock=even_clock(self.rows, dt))
-        row_for_row = clock.ticks is None and clock.ratio(dt) == 1
+        bases = self._bases or (None,) * len(self.columns)
+        row_for_row = clock.ticks is None and clock.ratio(dt) == 1 and not (hold and any(bases))
         if row_for_row and clock.on_grid and dt == clock.dt:
             return self
         if row_for_row:
             grid = replace(even_clock(self.rows, dt, clock.t[0]), restarts=clock.restarts)
             return replace(self, _clock=grid)
         self._check_grid(clock, dt)
-        rows = clock.sources(dt)
+        resampler = Resampler(clock, dt)
         restarts = np.unique(clock.targets(dt)[self.restarts])
-        grid = replace(even_clock(len(rows), dt, clock.t[0]), restarts=restarts)
+        grid = replace(even_clock(len(resampler.t), dt, resampler.t[0]), restarts=restarts)
         columns, time = [], None
-        for column in self.columns:
+        for column, base in zip(self.columns, bases, strict=True):
             if column is self.time:
                 columns.append(time := Column(column.name, "s", grid.t))
             else:
-                values = np.where(rows < 0, np.nan, clock.merge_repeats(column.values)[rows])
+                values = resampler.apply(column.values, base, hold)
                 columns.append(replace(column, values=values))
-        notes = (*self.notes, _describe_resampling(clock, dt, rows))
+        notes = (*self.notes, resampler.describe())
         return Recording(self.source, tuple(columns), notes, time, grid)
 
     def grid_rows(self, dt: float | None = None) -> Integers:
@@ -189,30 +231,20 @@ class Recording:
         -------
         dict
             "source", "rows", "dt", "time", "notes" and "columns". Each column has "name", "unit",
-            "first", "last", "min", "max" and its count of "missing" samples.
+            "first", "last", "min", "max", its counts of "samples" and of "missing" ones, which add
+            up to "rows", and its own "dt".
         """
         return {
             "source": self.source,
             "rows": self.rows,
             "dt": self.dt,
             "time": None if self.time is None else self.time.name,
-            "columns": [
-                {
-                    "name": column.name,
-                    "unit": column.unit,
-                    "first": float(column.values[0]),
-                    "last": float(column.values[-1]),
-                    "min": float(np.fmin.reduce(column.values)),
-                    "max": float(np.fmax.reduce(column.values)),
-                    "missing": int(np.count_nonzero(np.isnan(column.values))),
-                }
-                for column in self.columns
-            ],
+            "columns": [self._describe(column) for column in self.columns],
             "notes": list(self.notes),
         }
 
     def plot(self, path: PathLike | None = None) -> "Figure":
-        """Plot each column against time, up to the first 24.
+        """Plot each signal against its own times, up to the first 24.
 
         Parameters
         ----------
@@ -225,6 +257,28 @@ class Recording:
             With a pair of axes for each column.
         """
         return plot_recording(self, path)
+
+    def _base(self, column: Column) -> TimeBase | None:
+        """The column's own time base, or None if it is sampled in every row."""
+        if self._bases:
+            return self._bases[self.columns.index(column)]
+        return self._clock and sparse_base(column.values, self._clock.t)
+
+    def _describe(self, column: Column) -> dict[str, Any]:
+        base = self._base(column)
+        own = column.values[base.rows] if base and self._bases else column.values
+        missing = int(np.count_nonzero(np.isnan(column.values)))
+        return {
+            "name": column.name,
+            "unit": column.unit,
+            "first": float(own[0]),
+            "last": float(own[-1]),
+            "min": float(np.fmin.reduce(own)),
+            "max": float(np.fmax.reduce(own)),
+            "missing": missing,
+            "samples": self.rows - missing,
+            "dt": self.dt if base is None else base.clock and base.clock.dt,
+        }
 
     def _check_grid(self, clock: Clock, dt: float) -> None:
         size = clock.grid_size(dt)
@@ -245,53 +299,3 @@ def check_period(dt: object) -> float:
     if isinstance(dt, bool) or not isinstance(dt, Real) or not 0 < float(dt) < math.inf:
         raise InputError(f"dt is {dt!r}. Give the sample period in seconds, above zero.")
     return float(dt)
-
-
-def fold(name: str) -> str:
-    """A name without what people do not tell apart: case, spaces and kinds of bracket."""
-    text = unicodedata.normalize("NFKC", name).casefold()
-    return re.sub(r"[\s_]", "", text).replace("[", "(").replace("]", ")")
-
-
-def find_column(columns: Sequence[Column] | Sequence[Field], key: str | int) -> int:
-    text = str(key).strip()
-    if re.fullmatch("[0-9]{1,9}", text) and 1 <= int(text) <= len(columns):
-        return int(text) - 1
-    found = [index for index, column in enumerate(columns) if column.name == text] or [
-        index
-        for index, column in enumerate(columns)
-        if fold(text) in _spellings(column.name, column.unit)
-    ]
-    if len(found) == 1:
-        return found[0]
-    choices = [f"{index + 1} {columns[index].name!r}" for index in found or range(len(columns))]
-    if found:
-        raise InputError(f"{key!r} fits the columns {listed(choices)}. Give a position.")
-    raise InputError(
-        f"there is no column {key!r}. Give a name, or a position from 1: {listed(choices, 60)}."
-    )
-
-
-def _spellings(name: str, unit: str) -> list[str]:
-    forms = ("{}", "{}({})", "{}/{}", "{},{}", "{}in{}") if unit else ("{}",)
-    return [fold(name.partition(" (")[0]), *(fold(form.format(name, unit)) for form in forms)]
-
-
-def _describe_resampling(clock: Clock, dt: float, rows: Integers) -> str:
-    change = (
-        "to an even grid" if clock.ratio(dt) == 1 else f"from a period of {clock.dt:.6g} s to one"
-    )
-    used = np.unique(rows[rows >= 0])
-    missing = int(np.count_nonzero(rows < 0))
-    held, unused = len(rows) - missing - len(used), len(clock.t) - len(used)
-    effects = [f"{len(clock.t)} rows became {len(rows)}"]
-    if unused:
-        effects.append(f"{counted(unused, 'row')} passed over")
-    if held:
-        effects.append(f"{counted(held, 'tick')} holding an earlier sample")
-    if missing:
-        effects.append(f"{counted(missing, 'tick')} missing in gaps")
-    return (
-        f"Resampled {change} of {dt:.6g} s: each tick takes the latest sample at or before "
-        f"it, unfiltered ({', '.join(effects)})."
-    )

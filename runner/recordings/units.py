@@ -24,6 +24,18 @@ _SYMBOL = (
     r"(?:\^?-?[0-3]|[²³])?"
 )
 _UNIT = re.compile(rf"{_SYMBOL}(?:\s?[/·*]\s?{_SYMBOL}){{0,3}}")
+# Brackets mark a unit, so they may hold symbols that elsewhere would be taken for words.
+_RARER_SYMBOL = (
+    r"(?i:[pnuµμmcdhkMG]?(?:v|a|w|hz|pa|n|m|g|s|l|bar[ag]?|wh|nm|var|eV|Sv|Gy|Bq|Wb|lm|cd|torr|t"
+    r"|ohms?|gal|cal|btu|b|bytes?|bits?|bps|mph|ph|hp|gf|c|k|f|mol|pp[mbt]v?|rps|g?rms|p|st)"
+    r"|[sna]?(?:ccm|lpm|lm|cfm|cfh|cmh)|[gl]p[mhs]|[nf]tu|psu|atm|(?:in|mm|cm|m) ?(?:hg|h2o|w[cgs])"
+    r"|rh|oz|mi|yd|kn(?:ots?)?|kts?|inch(?:es)?|feet|mils?|px|pixels?|gauss|tesla|oe|od|au|arb.*"
+    r"|ticks?|cycles?|samples?|frames?|steps?|pulses?|rev(?:s|olutions)?|u|lsb|adc|adu|digits?"
+    r"|c?nts?|cp[sm]|[bfr]pm|db\w{0,3}|p\.?u\.?|grad|radians?|joules?|lit(?:er|re)s?|hertz|vol|wt"
+    r"|(?:milli|micro|kilo|centi)\w+|years?|yr|weeks?|months?|-|‰|\$|€|å|abs|rel|[0-9]+)"
+    r"(?:\^?-?[0-9]|[⁻]?[¹²³])?"
+)
+_IN_BRACKETS = re.compile(rf"{_SYMBOL}|{_RARER_SYMBOL}|[°%].{{0,3}}")
 _BRACKETED = re.compile(r"[(\[{]\s*([^()\[\]{}]*?)\s*[)\]}]")
 _SUFFIX = re.compile(r"(.+?)(\s*/\s*|,\s*| in |_| )(\S+)")
 
@@ -39,7 +51,15 @@ def is_unit(text: str) -> bool:
 
 def bare_unit(text: str) -> str:
     match = _BRACKETED.fullmatch(text)
-    return match[1] if match else text
+    unit = match[1] if match else text
+    return "" if unit.casefold() == "none" else unit
+
+
+def _may_be_unit(text: str) -> bool:
+    """Whether bracketed text is made of units, as "Nm3/h" is and "Collected" is not."""
+    parts = [text] if _IN_BRACKETS.fullmatch(text) else re.split(r"[\s/·*.⋅_-]+", text.strip("."))
+    known = [bool(_IN_BRACKETS.fullmatch(part) or seconds_in(part)) for part in parts]
+    return all(known) or ("/" in text and any(known)) or bool(re.fullmatch("[hms:.]{5,}", text))
 
 
 def split_unit(label: str) -> tuple[str, str]:
@@ -47,10 +67,10 @@ def split_unit(label: str) -> tuple[str, str]:
     label = " ".join(label.split())[:300]
     brackets = list(_BRACKETED.finditer(label))
     for match in reversed(brackets):
-        # Any short word at the end may be a unit, but not the "out" of "V(out)".
+        # Brackets that touch the name may hold an argument, as the "p" of "V(p)".
         apart = match.start() > 0 and (label[match.start() - 1] in " _" or match[0][0] == "[")
-        last_word = match.end() == len(label) and len(match[1]) <= 12 and apart
-        if not match[1].isdigit() and (is_unit(match[1]) or last_word):
+        is_known = is_unit(match[1]) or (apart and len(match[1]) <= 16 and _may_be_unit(match[1]))
+        if is_known and not match[1].isdigit():
             name = " ".join(f"{label[: match.start()]} {label[match.end() :]}".split())
             return name.strip(" _,/"), match[1]
     match = _SUFFIX.fullmatch(label[: brackets[0].start()].strip() if brackets else label)
@@ -60,6 +80,11 @@ def split_unit(label: str) -> tuple[str, str]:
         if marked or (match[2] == " " and match[3][0] in "°%℃"):
             return match[1], match[3]
     return label, ""
+
+
+def prefix_factor(text: str) -> float | None:
+    """What an SI prefix that stands alone, as in 4.7k, multiplies by."""
+    return 10.0 ** _PREFIXES[text] if text in _PREFIXES and text not in ("", "c") else None
 
 
 def unit_ratio(unit: str, other: str) -> float | None:

@@ -21,7 +21,7 @@ def command(
     *,
     reading: Reading,
 ) -> None:
-    """Show how a recording is read: its rows, period and columns, and what was skipped."""
+    """Show how a recording is read: its rows, its signals and their rates, and what was done."""
     from ...recordings import read_recording
     from ...recordings.table import counted
 
@@ -35,9 +35,12 @@ def command(
     period = f"dt = {recording.dt:.6g} s" if recording.dt else "no time (give the period with --dt)"
     origin = f", time from {recording.time.name!r}" if recording.time else ""
     say(f"{recording.source}: {counted(recording.rows, 'row')}, {period}{origin}\n")
+    positions = range(1, len(recording.columns) + 1)
     keys = ["name", "unit", "first", "last", "min", "max", "missing"]
+    if any(recording.signal(at).rows < recording.rows for at in positions):
+        keys[-1:] = ["samples", "dt"]
     rows = [
-        [position, *(_cell(column[key]) for key in keys)]
+        [position, *(_cell(column[key], key) for key in keys)]
         for position, column in enumerate(summary["columns"], 1)
     ]
     print_table(["#", *keys], rows)
@@ -49,5 +52,7 @@ def command(
         say(f"\nPlot: {out}")
 
 
-def _cell(value: object) -> object:
+def _cell(value: object, key: str) -> object:
+    if key == "dt":
+        return f"{value:.6g} s" if value else ""
     return f"{value:.10g}" if isinstance(value, float) else value

@@ -3,7 +3,6 @@
 import datetime
 import io
 import struct
-import zipfile
 import zlib
 
 import h5py
@@ -16,7 +15,8 @@ from numpy.testing import assert_array_equal
 from scipy.io import savemat
 
 from measureloop.blocks.core.errors import InputError
-from measureloop.runner.recordings import read_recording, reader, split_source, workbook
+from measureloop.runner.recordings import read_recording, reader, split_source
+from measureloop.runner.recordings.formats import workbook
 
 T, Y = np.arange(40) / 4, np.sin(np.arange(40.0))
 ROWS = list(zip(T.tolist(), Y.round(3).tolist(), strict=True))
@@ -154,14 +154,6 @@ def test_numpy_files(read):
 def test_a_file_cut_short_is_refused(read, raw):
     with pytest.raises(InputError, match=r"damaged or incomplete|cut short"):
         read(raw[: len(raw) // 2])
-
-
-def test_an_archive_is_named_as_such(read):
-    stream = io.BytesIO()
-    with zipfile.ZipFile(stream, "w") as archive:
-        archive.writestr("Raw Data.csv", "1,2")
-    with pytest.raises(InputError, match=r"Raw Data\.csv\. Unpack"):
-        read(stream.getvalue())
 
 
 def test_data_frames():

@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from measureloop.runner.recordings import body, read_recording
+from measureloop.runner.recordings import read_recording
+from measureloop.runner.recordings.text import body
 
 NAMES = ["Force", "Température", "u_1", "Load cell", "CH2"]
 STATUS = ["# marker", "sensor restarted", "WARNING: battery at 12 %", ""]

@@ -1,0 +1,148 @@
+"""MATLAB's .mat files, as nested mappings of arrays."""
+
+import io
+import struct
+import warnings
+import zlib
+from typing import Any
+
+import numpy as np
+
+from ....blocks.core.errors import InputError
+from ..limits import MAX_BYTES, check_bytes, check_depth
+from ..table import Options, RawTable, listed
+from .hdf5 import Hdf5Reader, check_self_contained
+from .simulink import as_timeseries, dataset_elements, load_objects, properties, text_of, with_units
+from .variables import read_object
+
+_COMPRESSED = 15
+_STREAMED = (
+    'it was written by Simulink\'s "Log data to file", in a form that only MATLAB opens. '
+    "Load it there, and save the variables again."
+)
+
+
+def read_mat(raw: bytes, options: Options) -> list[RawTable]:
+    stored = _read_v73(raw) if raw.startswith(b"MATLAB 7.3") else _read_v5(raw)
+    unknown: list[str] = []
+    variables = {
+        key: plain
+        for key, value in (load_objects(raw) if stored is None else stored).items()
+        if key[:2] != "__" and (plain := _plain(value, 0, unknown)) is not None
+    }
+    classes = f"MATLAB objects that are not read here: {listed(list(dict.fromkeys(unknown)))}"
+    if unknown and not variables:
+        raise InputError(f"it holds only {classes}. Save arrays, a table or a timeseries.")
+    tables = read_object(variables, options)
+    tables[0].notes += [f"Left out, as {classes}."] * bool(unknown)
+    return tables
+
+
+def _read_v5(raw: bytes) -> dict[str, Any] | None:
+    """The variables, or None if there are objects among them."""
+    from scipy.io import loadmat
+
+    if raw.startswith(b"MATLAB"):
+        check_bytes(_unpacked_size(raw), MAX_BYTES, "unpacked, it")
+        # The header points to the data of the objects, or has zeros or spaces there.
+        if raw[116:124].strip(b"\0 "):
+            return None
+    with warnings.catch_warnings(action="ignore"):
+        return loadmat(io.BytesIO(raw))
+
+
+def _unpacked_size(raw: bytes) -> int:
+    """The sum of the sizes that the variables declare, read without unpacking them."""
+    tag = struct.Struct("<II" if raw[126:128] == b"IM" else ">II")
+    at, total = 128, 0
+    while at + tag.size <= len(raw):
+        kind, size = tag.unpack_from(raw, at)
+        at += tag.size
+        if kind == _COMPRESSED:
+            total += tag.unpack(zlib.decompressobj().decompress(raw[at : at + 4096], tag.size))[1]
+        at += size
+    return total
+
+
+def _plain(value: Any, depth: int, unknown: list[str]) -> Any:
+    """A struct, cell array or object as a mapping; anything else as it is."""
+    check_depth(depth)
+    if hasattr(value, "columns"):
+        return with_units(value)
+    if hasattr(value, "properties"):
+        return _from_object(value, depth, unknown)
+    if not isinstance(value, np.ndarray) or value.dtype.kind == "T":
+        return value if isinstance(value, dict) else None
+    if not value.dtype.hasobject:
+        return value
+    if text_of(properties(value).get("ElementType")) == "timeseries":
+        return as_timeseries(properties(value))
+    if names := value.dtype.names:
+        items = [
+            {key: _plain(item[key], depth + 1, unknown) for key in names} for item in value.flat
+        ]
+    else:
+        items = [_plain(item, depth + 1, unknown) for item in value.flat]
+    return _gather(items)
+
+
+def _from_object(value: Any, depth: int, unknown: list[str]) -> Any:
+    kind, own = value.classname, properties(value)
+    if kind.endswith("timeseries"):
+        return as_timeseries(own)
+    if kind == "Simulink.SimulationOutput":
+        return _plain(own.get("Data"), depth + 1, unknown)
+    if kind == "Simulink.SimulationData.Dataset":
+        return {
+            key: _plain(each, depth + 1, unknown) for key, each in dataset_elements(own).items()
+        }
+    if "Values" in own and "SimulationData" in kind:
+        return _plain(own["Values"], depth + 1, unknown)
+    unknown.append(kind)
+    return None
+
+
+def _gather(items: list[Any]) -> Any:
+    """The elements of a struct or cell array, under their own labels where they have them."""
+    if len(items) > 1 and all(isinstance(item, dict) for item in items):
+        first = items[0]
+        numeric = [key for key in first if _is_numeric(first[key])]
+        # A log with one struct for each sample.
+        if numeric and all(np.size(item.get(key)) == 1 for item in items for key in numeric):
+            return {key: np.array([np.ravel(item[key])[0] for item in items]) for key in numeric}
+    labels = [_label(item) for item in items]
+    if all(labels) and len(set(labels)) == len(labels):
+        return {label: _samples(item) for label, item in zip(labels, items, strict=True)}
+    return items[0] if len(items) == 1 else {str(at): item for at, item in enumerate(items, 1)}
+
+
+def _is_numeric(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype.kind in "biuf"
+
+
+def _label(item: Any) -> str:
+    """The name that Simulink or a data logger stores beside a signal's samples."""
+    if isinstance(item, dict) and _samples(item) is not None:
+        for key in ("label", "Name", "name"):
+            text = np.asarray(item.get(key))
+            if text.dtype.kind == "U" and text.size == 1:
+                return text.item()
+    return ""
+
+
+def _samples(item: dict[str, Any]) -> Any:
+    return next((item[key] for key in ("values", "Data") if key in item), None)
+
+
+def _read_v73(raw: bytes) -> dict[str, Any] | None:
+    """The variables, or None if there are objects among them."""
+    import h5py
+
+    reader = Hdf5Reader(_gather)
+    with h5py.File(io.BytesIO(raw), "r") as file:
+        variables = reader.read(file)
+        if "#sigstream#" in file:
+            raise InputError(_STREAMED)
+        if reader.has_objects:
+            check_self_contained(file)
+    return None if reader.has_objects else variables

@@ -1,0 +1,143 @@
+"""From the tables that a format's reader found to a recording."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ....blocks.core.errors import InputError
+from ..names import names_values
+from ..recording import Column, Recording
+from ..table import ChannelGroup, Field, Options, RawTable, listed, quoted
+from ..timing.clock import Clock
+from ..timing.time_base import TimeBase, keeps_all
+from ..timing.time_column import (
+    choose_time,
+    complete_time,
+    make_clock,
+    rank,
+    time_from_index,
+    unit_length,
+)
+from .checks import (
+    check_is_recording,
+    check_names_fit,
+    check_numbers_read,
+    check_one_signal,
+    settle_time_columns,
+)
+from .long_table import names_single_tag, split_long_table
+from .merging import merge_groups, own_rows, own_times
+from .missing import apply_quality, mark_missing, read_states
+from .side_by_side import split_side_by_side
+
+
+def build_recording(source: str, tables: list[RawTable], options: Options) -> Recording:
+    """One table may be wide, long or side by side. Several each have a time of their own."""
+    if len(tables) > 1:
+        groups = [group for table in tables if (group := _as_group(table, options))]
+        notes = [note for table in tables for note in table.notes]
+        if groups:
+            return merge_groups(source, groups, notes, options)
+    table = tables[0]
+    _prepare(table, options)
+    check_numbers_read(table, options)
+    if groups := split_side_by_side(table, options) or split_long_table(table, options):
+        return merge_groups(source, groups, table.notes, options)
+    if options.value_column is not None:
+        raise InputError("it has no column of tags for --value-column. Name it with --tag-column.")
+    return _from_wide_table(source, table, options)
+
+
+def _prepare(table: RawTable, options: Options) -> None:
+    if all(field.is_empty for field in table.fields):
+        raise InputError("it holds no numbers. Check that this is the file with the samples.")
+    time_from_index(table, options)
+    _drop_empty(table)
+    complete_time(table, options)
+
+
+def _drop_empty(table: RawTable) -> None:
+    if names := [repr(field.name) for field in table.fields if field.name and field.is_empty]:
+        table.notes.append(f"Left out, for holding no numbers: {listed(names)}.")
+    table.fields = [field for field in table.fields if not field.is_empty]
+    if not table.fields:
+        raise InputError("it holds no numbers. Check that this is the file with the samples.")
+
+
+def _clean(table: RawTable) -> None:
+    """Leave each column of a wide table with its samples only."""
+    is_long = names_single_tag(table)
+    rated = [f for f in table.fields if (names_values(f.name) if is_long else not rank(f))]
+    apply_quality(table, rated, is_long)
+    # Columns of states come last, so that the columns of numbers have the same positions without.
+    states = [f for f in table.fields if f.states is not None and np.isnan(f.values).all()]
+    for position, field in enumerate(table.fields, 1):
+        read_states(field, table.notes)
+        mark_missing(field, field.name or position, table.notes)
+    numbers = [field for field in table.fields if field not in states]
+    fixed = [f for f in states if np.nanmin(f.values) == np.nanmax(f.values)]
+    fixed *= any(not rank(field) for field in numbers)
+    table.fields = numbers + [field for field in states if field not in fixed]
+    _drop_empty(table)
+    words = [repr(field.name) for field in fixed if field.name] + [
+        repr(text.name) if text.name else f"cells like {quoted(max(text.words or ['…']))}"
+        for text in table.texts
+        if text.name or len(text.words) != 1
+    ]
+    if words:
+        table.notes.append(f"Left out, for holding text: {listed(words)}.")
+
+
+def _from_wide_table(source: str, table: RawTable, options: Options) -> Recording:
+    _clean(table)
+    time = table.time or settle_time_columns(table, choose_time(table, options), options)
+    check_is_recording(table, time, options)
+    check_names_fit(table, time, options)
+    check_one_signal(table, time, options)
+    remarks: list[str] = []
+    clock = make_clock(table, time, options, remarks)
+    bases = own_rows(table, clock.t) if clock and time else {}
+    if clock and bases:
+        clock, bases = _with_own_rows(clock, bases, remarks)
+    columns = {
+        field: Column(field.name or f"column {position}", field.unit, field.values)
+        for position, field in enumerate(table.fields, 1)
+    }
+    own = tuple(map(bases.get, table.fields)) if bases else ()
+    notes = (*table.notes, *remarks)
+    return Recording(source, tuple(columns.values()), notes, time and columns[time], clock, own)
+
+
+def _with_own_rows(
+    clock: Clock, bases: dict[Field, TimeBase], remarks: list[str]
+) -> tuple[Clock, dict[Field, TimeBase]]:
+    """Rows at a steady rate keep their clock. Any other clock has to keep every sample."""
+    if clock.is_steady and np.diff(clock.t).min() > 0.75 * clock.dt:
+        is_apart = all(len(base.rows) < 0.7 * len(clock.t) for base in bases.values())
+        return clock, bases if is_apart else {}
+    remarks[:] = [remark for remark in remarks if "restarts" in remark]
+    distinct = list(dict.fromkeys(bases.values()))
+    merged = own_times(clock.t, distinct, remarks)
+    is_exact = np.allclose(clock.places(), (clock.t - clock.t[0]) / clock.dt, rtol=0)
+    if is_exact and keeps_all(clock, distinct):
+        return replace(clock, merged=True, gaps=merged.gaps), bases
+    return replace(merged, restarts=clock.restarts), bases
+
+
+def _as_group(table: RawTable, options: Options) -> ChannelGroup | None:
+    """One of several tables, with its time in seconds. One without any is left out."""
+    if all(field.is_empty for field in table.fields):
+        return None
+    _clean(table)
+    time = table.time or choose_time(table, replace(options, time=None))
+    signals = [field for field in table.fields if field is not time]
+    if time is not None:
+        time.name = time.name.rpartition(".")[2]
+        t = time.origin + time.values * (unit_length(table, time, options) or 1)
+    elif table.dt:
+        t = table.start + table.dt * np.arange(table.rows)
+    else:
+        names = listed([repr(field.name) for field in signals])
+        table.notes.append(f"Left out, for having no time: {names}.")
+        return None
+    return ChannelGroup(table.name, signals, t) if signals else None

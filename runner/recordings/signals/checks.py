@@ -1,0 +1,145 @@
+"""Questions that a reading has to pass before it is returned. A refusal names the flag."""
+
+import re
+
+import numpy as np
+
+from ....blocks.core.errors import InputError
+from ..names import words_of
+from ..table import Field, Options, RawTable, counted, quoted
+from ..timing.time_column import advances, rank
+from ..units import seconds_in
+
+_NUMBER = re.compile(r"(?<![\w.:/-])[-+]?[0-9]+(?:[.,][0-9]+)?(?:[eE][-+]?[0-9]+)?(?![\w:/.-])")
+_FRACTION = re.compile(r"(?<![\d.:])[0-9]+[.,][0-9]+(?![\d.:])")
+_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
+
+
+def check_is_recording(table: RawTable, time: Field | None, options: Options) -> None:
+    """Refuse a few numbers picked out of a report, a program's log or a list of settings."""
+    is_timed = time is not None or bool(table.dt)
+    if options.lines or (is_timed and table.rows > 20):
+        return
+    has_names = any(field.name for field in table.fields if field.kind == "number")
+    texts = [text for text in table.texts if len(text.words) > 0.6 * table.rows > 1]
+    texts = [text for text in texts if all(text.words)]
+    # Rows that each open with other words are settings or sentences.
+    is_list = bool(texts) and texts[0].place < table.fields[0].place and not has_names
+    is_lost = not is_timed and len(table.skipped) > (20 if has_names else 1) * table.rows + 2
+    if is_list or is_lost:
+        raise InputError(
+            f"it holds no recording: only {counted(table.rows, 'line')} with numbers among other "
+            "text. If those are the samples, choose them with --lines FIRST:LAST."
+        )
+
+
+def check_numbers_read(table: RawTable, options: Options) -> None:
+    """Refuse a reading that leaves out most of the file's numbers."""
+    if options.lines or not (table.skipped or table.texts):
+        return
+    read = table.rows * len(table.fields)
+    # A line with one number is a setting or a message.
+    rows = [(len(found), line) for line in table.skipped if len(found := _NUMBER.findall(line)) > 1]
+    left = sum(count for count, _ in rows)
+    if left > max(read, 100) and len(rows) > table.rows / 4:
+        raise InputError(
+            f"most of its numbers are in lines of another form than the {table.rows} rows found, "
+            f"such as {quoted(max(rows)[1])}. Choose one table with --lines FIRST:LAST, or name "
+            "what separates the cells with --delimiter."
+        )
+    signals = sum(not rank(field) for field in table.fields)
+    for text in table.texts:
+        inside = [len(_FRACTION.findall(word)) for word in text.words[:200]]
+        is_varied = len(text.words) > table.rows / 2 and table.rows > 4
+        if is_varied and np.median(inside) > signals and not options.delimiter:
+            raise InputError(
+                f"most of its numbers are inside cells of text, such as {quoted(text.words[0])}. "
+                "Name what separates the cells with --delimiter, or give each number a cell."
+            )
+
+
+def check_names_fit(table: RawTable, time: Field | None, options: Options) -> None:
+    """Refuse more names than cells, if the name of the time has come to stand over a signal."""
+    first = table.fields[0]
+    is_doubtful = time is None and not options.time and table.surplus_names and rank(first) > 1
+    if is_doubtful and np.nanmax(first.values) > np.nanmin(first.values):
+        raise InputError(
+            f"its header has more names than its rows have cells, and the column under "
+            f"{first.name!r} is no time. Mend the header, skip it with --lines FIRST:, or keep "
+            "the names as they stand with --time none."
+        )
+
+
+def check_one_signal(table: RawTable, time: Field | None, options: Options) -> None:
+    """Refuse rows that share their times and take turns between signals, with no tag to tell."""
+    if time is None or options.tag_column or np.mean(np.diff(time.values[:5000]) == 0) < 0.4:
+        return
+    signals = [field.values[:5000] for field in table.fields if not rank(field)]
+    for turn in range(2, min(table.rows // 4, 12) + 1):
+        together = np.mean(
+            np.diff(time.values[:5000])[np.arange(1, len(time.values[:5000])) % turn > 0] == 0
+        )
+        if together > 0.9 and signals and all(_alternates(values, turn) for values in signals):
+            raise InputError(
+                f"every {turn} rows share a time and seem to take turns between {turn} signals. "
+                "Name the column that tells them apart with --tag-column, or give it 'none'."
+            )
+
+
+def _alternates(values: np.ndarray, turn: int) -> bool:
+    near, far = np.abs(np.diff(values)), np.abs(values[turn:] - values[:-turn])
+    return bool(np.nansum(far) < 0.3 * np.nansum(near))
+
+
+def settle_time_columns(table: RawTable, time: Field | None, options: Options) -> Field | None:
+    """The time to use, once the chosen column is held against the other time columns.
+
+    Dates settle the unit of a column of numbers. Two that cannot both be right are refused.
+    """
+    if time is None or time.kind != "number" or options.time or options.time_unit or options.dt:
+        return time
+    own = _stated_length(time)
+    for other in table.fields:
+        if other is time or rank(other) < 2 or not advances(other.values, strictly=False):
+            continue
+        length = 1.0 if other.kind != "number" else _stated_length(other)
+        steps = np.diff([time.values[:100_000], other.values[:100_000]])
+        # Steps at which either starts again, or one stops while the other runs on, do not count.
+        steps = steps[:, (steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)]
+        steps = np.abs(steps)
+        if length is None or not steps.any(axis=1).all():
+            continue
+        steps = steps[:, steps[1] <= 10 * np.median(steps[1][steps[1] > 0])]
+        ticks, seconds = steps[0].sum(), steps[1].sum() * length
+        slack = 0.1 * seconds + 2 * steps[1][steps[1] > 0].min() * length
+        if not ticks or abs(ticks * (own or 1) - seconds) <= slack:
+            continue
+        return _resolve(table, time, other, seconds / ticks, slack / seconds)
+    return time
+
+
+def _stated_length(field: Field) -> float | None:
+    return next(filter(None, map(seconds_in, [field.unit, *reversed(words_of(field.name))])), None)
+
+
+def _resolve(table: RawTable, time: Field, other: Field, length: float, slack: float) -> Field:
+    """`length` is the seconds in a unit of `time`, by the `other` column."""
+    fitting = [unit for unit, each in _SECONDS.items() if abs(each / length - 1) <= slack]
+    if fitting and _stated_length(time) is None and np.nanmax(time.values) < 1e9:
+        time.unit = fitting[0]
+        table.notes.append(f"Column {time.name!r} is taken as {time.unit}, to fit {other.name!r}.")
+        return time
+    if _stated_length(time) is None and fitting:
+        return time  # Unix time, whose unit shows in its size.
+    in_days = abs(np.log10(length / 86400) - np.rint(np.log10(length / 86400))) < 0.01
+    if other.kind != "number" and (in_days or fitting or _stated_length(time) is None):
+        table.notes.append(
+            f"Column {time.name!r} does not count in the unit that its name suggests, going by the "
+            f"stamps in {other.name!r}. The stamps are used (--time if not)."
+        )
+        return other
+    ratio = length / (_stated_length(time) or 1)
+    raise InputError(
+        f"its time columns disagree: {other.name!r} runs {ratio:.4g} times as fast as "
+        f"{time.name!r}. Choose one with --time."
+    )

@@ -1,0 +1,69 @@
+"""Signals in blocks, one below another, each under a line that names it."""
+
+import re
+from itertools import groupby
+
+import numpy as np
+
+from ..names import TAG_WORDS
+from ..table import RawTable, TextColumn
+
+_TITLE = re.compile(
+    rf"(?i)\W*(?:[0-9]+\.)?(?:(?:{TAG_WORDS}) ?(?:name)?\"?\s*[:;,=\t]+[\s\"]*"
+    r"([^\";,\t]*\w[^\";,\t]*)"
+    r"|((?:channel|ch|kanal|sensor|signal|probe) ?\w{1,3}))[\W_]*"
+)
+
+
+def name_blocks(table: RawTable, skipped: list[tuple[int, str]]) -> bool:
+    """Add the titles as a column of tags, and say whether there were any.
+
+    `skipped` has the lines that are no rows, each with the row that it stands above.
+    """
+    if len(table.fields) < 2 or not skipped:
+        return False
+    time = next((field for field in table.fields if not field.is_empty), table.fields[0])
+    above = {row: [line for _, line in each] for row, each in groupby(skipped, lambda s: s[0])}
+    t = time.values
+    starts = [0, *(row for row in above if 0 < row < table.rows and t[row] <= t[row - 1])]
+    is_unnamed = not any(field.name for field in table.fields)
+    if is_unnamed:
+        starts = sorted({*starts, *(r for r in above if r < table.rows and _keyed(above[r]))})
+    titles = _titles([above.get(row, []) for row in starts], is_unnamed)
+    if not titles or (len(set(titles)) == 1 and not _is_trace(table, above[0])):
+        return False
+    words = list(dict.fromkeys(titles))
+    codes = np.repeat([words.index(title) for title in titles], np.diff([*starts, table.rows]))
+    table.texts.append(TextColumn("", codes, words, is_tag=True))
+    time.is_time = is_unnamed and time.kind == "number"
+    return True
+
+
+def _keyed(lines: list[str]) -> str:
+    """The last name among lines such as "Tag: FT101", "0.Variable; Main.level" or "Channel 2"."""
+    matches = filter(None, (_TITLE.fullmatch(line[:300]) for line in reversed(lines)))
+    return next(((match[1] or match[2]).strip() for match in matches), "")
+
+
+def _titles(blocks: list[list[str]], is_unnamed: bool) -> list[str]:
+    """A title for each block, or none. Titles that only count, as "Run 2" does, are none."""
+    if all(titles := [_keyed(lines) for lines in blocks]):
+        return titles
+    # The names of the columns may be repeated below each title.
+    common = set.intersection(*map(set, blocks[1:])) if len(blocks) > 2 else set()
+    own = [[line for line in lines if line.strip() and line not in common] for lines in blocks]
+    if len(blocks) < 2 or not all(own):
+        return []
+    titles = [lines[-1 if is_unnamed or not at else 0] for at, lines in enumerate(own)]
+    titles = [title.strip(' \t,;:#"[]') for title in titles]
+    are_names = all(re.fullmatch(r"[^\W\d][\w./-]{0,60}", title) for title in titles)
+    stems = {re.sub("[0-9]+", "", title).casefold() for title in titles}
+    are_runs = len(stems) == 1 and re.search("run|test|trial|step|cycle|sweep|scan", min(stems))
+    return titles if are_names and len(set(titles)) == len(titles) and not are_runs else []
+
+
+def _is_trace(table: RawTable, above: list[str]) -> bool:
+    """Whether a lone block is an unnamed time and value, under a title with a number."""
+    filled = [field for field in table.fields if not field.is_empty]
+    is_pair = len(filled) == 2 and not any(field.name for field in filled)
+    return is_pair and any(line[:1].isdigit() and _keyed([line]) for line in above)
