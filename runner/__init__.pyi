@@ -1,3 +1,5 @@
+from .experiments.calibrate import Calibration as Calibration
+from .experiments.calibrate import calibrate as calibrate
 from .experiments.compare import Comparison as Comparison
 from .experiments.compare import compare as compare
 from .experiments.identify.experiment import identify as identify

@@ -27,3 +27,8 @@ def example_path(name: str) -> Path:
     if name not in paths:
         raise InputError(f"there is no example {name!r}. {suggest(name, paths)}")
     return paths[name]
+
+
+def example_logs() -> dict[str, Path]:
+    """The simulated recordings to try `calibrate` on, by file name."""
+    return {path.name: path for path in Path(__file__).parent.glob("*.csv")}

@@ -16,7 +16,7 @@ from .help_layout import CommandsByTask, FlagsByTopic
 COMMANDS = {
     "Build a diagram": ("examples", "blocks", "check", "draw", "schema"),
     "Simulate it": ("run", "compare", "sweep", "reproduce"),
-    "Work with recordings": ("inspect", "measure", "identify"),
+    "Work with recordings": ("inspect", "calibrate", "measure", "identify"),
     "Take it to the plant": ("live", "export", "sil"),
 }
 

@@ -1,16 +1,18 @@
 """The Kalman filter on a sensor's model, with the measurand as a further state."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
+from pydantic import Field
 
 from ...core.block import Context, Setup
 from ...core.errors import InputError
 from ...core.kernels import Mat, Vec, kernel, row_times
-from ...core.parameters import Vector, as_vector
+from ...core.parameters import NonNegative, Vector, as_vector
 from ...design.models import sampled_noise
 from ...design.step_input import augmented, observability
+from . import robustness
 from .filter import KalmanFilter
 from .model_based import ModelBased
 from .supervision import FilterDesign, migrate_supervised, supervised
@@ -46,6 +48,21 @@ class AugmentedKalmanFilter(ModelBased):
         Whether the filter starts again when the innovations show that ū has jumped, so that it is
         quiet between steps and quick after them. A wrong model or an understated `noise` also makes
         it start again.
+    adaptation
+        A time in seconds, or 0 for a fixed `drift`. While the innovations over about this time keep
+        one sign, the drift is raised, so the filter is quick in a change and quiet after it. Unlike
+        `jumps` it keeps what it knows, and suits any motion. This and the parameters below are for
+        one reading of one measurand, and `calibrate` sets them.
+    spikes
+        How many samples in a row are skipped if they are far from their prediction. A sudden change
+        is seen that many samples later.
+    span
+        The usual size of a change in ū, or 0 if unknown. With it the filter starts as if somewhere
+        in the response to such a change, and `estimate` moves smoothly from the reading to ū. It
+        needs `jumps=False`.
+    model_error, static_error
+        What the model's errors add to `std`: a share of the transient that the filter corrects for,
+        and a constant in the units of ū. They do not change `estimate`.
 
     Examples
     --------
@@ -69,10 +86,22 @@ class AugmentedKalmanFilter(ModelBased):
     noise: Vector
     drift: Vector = 0.0
     jumps: bool = True
+    adaptation: NonNegative = Field(default=0.0, kw_only=True)
+    spikes: Annotated[int, Field(ge=0, le=1000)] = Field(default=0, kw_only=True)
+    span: Annotated[float, Field(ge=0, le=1e100)] = Field(default=0.0, kw_only=True)
+    model_error: NonNegative = Field(default=0.0, kw_only=True)
+    static_error: NonNegative = Field(default=0.0, kw_only=True)
 
     def check_parameters(self) -> None:
         super().check_parameters()
-        self._noise_and_drift()
+        noise, drift = self._noise_and_drift()
+        for name in ("adaptation", "spikes", "span", "model_error", "static_error"):
+            if getattr(self, name) and len(noise) + len(drift) > 2:
+                raise InputError(f"{name} is for one reading of one measurand. Leave it out.")
+        if self.adaptation and not drift.any():
+            raise InputError("adaptation multiplies drift, which is 0. Give a drift.")
+        if self.span and self.jumps:
+            raise InputError("span does not go with jumps. Set jumps to false, and use adaptation.")
 
     def _noise_and_drift(self) -> tuple[Vec, Vec]:
         p, m = self.model().matrices().D.shape
@@ -106,7 +135,20 @@ class AugmentedKalmanFilter(ModelBased):
             C, noise, Q, initial_std, np.vstack([state, np.eye(len(drift))]), max_std
         )
         model_step = Setup(constants={"A": A}, update=[self.update])
-        return supervised(design, model_step, context, self.jumps)
+        setup = supervised(design, model_step, context, self.jumps)
+        return self._made_robust(setup, A, design, context.dt)
+
+    def _made_robust(self, setup: Setup, A: Mat, design: FilterDesign, dt: float) -> Setup:
+        model = A, design.C, design.rest
+        if self.spikes:
+            setup = robustness.skipping_spikes(setup, self.spikes)
+        if self.adaptation:
+            setup = robustness.adapting_drift(setup, self.adaptation / dt)
+        if self.span:
+            setup = robustness.starting_in_motion(setup, *model, self.span)
+        if self.model_error or self.static_error:
+            setup = robustness.with_model_error(setup, *model, self.model_error, self.static_error)
+        return setup
 
     def migrate_state(self, saved: dict[str, Any]) -> dict[str, Any]:
         return migrate_supervised(saved)

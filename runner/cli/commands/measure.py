@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -19,6 +19,9 @@ Tolerance = Annotated[
     typer.Option(
         metavar="SHARE", help="Say settled once the value is known to this share of the step."
     ),
+]
+Sensor = Annotated[
+    str | None, typer.Option(metavar="FILE", help="Use the calibration that `calibrate` wrote.")
 ]
 Prior = Annotated[str | None, typer.Option(metavar="FILE", help="Use dynamics saved by --learn.")]
 Learn = Annotated[
@@ -45,6 +48,7 @@ def command(
     column: ColumnName = None,
     gain: Gain = 1.0,
     tolerance: Tolerance = 0.05,
+    sensor: Sensor = None,
     prior: Prior = None,
     learn: Learn = None,
     method: Method = None,
@@ -67,7 +71,7 @@ def command(
     refuse_overwrite([file], targets)
     if learn:
         check_target(learn, (".json",))
-        refuse_overwrite([file], [learn])
+        refuse_overwrite([file, sensor or file], [learn])
     if settings and not method:
         raise InputError("--set changes a parameter of --method, which is missing. Name one.")
     pairs = [split_pair(text, "--set", "param=value") for text in settings or ()]
@@ -77,9 +81,8 @@ def command(
     if (prior or learn) and estimator and not isinstance(estimator, SettlingPredictor):
         raise InputError("--prior and --learn are for SettlingPredictor. Leave out --method.")
     earlier = SensorPrior.load(prior) if prior else None
-    found = measure(
-        file, column, gain=gain, tolerance=tolerance, prior=earlier, method=estimator, **reading
-    )
+    knowledge: Any = {"prior": earlier, "method": estimator, "sensor": sensor}
+    found = measure(file, column, gain=gain, tolerance=tolerance, **knowledge, **reading)
     for sentence in found.notes:
         note(f"{found.source}: {sentence}")
     for target in targets:

@@ -4,7 +4,7 @@ import os
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ....blocks.core.block import Block
 from ....blocks.core.errors import InputError, located, suggest
@@ -20,6 +20,7 @@ from ....blocks.library.terminals import Input, Scope
 from ....diagrams.diagram import Diagram
 from ...recordings import Column, Recording, read_recording
 from ...simulation.run import run
+from .calibrated import CalibratedSensor
 from .result import Measurement
 from .steps import PredictorSignals, find_steps
 
@@ -34,6 +35,7 @@ def measure(
     tolerance: float = 0.05,
     prior: SensorPrior | PathLike | None = None,
     method: Block | str | None = None,
+    sensor: Diagram | PathLike | None = None,
     **reading: Any,
 ) -> Measurement:
     """Find the steps in a file, a recording or an array, and predict where each one settles.
@@ -52,6 +54,9 @@ def measure(
         What is known of the sensor's dynamics, or a file of it; see `Measurement.learn_prior`.
     method
         Another estimator, or its name, to run on the steps that `SettlingPredictor` finds.
+    sensor
+        The sensor's calibration: a file that `calibrate` wrote, or its diagram. The answers then
+        come sooner. It holds the gain, and takes the place of `prior` and `method`.
     **reading
         Options of `read_recording`, such as `sheet`. `dt`, the sample period in seconds, also
         applies to an array. Without a sample period, times count rows.
@@ -73,6 +78,8 @@ def measure(
     >>> round(measure(y, dt=0.05).value)
     60
     """
+    if sensor is not None and (gain != 1 or prior is not None or method is not None):
+        raise InputError("a calibrated sensor replaces gain, prior and method. Leave them out.")
     if isinstance(prior, str | os.PathLike):
         prior = SensorPrior.load(prior)
     predictor = SettlingPredictor(gain=gain, tolerance=tolerance, prior=prior)
@@ -80,14 +87,11 @@ def measure(
         method = estimator_named(method, gain, {})
     if isinstance(method, SettlingPredictor):
         predictor, method = predictor.with_parameters(**method.given()), None
-    recording = _as_recording(source, reading)
-    signal = _signal(recording, column)
+    recording = as_recording(source, reading)
+    signal = chosen_signal(recording, column)
     grid = recording.resample()
-    y, dt = grid.columns[_position(recording, signal)].values, grid.dt
-    notes = list(grid.notes)
-    if overloads := np.count_nonzero(np.abs(y) >= LARGEST):
-        notes.append(f"Readings of {LARGEST:g} or more are taken as missing: {overloads} of them.")
-        y = np.where(np.abs(y) >= LARGEST, np.nan, y)
+    notes, dt = list(grid.notes), grid.dt
+    y = on_grid(recording, grid, signal, notes)
     with located(recording.source):
         if np.isnan(y).all():
             raise InputError(f"{signal.name!r} holds no numbers. Choose another column.")
@@ -95,22 +99,23 @@ def measure(
             raise InputError(
                 "the prior counts time in seconds, but the sample period is unknown. Give --dt."
             )
-    found = _run_estimator(predictor, y, dt)
-    predicted = PredictorSignals(
-        found["estimate"], found["low"], found["high"], found["settled"] > 0
-    )
+    if sensor is None:
+        name, gain, offset = type(method or predictor).__name__, predictor.gain, 0.0
+        predicted, sizes, onsets = _predict(predictor, y, dt)
+    else:
+        calibrated = CalibratedSensor(sensor, dt)
+        name, gain, offset = "calibrated sensor", calibrated.gain, calibrated.offset
+        predicted, sizes, onsets = calibrated.predict(y, predictor.tolerance)
+        notes += calibrated.notes
     trace = predicted if method is None else _run_method(method, y, dt)
     t = np.arange(len(y), dtype=float) if grid.t is None else grid.t
-    onsets = np.arange(len(y)) - np.round(found["age"] / (dt or 1.0)).astype(int)
-    steps = find_steps(
-        t, y / predictor.gain, predicted, found["step"], onsets, trace, predictor.tolerance
-    )
+    steps = find_steps(t, (y - offset) / gain, predicted, sizes, onsets, trace, predictor.tolerance)
     rows = recording.grid_rows()
     return Measurement(
         source=recording.source,
         column=signal,
-        method=type(method or predictor).__name__,
-        gain=predictor.gain,
+        method=name,
+        gain=gain,
         tolerance=predictor.tolerance,
         dt=dt,
         t=t if recording.t is None else recording.t,
@@ -141,7 +146,7 @@ def estimator_named(name: str, gain: float, parameters: dict[str, Any]) -> Block
     )
 
 
-def _as_recording(source: Any, reading: dict[str, Any]) -> Recording:
+def as_recording(source: Any, reading: dict[str, Any]) -> Recording:
     if isinstance(source, str | os.PathLike):
         return read_recording(source, **reading)
     if unused := reading.keys() - {"dt"}:
@@ -158,7 +163,7 @@ def _as_recording(source: Any, reading: dict[str, Any]) -> Recording:
     )
 
 
-def _signal(recording: Recording, column: str | int | None) -> Column:
+def chosen_signal(recording: Recording, column: str | int | None) -> Column:
     if column is not None:
         return recording.column(column)
     signals = [each for each in recording.columns if each is not recording.time]
@@ -171,8 +176,24 @@ def _signal(recording: Recording, column: str | int | None) -> Column:
     return signals[0]
 
 
-def _position(recording: Recording, signal: Column) -> int:
-    return next(i for i, each in enumerate(recording.columns) if each is signal)
+def on_grid(recording: Recording, grid: Recording, signal: Column, notes: list[str]) -> Vec:
+    """A column of the recording as it was resampled. Overloads are missing, and get a note."""
+    position = next(i for i, each in enumerate(recording.columns) if each is signal)
+    y = grid.columns[position].values
+    if overloads := np.count_nonzero(np.abs(y) >= LARGEST):
+        notes.append(f"Readings of {LARGEST:g} or more are taken as missing: {overloads} of them.")
+        y = np.where(np.abs(y) >= LARGEST, np.nan, y)
+    return y
+
+
+def _predict(
+    predictor: SettlingPredictor, y: Vec, dt: float | None
+) -> tuple[PredictorSignals, Vec, NDArray[np.int_]]:
+    """For each row: the prediction, and the size and the first row of the latest step."""
+    found = _run_estimator(predictor, y, dt)
+    signals = PredictorSignals(found["estimate"], found["low"], found["high"], found["settled"] > 0)
+    onsets = np.arange(len(y)) - np.round(found["age"] / (dt or 1.0)).astype(int)
+    return signals, found["step"], onsets
 
 
 def _run_estimator(estimator: Block, y: Vec, dt: float | None) -> dict[str, Vec]:

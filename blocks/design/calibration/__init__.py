@@ -1,0 +1,1 @@
+"""Learning a sensor's dynamics from recordings, and trading its estimator's speed against noise."""
