@@ -88,6 +88,17 @@ def trailing_mean(x: Vec, width: int) -> Vec:
     return x[0] + (sums[ends] - sums[starts]) / (ends - starts)
 
 
+def trailing_range(x: Vec, window: int) -> Vec:
+    """The largest less the smallest of each sample and the `window` before it."""
+    from scipy.ndimage import maximum_filter1d, minimum_filter1d
+
+    high, low = (
+        extreme(x, window + 1, mode="nearest", origin=window // 2)
+        for extreme in (maximum_filter1d, minimum_filter1d)
+    )
+    return high - low
+
+
 def running_variance(y: Vec) -> Vec:
     """Of the white noise at each row, from the last hundred samples, less the outliers."""
     import pandas as pd

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.kernels import Vec
 from .model import BAND
-from .samples import block_means, filled, quantum_of, ringing_period, white_noise
+from .samples import block_means, filled, quantum_of, ringing_period, trailing_range, white_noise
 from .structures import TimeScales
 
 _SEARCH_POINTS = 200_000
@@ -92,12 +92,12 @@ def make_segment(
 
 
 def _onsets(y: Vec) -> list[int]:
-    """Rows after which the reading moves much further than in as long a time before.
+    """Rows after which the reading moves much further than in thrice the time before.
 
     That holds at no time in a decay or in ringing. Windows of all lengths are tried, and the
     shortest that shows a step places it.
     """
-    from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
+    from scipy.ndimage import uniform_filter1d
     from scipy.signal import find_peaks
 
     noise, quantum, z = white_noise(y), quantum_of(y), filled(y)
@@ -107,9 +107,8 @@ def _onsets(y: Vec) -> list[int]:
     while window < 2 * len(z):
         width = window // 8 + 1
         smooth = uniform_filter1d(z, width, mode="nearest")
-        padded = np.pad(smooth, window, mode="edge")
-        ranges = maximum_filter1d(padded, window + 1) - minimum_filter1d(padded, window + 1)
-        behind, ahead = (ranges[(window + 1) // 2 + lag :][: len(z)] for lag in (0, window))
+        ahead = trailing_range(smooth[::-1], window)[::-1]
+        behind = trailing_range(smooth, 3 * window)
         least = max(_SMALLEST * np.ptp(smooth), 12 * noise / math.sqrt(width), 2.5 * quantum)
         score = np.where(ahead > least, ahead - _CONTRAST * behind, 0.0)
         peaks = find_peaks(np.r_[0, score, 0], height=least / 2, distance=window)[0] - 1

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ...core.kernels import Mat, Vec
 from .final_value import Rows, StepData, bin_edges, final_values
 from .model import BAND, SensorModel
-from .samples import held, running_variance, trailing_mean
+from .samples import held, running_variance, trailing_mean, trailing_range
 from .variants import LIGHT_DAMPING, variants
 
 Flags = NDArray[np.bool_]
@@ -19,7 +19,7 @@ _Z95 = 1.96
 _HOLD = 1.5  # times the tolerance: how wide the interval may grow while `settled` stays
 _FOLLOWED = 4  # settling times for which a step is fitted; then the sensor is at rest
 _SIGNIFICANT = 5.0  # standard deviations
-_ACCELERATION = 2.5  # a step moves the reading so many times further than it moved just before
+_ACCELERATION = 2.0  # a step moves the reading so many times further than it moved just before
 _GROWTH = 2.0  # a move is fitted anew each time that it has grown by this factor
 _MINOR = 3 * BAND  # of a step: a smaller change is part of it
 _MISMATCH = 0.7  # of the remaining transient: how far the running estimate may be off
@@ -108,15 +108,10 @@ class StepTracker:
 
     def _surge(self, noise: Vec) -> Vec:
         """How far the reading has just moved, where that is much further than before; else 0."""
-        from scipy.ndimage import maximum_filter1d, minimum_filter1d
-
         surge = np.zeros(len(noise))
         for window in {self.window, max(self.window, int(self.model.settling_time / 4))}:
-            options = {"size": window + 1, "origin": window // 2, "mode": "nearest"}
-            moved = maximum_filter1d(self.smooth, **options) - minimum_filter1d(
-                self.smooth, **options
-            )
-            before = np.pad(moved, (window, 0))[: len(moved)]
+            moved = trailing_range(self.smooth, window)
+            before = np.pad(trailing_range(self.smooth, 2 * window), (window, 0))[: len(moved)]
             is_sudden = moved > np.maximum(_ACCELERATION * before, 1.5 * _SIGNIFICANT * noise)
             surge = np.maximum(surge, is_sudden * moved)
         return surge
