@@ -20,10 +20,11 @@ from .variants import LIGHT_DAMPING, Variants
 Rows = NDArray[np.int_]
 
 _WHITE = (1.0, 8.0)  # variances, as multiples of that seen from sample to sample
-_MEMORY = 0.25
-_ROUGH = 0.3
-_BETWEEN = 0.2
 _WANDER = (0.001, 0.004, 0.016)  # shares of the step
+_MEMORY = 0.25  # of the wander, as a share of the settling time
+_ROUGH = 0.3  # the share of the wander that the sensor has not smoothed
+_BETWEEN = 0.3  # of the variants' scatter: the size of the cloud about each
+_LIKENESS = (0.25, 1.0)  # of that cloud and of the ringing's error: today may be like the model
 _SHAPE = 0.01  # of the remaining transient: what none of the variants describes
 _DRAWS, _STRIDE = 377, 233  # Fibonacci numbers pair the two sets of draws evenly
 _GRADING = 25  # a bin is this many times shorter than its distance from the step
@@ -68,15 +69,16 @@ def final_values(
     signals = np.column_stack([data.means, responses])
     apart = np.abs(t[:, None] - t) / (_MEMORY * model.settling_time)
     correlation = (1 + (1 - _ROUGH**2) * apart) * np.exp(-apart)
-    transient = _transient_errors(data, model, reach, error)
     # The variants are a sparse sample, so each stands for a cloud of its neighbours.
     neighbours = choices.responses(t[:, None] + reach * (0.4 + choices.earliness / 10))
-    transient += _BETWEEN**2 * np.cov(neighbours).reshape(transient.shape)
+    cloud = _BETWEEN**2 * np.cov(neighbours).reshape(apart.shape)
     parts = []
-    for white, wander in itertools.product(_WHITE, _WANDER):
-        level = 1.0 + (wander**2 + data.wander**2) * correlation  # the level before, and its wander
-        L = np.linalg.cholesky(level + transient + np.diag(white * data.variances + 1e-9))
-        parts.append(_posteriors(L, signals, level))
+    for share in _LIKENESS:
+        transient = share**2 * cloud + _transient_errors(data, model, reach, share * error)
+        for white, wander in itertools.product(_WHITE, _WANDER):
+            level = 1.0 + (wander**2 + data.wander**2) * correlation  # the level, and its wander
+            L = np.linalg.cholesky(level + transient + np.diag(white * data.variances + 1e-9))
+            parts.append(_posteriors(L, signals, level))
     evidence, means, variances = np.concatenate(parts, axis=2)
     shares = np.cumsum(np.exp(np.maximum(evidence - evidence.max(axis=1)[:, None], -50.0)), axis=1)
     ranks = (np.arange(_DRAWS) + 0.5) / _DRAWS

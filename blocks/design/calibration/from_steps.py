@@ -12,7 +12,7 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.kernels import Mat, Vec
 from . import selection
-from .model import BAND, SensorModel, free_responses, impulse_response
+from .model import BAND, SensorModel, free_responses
 from .samples import quantum_of, without_spikes
 from .segments import Segment, find_segments
 from .selection import USUAL_SPREAD, SensorFit, Solution, Stretch
@@ -25,7 +25,11 @@ _POOR_FIT = 0.1  # a misfit, as a share of the step, beyond which nothing is lea
 _FAIR_FIT = 0.015  # a misfit for which no step is left out
 _DISAGREEMENT = 1.3  # the ratio of two steps' speeds that is worth a warning
 _DIFFERENCE = 1e-5
-_SCREENING = (Structure(2, tail=True), Structure(1, rings=True))
+_SCREENING = (
+    Structure(2, tail=True),
+    Structure(0, rings=True),
+    Structure(0, rings=True, tail=True),
+)
 
 
 def fit_steps(records: Sequence[tuple[Vec, float]]) -> SensorFit:
@@ -36,7 +40,7 @@ def fit_steps(records: Sequence[tuple[Vec, float]]) -> SensorFit:
         for segment in find_segments(without_spikes(y), dt, index)
     ]
     segments, warnings = _usable(found)
-    solutions = [solve(structure, segments) for structure in STRUCTURES]
+    solutions = solve_all(segments)
     best = selection.simplest_good(solutions)
     model, (onsets, speeds) = best.model, _per_step(best.x, len(segments))
     require_slow(model, min(segment.dt for segment in segments))
@@ -73,6 +77,12 @@ def require_slow(model: SensorModel, dt: float) -> None:
             "of a change, and an estimate needs about as many. Use the reading as it is, or "
             "record it faster."
         )
+
+
+def solve_all(segments: Sequence[Segment]) -> list[Solution]:
+    """A free decay cannot show a lag before the ringing."""
+    is_decay = all(segment.scales.period for segment in segments)
+    return [solve(each, segments) for each in STRUCTURES if not (is_decay and each.lags)]
 
 
 def solve(structure: Structure, segments: Sequence[Segment]) -> Solution:
@@ -124,8 +134,9 @@ def _per_step(x: Vec, count: int) -> tuple[Vec, Vec]:
 def _basis(model: SensorModel, segment: Segment, onset: float, speed: float, t: Vec) -> Mat:
     age = (t - onset * segment.scales.rise) * math.exp(speed)
     columns = [np.ones(len(t)), model.step_response(age)]
-    if model.frequency and segment.scales.period:  # a load may land with some speed
-        columns.append(impulse_response(model, age) / model.frequency)
+    if model.frequency and segment.scales.period:  # the ringing has any amplitude and phase
+        mode = (t > 0) * np.exp(model.modes[0][-1] * np.maximum(t, 0) * math.exp(speed))
+        columns += [mode.real, mode.imag]
     if not segment.at_rest:
         since = np.maximum(t - segment.t[0], 0) * math.exp(speed)
         columns += free_responses(model, since)
@@ -137,7 +148,7 @@ def _fitted(
 ) -> tuple[Vec, float, float]:
     """The model's reading at the times t, the step's size, and its final level."""
     basis, level = _basis(model, segment, onset, speed, segment.t), segment.means[0]
-    weights = segment.weights * abs(segment.size)
+    weights = segment.weights * segment.excursion
     x = np.linalg.lstsq(basis * weights[:, None], (segment.means - level) * weights, rcond=1e-9)[0]
     if t is not segment.t:
         basis = _basis(model, segment, onset, speed, t)
@@ -148,6 +159,8 @@ def _stretch(model: SensorModel, segment: Segment, onset: float, speed: float) -
     t = (np.arange(len(segment.y)) + segment.first - segment.onset) * segment.dt
     fitted, size, level = _fitted(model, segment, onset, speed, t)
     row = segment.onset + onset * segment.scales.rise / segment.dt
+    if segment.scales.period:
+        fitted[t < segment.t[1] - segment.scales.period / 12] = np.nan
     residual = segment.y - fitted
     return Stretch(
         segment.record, segment.first, fitted, residual, row, size, level, math.exp(speed)
@@ -195,7 +208,8 @@ def _quality(segment: Segment) -> tuple[float, float]:
     best = min(solutions, key=lambda each: each.residual @ each.residual)
     excess = np.mean(best.residual**2) - np.mean(np.diff(best.residual) ** 2) / 2
     end = segment.t[-1] * np.linspace(0.8, 1, 50)
-    return math.sqrt(max(excess, 0.0)), 1 - abs(1 - float(best.model.step_response(end).mean()))
+    seen = 1 - abs(1 - float(best.model.step_response(end).mean()))
+    return math.sqrt(max(excess, 0.0)), 1.0 if segment.scales.period else seen
 
 
 def _doubts(

@@ -127,12 +127,6 @@ def free_responses(model: SensorModel, t: Vec) -> list[Vec]:
     return decays + [np.exp(p.real * t) * np.sin(p.imag * t) for p in poles if p.imag > 0]
 
 
-def impulse_response(model: SensorModel, t: Vec) -> Vec:
-    """For a model whose step response starts with zero slope."""
-    poles, amplitudes = model.modes
-    return -(np.exp(np.outer(np.maximum(t, 0), poles)) @ (amplitudes * poles)).real
-
-
 def response(model: SensorModel, u: Vec, dt: float) -> Vec:
     """H·exp(−dead_time·s)·u from rest, for a u that runs straight from sample to sample."""
     from scipy.signal import lfilter

@@ -63,16 +63,15 @@ def usual_size(errors: Vec) -> float:
     return float(np.nanquantile(np.abs(errors), 0.9)) / 1.645
 
 
-def ringing_period(deviation: Vec, threshold: float) -> float:
-    """In samples, from the times at which the deviation passes ±threshold; 0 without ringing."""
+def ringing(deviation: Vec, threshold: float) -> tuple[float, int]:
+    """The period in samples, or 0 without ringing, and the row at which the first swing returns."""
     far = np.flatnonzero(np.abs(deviation) > threshold)
     turns = far[1:][np.diff(np.sign(deviation[far])) != 0]
-    if len(turns) < 3:
-        return 0.0
+    if len(turns) < 4:
+        return 0.0, 0
     periods = (turns[2:] - turns[:-2])[:40]
-    return float(
-        np.mean(periods[np.abs(periods / np.quantile(periods, 0.5, method="lower") - 1) < 0.35])
-    )
+    is_usual = np.abs(periods / np.quantile(periods, 0.5, method="lower") - 1) < 0.35
+    return (float(periods[is_usual].mean()), int(turns[1])) if is_usual.mean() > 0.5 else (0.0, 0)
 
 
 def held(y: Vec) -> Vec:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.kernels import Vec
 from .model import BAND
-from .samples import block_means, filled, quantum_of, ringing_period, trailing_range, white_noise
+from .samples import block_means, filled, quantum_of, ringing, trailing_range, white_noise
 from .structures import TimeScales
 
 _SEARCH_POINTS = 200_000
@@ -32,14 +32,12 @@ class Segment:
     size: float
     noise: float
     scales: TimeScales
+    excursion: float  # the reading's greatest distance from its final value
+    has_lead_in: bool
     at_rest: bool  # whether the lead-in is flat
     t: Vec  # the bins' times, means and weights
     means: Vec
     weights: Vec
-
-    @property
-    def has_lead_in(self) -> bool:
-        return np.count_nonzero(self.t < 0) >= 3
 
 
 def find_segments(y: Vec, dt: float, record: int) -> list[Segment]:
@@ -73,26 +71,30 @@ def make_segment(
         return None
     smoothing = math.ceil((4 * noise / (BAND * size)) ** 2 + 1e-9)
     deviation = uniform_filter1d(after - final, min(smoothing, len(after) // 8 + 1), mode="nearest")
-    period = ringing_period(deviation, max(BAND * abs(size), 0.1 * np.abs(deviation).max()))
+    excursion = max(float(np.abs(deviation).max()), abs(size))
+    period, free = ringing(deviation, max(BAND * abs(size), 0.1 * excursion))
     rise = max(int(np.argmax(deviation / size > -0.37)), 1)
     # Counted, and not timed, so that a late disturbance does not lengthen it much.
     settling = max(int(np.count_nonzero(np.abs(deviation) > BAND * abs(size))), rise)
     length = min(_LENGTH * settling + 20, int(_MOST_PERIODS * period) or len(after), len(after))
     lead = min(onset, 2 * rise + 10)
-    y = y[onset - lead : onset + length]
+    y = y[onset - lead : onset + length].copy()
+    if period:  # How the load came is unknown, so only the level before and the free decay count.
+        y[: lead + free] = np.nan
+        y[0] = start
     t, means, counts = _binned(y, lead, rise, period / 12 if period else math.inf)
     weights = 1 / np.sqrt(noise**2 / counts + (_WANDER * size) ** 2)
-    weights /= abs(size) * math.sqrt(np.mean(weights**2))
+    weights /= excursion * math.sqrt(np.mean(weights**2))
     scales = TimeScales(dt, length * dt, rise * dt, period * dt)
-    at_rest = _is_flat(whole[onset - lead : onset - lead // 4], noise, size)
+    at_rest = bool(period) or _is_flat(whole[onset - lead : onset - lead // 4], noise, size)
     return Segment(
-        record, first + onset - lead, first + onset, y, dt, size, noise, scales, at_rest,
-        t * dt, means, weights,
+        record, first + onset - lead, first + onset, y, dt, size, noise, scales,
+        excursion, lead >= 3, at_rest, t * dt, means, weights,
     )  # fmt: skip
 
 
 def _onsets(y: Vec) -> list[int]:
-    """Rows after which the reading moves much further than in thrice the time before.
+    """Rows after which the reading moves much further than in twice the time before.
 
     That holds at no time in a decay or in ringing. Windows of all lengths are tried, and the
     shortest that shows a step places it.
@@ -108,7 +110,7 @@ def _onsets(y: Vec) -> list[int]:
         width = window // 8 + 1
         smooth = uniform_filter1d(z, width, mode="nearest")
         ahead = trailing_range(smooth[::-1], window)[::-1]
-        behind = trailing_range(smooth, 3 * window)
+        behind = trailing_range(smooth, 2 * window)
         least = max(_SMALLEST * np.ptp(smooth), 12 * noise / math.sqrt(width), 2.5 * quantum)
         score = np.where(ahead > least, ahead - _CONTRAST * behind, 0.0)
         peaks = find_peaks(np.r_[0, score, 0], height=least / 2, distance=window)[0] - 1

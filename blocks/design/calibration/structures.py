@@ -46,14 +46,14 @@ class Structure(NamedTuple):
         return SensorModel(lags, *ringing, *tail)
 
     def bounds(self, scales: TimeScales) -> tuple[Vec, Vec]:
-        """A tail longer than a fifth of the record could not be told from drift."""
+        """A tail longer than a quarter of the record could not be told from drift."""
         dt, duration = scales.dt, max(scales.duration, 6 * scales.dt)
         pairs = [(dt / math.pi if self.rings else dt / 10, 3 * duration)]
         if self.rings:
-            pairs += [(1e-4, 0.95), *[(0.05, 10)] * self.lags]
+            pairs += [(1e-4, 0.8), *[(0.05, 10)] * self.lags]
         else:
             pairs += [(0.005, 0.95)] * (self.lags - 1)
-        pairs += [(dt / 2, duration / 5)] * self.tail
+        pairs += [(dt / 2, duration / 4)] * self.tail
         lower, upper = np.vstack([np.log(pairs), *[(-0.5, 0.9)] * self.tail]).T
         return lower, upper
 

@@ -7,7 +7,7 @@ import numpy as np
 from ...core.kernels import Mat, Vec
 from .model import Complex, SensorModel
 
-_COUNT = 1024
+_COUNT = 512
 # Some sensors repeat themselves closely and a few hardly at all. These are multiples of the
 # calibration's model error, and how often each is met.
 _SEVERITIES, _SHARES = (0.25, 1.0, 2.5), (0.45, 0.4, 0.15)

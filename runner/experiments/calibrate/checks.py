@@ -28,6 +28,12 @@ class StepScore(NamedTuple):
     estimate_after: float | None
 
 
+class Accuracy(NamedTuple):
+    rms: float
+    rms_bare: float
+    coverage: float  # the share of the errors within 1.96 std
+
+
 @dataclass(frozen=True, eq=False)
 class Replay:
     """The estimator's output on one recording. `truth` is NaN where the measurand is unknown."""
@@ -59,13 +65,12 @@ def replay(diagram: Diagram, log: Log, steps: list[Stretch] | None = None) -> Re
     return Replay(log, estimate, std, truth, tuple(scores))
 
 
-def errors(replays: list[Replay]) -> tuple[Vec, Vec, Vec]:
-    """Where the measurand is known and there is a reading: both errors, and `std`."""
+def accuracy(replays: list[Replay]) -> Accuracy:
+    """Over the rows at which the measurand is known and there is a reading."""
     columns = [(r.estimate - r.truth, r.log.y - r.truth, r.std) for r in replays]
-    own, bare, std = np.concatenate(columns, axis=1)
-    known = ~np.isnan(bare)
-    return own[known], bare[known], std[known]
-
-
-def rms(error: Vec) -> float:
-    return math.sqrt(np.mean(error**2)) if len(error) else math.nan
+    errors = np.concatenate(columns, axis=1)
+    own, bare, std = errors[:, ~np.isnan(errors[1])]
+    if not len(own):
+        return Accuracy(math.nan, math.nan, math.nan)
+    coverage = float(np.mean(np.abs(own) <= Z95 * std))
+    return Accuracy(math.sqrt(np.mean(own**2)), math.sqrt(np.mean(bare**2)), coverage)

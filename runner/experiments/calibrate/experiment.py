@@ -5,8 +5,6 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ....blocks.core.errors import InputError, located
 from ....blocks.design.calibration.from_reference import fit_reference
 from ....blocks.design.calibration.from_steps import fit_steps
@@ -14,12 +12,14 @@ from ....blocks.design.calibration.selection import SensorFit
 from ....blocks.design.calibration.tradeoff import Setting, balanced, tradeoff
 from ....diagrams.diagram import Diagram
 from ..measure.calibrated import COUNTS_SAMPLES
-from .checks import Z95, Replay, errors, replay, rms
+from .checks import Accuracy, Replay, accuracy, replay
 from .estimator import MotionKind, estimator, sensor_diagram
 from .logs import Log, read_logs, require_one_time_unit
 from .result import Calibration
 
 _WORTHWHILE = 1.3  # a smaller speed-up gets a warning
+_UNRELIABLE = 0.5  # and so does a greater model error
+_AS_GOOD = 1.05  # times the least RMS error
 
 
 def calibrate(
@@ -96,7 +96,14 @@ def calibrate(
             "The estimate is hardly sooner than the reading. The reading is too noisy for more, or "
             "too coarsely sampled, unless you accept more noise with --noise."
         )
-    return Calibration(diagram, fit, motion, setting, curve, logs, checks, bool(held_out), warnings)
+    if fit.error > _UNRELIABLE:
+        warnings.append(
+            f"The data hardly support a model: its corrections are uncertain by {fit.error:.0%}. "
+            "Record cleaner or longer steps, or calibrate beside a reference."
+        )
+    return Calibration(
+        diagram, bool(held_out), tuple(warnings), fit, motion, setting, curve, logs, checks
+    )
 
 
 class _Designer:
@@ -109,25 +116,22 @@ class _Designer:
     def default(self, curve: list[Setting]) -> Setting:
         if not self.has_reference:
             return balanced(curve, self.fit)
-        tried = curve[::2]
-        scores = [rms(self._errors(setting, 0.0)[0]) for setting in tried]
-        return next(
-            s for s, score in zip(tried, scores, strict=True) if score <= 1.03 * min(scores)
-        )
+        # The quietest of those that follow the reference about as well as any.
+        errors = [(each, self._accuracy(each, 0.0).rms) for each in curve[::2]]
+        limit = _AS_GOOD * min(error for _, error in errors)
+        return next(each for each, error in errors if error <= limit)
 
     def finished(self, setting: Setting) -> Diagram:
-        share = self.fit.error
-        if self.has_reference:
-            # Widened until the interval holds its share of the errors, dead time included.
-            for share in self.fit.error * np.geomspace(1, 8, 10):
-                error, _, std = self._errors(setting, share)
-                if np.mean(np.abs(error) <= Z95 * std) >= 0.95:
-                    break
+        share = min(self.fit.error, 1.0)
+        for _ in range(8 * self.has_reference):  # a dead time, above all, needs a wider interval
+            if self._accuracy(setting, share).coverage >= 0.95:
+                break
+            share *= 1.3
         return self._diagram(setting, share)
 
-    def _errors(self, setting: Setting, share: float) -> tuple[Any, Any, Any]:
+    def _accuracy(self, setting: Setting, share: float) -> Accuracy:
         diagram = self._diagram(setting, share)
-        return errors([replay(diagram, log) for log in self.logs])
+        return accuracy([replay(diagram, log) for log in self.logs])
 
     def _diagram(self, setting: Setting, share: float) -> Diagram:
         fit, log = self.fit, self.logs[0]
@@ -200,10 +204,10 @@ def _checks(
             f"The steps disagree: in the validation, the sensor takes {ratio:.2g} times as long to "
             "settle as in the calibration. Calibrate on both, so that std holds the difference."
         )
-    error, bare, std = errors(replays)
-    if logs[0].reference is not None and len(error):
-        if rms(error) > rms(bare):
+    if logs[0].reference is not None:
+        error, bare, coverage = accuracy(replays)
+        if error > bare:
             remarks.append("The check fails: the estimate is further off than the bare reading.")
-        if (share := np.mean(np.abs(error) <= Z95 * std)) < 0.85:
-            remarks.append(f"In the check, only {share:.0%} of the errors lie within 1.96 std.")
+        if coverage < 0.85:
+            remarks.append(f"In the check, only {coverage:.0%} of the errors lie within 1.96 std.")
     return replays, remarks

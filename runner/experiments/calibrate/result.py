@@ -1,16 +1,15 @@
 """What `calibrate` learnt, and the estimator that it designed."""
 
-import math
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from ....blocks.core.storage import PathLike
-from ....blocks.design.calibration.selection import SensorFit
+from ....blocks.design.calibration.model import SensorModel
+from ....blocks.design.calibration.selection import Estimate, SensorFit
 from ....blocks.design.calibration.tradeoff import Setting
 from ....diagrams.diagram import Diagram
 from ...results.files import check_target
-from .checks import Z95, Replay, errors, rms
+from .checks import Replay, accuracy
 from .logs import Log
 
 if TYPE_CHECKING:
@@ -19,6 +18,7 @@ if TYPE_CHECKING:
 CALIBRATION_ENDINGS = (".json", ".html", ".png", ".svg")
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Calibration:
     """A sensor's model, and the estimator that speeds it up, as `calibrate` returns them.
 
@@ -50,33 +50,64 @@ class Calibration:
         Sentences on what limits the result, and on how the recordings were read.
     """
 
-    def __init__(
-        self,
-        diagram: Diagram,
-        fit: SensorFit,
-        motion: str,
-        setting: Setting,
-        curve: list[Setting],
-        logs: list[Log],
-        replays: list[Replay],
-        validated: bool,
-        warnings: list[str],
-    ) -> None:
-        self._fit, self._setting, self._curve = fit, setting, curve
-        self._motion, self._logs, self._replays = motion, logs, replays
-        self.diagram, self.dt, self.validated = diagram, logs[0].dt, validated
-        self.model, self.structure, self.parameters = fit.model, fit.structure, fit.parameters
-        self.settling_time = fit.model.settling_time + fit.model.dead_time
-        self.response_time = setting.response_time + fit.model.dead_time
-        self.noise, self.unit = setting.noise / abs(fit.model.gain), logs[0].unit
-        self.warnings = tuple(warnings)
-        read = [*logs, *(each.log for each in replays)]
-        self.notes = tuple(dict.fromkeys(f"{x.source}: {note}" for x in read for note in x.notes))
-        self.rms = self.rms_bare = self.coverage = None
-        if logs[0].reference is not None:
-            error, bare, std = errors(replays)
-            self.rms, self.rms_bare = rms(error), rms(bare)
-            self.coverage = float(np.mean(np.abs(error) <= Z95 * std)) if len(std) else math.nan
+    diagram: Diagram
+    validated: bool
+    warnings: tuple[str, ...]
+    _fit: SensorFit
+    _motion: str
+    _setting: Setting
+    _curve: list[Setting]
+    _logs: list[Log]
+    _replays: list[Replay]
+
+    @property
+    def dt(self) -> float | None:
+        return self._logs[0].dt
+
+    @property
+    def unit(self) -> str:
+        return self._logs[0].unit
+
+    @property
+    def model(self) -> SensorModel:
+        return self._fit.model
+
+    @property
+    def structure(self) -> str:
+        return self._fit.structure
+
+    @property
+    def parameters(self) -> dict[str, Estimate]:
+        return self._fit.parameters
+
+    @property
+    def settling_time(self) -> float:
+        return self.model.settling_time + self.model.dead_time
+
+    @property
+    def response_time(self) -> float:
+        return self._setting.response_time + self.model.dead_time
+
+    @property
+    def noise(self) -> float:
+        return self._setting.noise / abs(self.model.gain)
+
+    @property
+    def rms(self) -> float | None:
+        return accuracy(self._replays).rms if self._logs[0].reference is not None else None
+
+    @property
+    def rms_bare(self) -> float | None:
+        return accuracy(self._replays).rms_bare if self._logs[0].reference is not None else None
+
+    @property
+    def coverage(self) -> float | None:
+        return accuracy(self._replays).coverage if self._logs[0].reference is not None else None
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        logs = [*self._logs, *(each.log for each in self._replays)]
+        return tuple(dict.fromkeys(f"{log.source}: {note}" for log in logs for note in log.notes))
 
     def summary(self) -> dict[str, Any]:
         """The result as plain data, as `measureloop calibrate --json` prints it.
