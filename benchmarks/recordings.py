@@ -1,4 +1,6 @@
-"""Reading a long CSV file, against pandas.read_csv. Target: 5 million rows in 1.5 times its time.
+"""Reading a large CSV file, against pandas.read_csv. Target: 5 million rows in 1.5 times its time.
+
+A long table of tag, time and value is compared with read_csv and pivot.
 
 Usage: python benchmarks/recordings.py [ROWS]
 """
@@ -33,6 +35,34 @@ def cases(rows: int) -> Iterator[tuple[str, pd.DataFrame, dict[str, Any]]]:
     yield "dates", pd.DataFrame({"time": stamps, **signals}), {}
 
 
+def long_tables(rows: int) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Twenty tags of a historian: all on one clock, and each at its own rate in blocks."""
+    random, ticks = np.random.default_rng(0), np.arange(rows)
+    tags = np.array([f"Plant/Loop{number}.PV" for number in range(20)])
+    layouts = {
+        "long, in turns": (ticks % 20, ticks // 20),
+        "long, in blocks": (
+            block := ticks // (rows // 20 + 1),
+            ticks % (rows // 20 + 1) * (1 + block % 2),
+        ),
+    }
+    for name, (tag, seconds) in layouts.items():
+        stamps = pd.Timestamp("2024-01-01") + pd.to_timedelta(seconds, unit="s")
+        values = random.normal(size=rows).round(5)
+        yield name, pd.DataFrame({"tag": tags[tag], "time": stamps, "value": values})
+
+
+def pivot(path: Path) -> pd.DataFrame:
+    table = pd.read_csv(path, parse_dates=["time"], dtype={"tag": "category"})
+    return table.pivot(index="time", columns="tag", values="value")
+
+
+def compare(name: str, ours: Callable[[], Any], theirs: Callable[[], Any], column: str) -> None:
+    np.testing.assert_array_equal(ours()[column], theirs()[column])
+    own, peer = best_time(ours), best_time(theirs)
+    print(f"{name}: {own:.2f} s, pandas {peer:.2f} s, ratio {own / peer:.2f} (target 1.5)")
+
+
 def peak_bytes(work: Callable[[], object]) -> int:
     tracemalloc.start()
     work()
@@ -49,9 +79,10 @@ def main(rows: int) -> None:
             dates = ["time"] if "time" in table else False
             ours = partial(read_recording, path)
             theirs = partial(pd.read_csv, path, parse_dates=dates, **dialect)
-            np.testing.assert_array_equal(ours()["y"], theirs()["y"])
-            own, peer = best_time(ours), best_time(theirs)
-            print(f"{name}: {own:.2f} s, pandas {peer:.2f} s, ratio {own / peer:.2f} (target 1.5)")
+            compare(name, ours, theirs, "y")
+        for name, table in long_tables(rows):
+            table.to_csv(path, index=False)
+            compare(name, partial(read_recording, path), partial(pivot, path), "Plant/Loop1.PV")
         _, table, _ = next(cases(rows))
         for part in (rows // 4, rows // 2, rows):
             table[:part].to_csv(path, index=False)

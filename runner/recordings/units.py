@@ -35,7 +35,7 @@ _RARER_SYMBOL = (
     r"|(?:milli|micro|kilo|centi)\w+|years?|yr|weeks?|months?|-|‰|\$|€|å|abs|rel|[0-9]+)"
     r"(?:\^?-?[0-9]|[⁻]?[¹²³])?"
 )
-_IN_BRACKETS = re.compile(rf"{_SYMBOL}|{_RARER_SYMBOL}|[°%].{{0,3}}")
+_IN_BRACKETS = re.compile(rf"{_SYMBOL}|{_RARER_SYMBOL}|[°%] ?[^\W\d]{{0,6}}")
 _BRACKETED = re.compile(r"[(\[{]\s*([^()\[\]{}]*?)\s*[)\]}]")
 _SUFFIX = re.compile(r"(.+?)(\s*/\s*|,\s*| in |_| )(\S+)")
 

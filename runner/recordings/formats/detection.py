@@ -18,7 +18,7 @@ from .instruments import read_mdf, read_parquet, read_tdms, read_wav
 from .json_lines import is_json, read_json
 from .matlab import read_mat
 from .numpy_files import read_npy, read_npz
-from .variables import read_object
+from .variables import read_object, read_with_note
 from .workbook import read_workbook
 
 _MARKUP = re.compile(rb"\s*<(\?xml|!doctype|!--|([A-Za-z][\w:.-]*)[^<>]*>.*</)", re.I | re.S)
@@ -88,13 +88,8 @@ def _read_hdf5(raw: bytes, options: Options) -> list[RawTable]:
     with h5py.File(io.BytesIO(raw), "r") as file:
         tree = reader.read(file)
     outside = f"Left out, for lying in other files: {listed(list(map(repr, reader.outside)))}."
-    try:
-        sheet = options.sheet and options.sheet.strip("/").replace("/", ".")
-        tables = read_object(tree, replace(options, sheet=sheet))
-    except InputError as error:
-        raise InputError(f"{error} {outside}" if reader.outside else error) from None
-    tables[0].notes += [outside] * bool(reader.outside)
-    return tables
+    sheet = options.sheet and options.sheet.strip("/").replace("/", ".")
+    return read_with_note(tree, replace(options, sheet=sheet), outside if reader.outside else "")
 
 
 @contextmanager

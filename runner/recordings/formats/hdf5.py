@@ -41,7 +41,7 @@ class Hdf5Reader:
         if not isinstance(node, h5py.Dataset) or node.shape is None:
             return None
         if node.external or node.is_virtual:
-            self.outside.append(node.name)
+            self.outside.append(str(node.name))
             return None
         return self._matlab_array(node, depth) if self.gather else _dataset(node)
 

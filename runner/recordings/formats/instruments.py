@@ -8,6 +8,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,9 @@ from ..limits import MAX_BYTES, check_bytes, check_shape
 from ..names import pick
 from ..table import Field, Options, RawTable, listed
 from .frames import read_frame
-from .variables import NumericArray, read_object
+from .variables import NumericArray, read_with_note
 
+_CUT_SHORT = "The file is cut short, and is read as far as it goes."
 _TDMS_EPOCH = np.datetime64("1904-01-01")
 
 
@@ -55,7 +57,7 @@ def read_wav(raw: bytes, options: Options) -> list[RawTable]:
     check_shape(*channels.shape[::-1])
     table = RawTable([], dt=1 / rate)
     if any("EOF" in str(warning.message) for warning in caught or ()):
-        table.notes.append("The file is cut short. The samples before that are read.")
+        table.notes.append(_CUT_SHORT)
     # Samples of 8 bits have no sign, and those of 24 fill the top of 32.
     full = 1 if samples.dtype.kind == "f" else 2.0 ** (8 * samples.itemsize - 1)
     offset = full * (samples.dtype.kind == "u")
@@ -84,9 +86,7 @@ def read_tdms(raw: bytes, options: Options) -> list[RawTable]:
             for group in file.groups()
             if (channels := [channel for channel in group.channels() if len(channel)])
         }
-        groups = _one_run(
-            groups, {key: [c.name for c in own] for key, own in groups.items()}, options
-        )
+        groups, sheet = _one_run(groups, options.sheet)
         channels = [channel for own in groups.values() for channel in own]
         check_shape(sum(map(len, channels)), 1)
         starts = [start for channel in channels if (start := _tdms_start(channel)) is not None]
@@ -96,24 +96,21 @@ def read_tdms(raw: bytes, options: Options) -> list[RawTable]:
             for key, own in groups.items()
         }
         is_cut = file.file_status.incomplete_final_segment
-    tables = read_object(next(iter(tree.values())) if len(tree) == 1 else tree, _chosen(options))
-    tables[0].notes += ["The file is cut short. The samples before that are read."] * is_cut
-    return tables
+    tree = next(iter(tree.values())) if len(tree) == 1 else tree
+    return read_with_note(tree, replace(options, sheet=sheet), _CUT_SHORT if is_cut else "")
 
 
-def _chosen(options: Options) -> Options:
-    return Options(decimal=options.decimal, date_order=options.date_order)
+def _one_run(groups: dict[str, Any], sheet: str | None) -> tuple[dict[str, Any], str | None]:
+    """The groups to read, and --sheet if it names a channel instead.
 
-
-def _one_run(
-    groups: dict[str, Any], names: dict[str, list[str]], options: Options
-) -> dict[str, Any]:
-    """Groups with the same channels are runs, to choose between. Others are read together."""
-    are_runs = len({frozenset(each) for each in names.values()}) < len(groups)
-    if not groups or not (are_runs or options.sheet):
-        return groups
-    key = pick(list(groups), options.sheet, "group")
-    return {key: groups[key]}
+    Groups with the same channels are runs, to choose between. Others are read together.
+    """
+    names = {frozenset(channel.name for channel in own) for own in groups.values()}
+    is_channel = sheet is not None and any(sheet.endswith(name) for own in names for name in own)
+    if (is_channel and sheet not in groups) or (sheet is None and len(names) == len(groups)):
+        return groups, sheet
+    key = pick(list(groups), sheet, "group")
+    return {key: groups[key]}, None
 
 
 def _tdms_start(channel: Any) -> np.datetime64 | None:
@@ -159,7 +156,9 @@ def read_mdf(raw: bytes, options: Options) -> list[RawTable]:
         }
         # Flag 2 marks the frames of a bus, and flag 1 a group that holds another's long values.
         groups = {k: g for k, g in filled.items() if not getattr(g.channel_group, "flags", 0) & 3}
-        if filled and not groups:
+        if not filled:
+            raise InputError("it is an MDF file without samples, or cut short. Copy it again.")
+        if not groups:
             raise InputError(
                 "it is an MDF file of raw bus frames. Decode them to signals with their database "
                 "(DBC) first."
@@ -177,7 +176,7 @@ def read_mdf(raw: bytes, options: Options) -> list[RawTable]:
     for table in tables:
         for field in table.fields[1:]:
             field.name += f" ({table.name})" * (names.count(field.name) > 1)
-    return [table for table in tables if table.fields] or [RawTable([])]
+    return tables
 
 
 def _mdf_group(file: Any, index: int) -> RawTable:

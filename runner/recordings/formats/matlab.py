@@ -13,7 +13,7 @@ from ..limits import MAX_BYTES, check_bytes, check_depth
 from ..table import Options, RawTable, listed
 from .hdf5 import Hdf5Reader, check_self_contained
 from .simulink import as_timeseries, dataset_elements, load_objects, properties, text_of, with_units
-from .variables import read_object
+from .variables import read_with_note
 
 _COMPRESSED = 15
 _STREAMED = (
@@ -23,7 +23,7 @@ _STREAMED = (
 
 
 def read_mat(raw: bytes, options: Options) -> list[RawTable]:
-    stored = _read_v73(raw) if raw.startswith(b"MATLAB 7.3") else _read_v5(raw)
+    stored = _read_v73(raw) if raw.startswith(b"\x89HDF", 512) else _read_v5(raw)
     unknown: list[str] = []
     variables = {
         key: plain
@@ -31,11 +31,7 @@ def read_mat(raw: bytes, options: Options) -> list[RawTable]:
         if key[:2] != "__" and (plain := _plain(value, 0, unknown)) is not None
     }
     classes = f"MATLAB objects that are not read here: {listed(list(dict.fromkeys(unknown)))}"
-    if unknown and not variables:
-        raise InputError(f"it holds only {classes}. Save arrays, a table or a timeseries.")
-    tables = read_object(variables, options)
-    tables[0].notes += [f"Left out, as {classes}."] * bool(unknown)
-    return tables
+    return read_with_note(variables, options, f"Left out, as {classes}." if unknown else "")
 
 
 def _read_v5(raw: bytes) -> dict[str, Any] | None:
@@ -89,7 +85,9 @@ def _plain(value: Any, depth: int, unknown: list[str]) -> Any:
 def _from_object(value: Any, depth: int, unknown: list[str]) -> Any:
     kind, own = value.classname, properties(value)
     if kind.endswith("timeseries"):
-        return as_timeseries(own)
+        series = as_timeseries(own)
+        unknown += ["timeseries without a run of numbers"] * (series is None)
+        return series
     if kind == "Simulink.SimulationOutput":
         return _plain(own.get("Data"), depth + 1, unknown)
     if kind == "Simulink.SimulationData.Dataset":

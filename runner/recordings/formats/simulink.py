@@ -12,10 +12,12 @@ from .variables import NumericArray
 
 
 def load_objects(raw: bytes) -> dict[str, Any]:
-    from matio import load_from_mat
+    import pandas as pd
 
-    # mat-io takes only a path.
+    # mat-io takes only a path, and sets an option of pandas for everyone when it is imported.
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        with pd.option_context("future.infer_string", pd.get_option("future.infer_string")):
+            from matio import load_from_mat
         (path := Path(folder) / "recording.mat").write_bytes(raw)
         return load_from_mat(str(path), add_table_attrs=True)
 
@@ -46,7 +48,8 @@ def text_of(value: Any) -> str:
 def as_timeseries(own: dict[str, Any]) -> NumericArray | None:
     """The samples of a timeseries, from the object or from the struct that stands in for it."""
     timing = properties(own.get("TimeInfo"))
-    data = np.asarray(own.get("Data_", own.get("Data")))
+    storage = properties(own.get("Storage_")) or own
+    data = np.asarray(storage.get("Data", own.get("Data_")))
     t = np.ravel(timing.get("Time_", own.get("Time", [])))
     even = [timing.get(key, []) for key in ("Start_", "Increment_", "Length")]
     even = np.concatenate([np.ravel(each) for each in own.get("CompressedTime", even)])
@@ -54,8 +57,9 @@ def as_timeseries(own: dict[str, Any]) -> NumericArray | None:
         t = even[0] + even[1] * np.arange(even[2])
     if data.dtype.kind not in "biuf" or t.size < 2 or t.size not in (len(data), data.shape[-1]):
         return None
-    # Samples that are matrices have time as their last dimension.
-    is_first = len(data) == t.size and (data.ndim < 3 or data.shape[-1] != t.size)
+    # Time is the first or the last dimension.
+    stated = storage.get("IsTimeStorageFirst", own.get("IsTimeFirst_", data.ndim < 3))
+    is_first = len(data) == t.size and (data.shape[-1] != t.size or np.all(stated))
     rows = data.reshape(t.size, -1) if is_first else data.reshape(-1, t.size, order="F").T
     unit = _unit(properties(own.get("DataInfo")).get("Units", own.get("DataUnits")))
     length = seconds_in(_unit(timing.get("Units", own.get("TimeUnits")))) or 1.0

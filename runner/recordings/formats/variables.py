@@ -58,12 +58,22 @@ def read_object(source: Any, options: Options) -> list[RawTable]:
         chosen += [times[name] for name in chosen if name in times]
         signals = {name: signal for name, signal in signals.items() if name in chosen}
         times = {name: time for name, time in times.items() if name in signals}
-    if not signals:
+    if all(name.rpartition(".")[2] == "tout" for name in signals):
         raise InputError("it holds no vector or matrix of real numbers.")
     tables = _tables(_with_periods(signals, times, settings), times, settings, unused)
     if unused:
         names = listed(list(map(repr, unused)))
         tables[0].notes.append(f"Left out, for not having a real number for each row: {names}.")
+    return tables
+
+
+def read_with_note(tree: Any, options: Options, note: str) -> list[RawTable]:
+    """A note on what was left out of a file also helps to explain a refusal of the rest."""
+    try:
+        tables = read_object(tree, options)
+    except InputError as error:
+        raise InputError(f"{error} {note}".strip()) from None
+    tables[0].notes += [note] if note else []
     return tables
 
 

@@ -29,6 +29,7 @@ from .long_table import names_single_tag, split_long_table
 from .merging import merge_groups, own_rows, own_times
 from .missing import apply_quality, mark_missing, read_states
 from .side_by_side import split_side_by_side
+from .tags import holds_units
 
 
 def build_recording(source: str, tables: list[RawTable], options: Options) -> Recording:
@@ -69,6 +70,9 @@ def _clean(table: RawTable) -> None:
     is_long = names_single_tag(table)
     rated = [f for f in table.fields if (names_values(f.name) if is_long else not rank(f))]
     apply_quality(table, rated, is_long)
+    units = [text for text in table.texts if holds_units(text) and len(text.words) == 1]
+    for field in rated if is_long and len(units) == 1 else ():
+        field.unit = field.unit or units[0].words[0]
     # Columns of states come last, so that the columns of numbers have the same positions without.
     states = [f for f in table.fields if f.states is not None and np.isnan(f.values).all()]
     for position, field in enumerate(table.fields, 1):
@@ -90,7 +94,8 @@ def _clean(table: RawTable) -> None:
 
 def _from_wide_table(source: str, table: RawTable, options: Options) -> Recording:
     _clean(table)
-    time = table.time or settle_time_columns(table, choose_time(table, options), options)
+    time = None if options.time else table.time
+    time = time or settle_time_columns(table, choose_time(table, options), options)
     check_is_recording(table, time, options)
     check_names_fit(table, time, options)
     check_one_signal(table, time, options)
@@ -111,14 +116,14 @@ def _from_wide_table(source: str, table: RawTable, options: Options) -> Recordin
 def _with_own_rows(
     clock: Clock, bases: dict[Field, TimeBase], remarks: list[str]
 ) -> tuple[Clock, dict[Field, TimeBase]]:
-    """Rows at a steady rate keep their clock. Any other clock has to keep every sample."""
-    if clock.is_steady and np.diff(clock.t).min() > 0.75 * clock.dt:
-        is_apart = all(len(base.rows) < 0.7 * len(clock.t) for base in bases.values())
-        return clock, bases if is_apart else {}
-    remarks[:] = [remark for remark in remarks if "restarts" in remark]
+    """The table's clock stays if it keeps every sample, and shows none before its time."""
     distinct = list(dict.fromkeys(bases.values()))
+    is_regular = clock.is_steady and np.diff(clock.t).min() > 0.75 * clock.dt
+    if is_regular and any(len(base.rows) > 0.7 * len(clock.t) for base in distinct):
+        return clock, {}  # Signals of one rate that miss some samples.
+    remarks[:] = [remark for remark in remarks if "restarts" in remark]
     merged = own_times(clock.t, distinct, remarks)
-    is_exact = np.allclose(clock.places(), (clock.t - clock.t[0]) / clock.dt, rtol=0)
+    is_exact = np.allclose(clock.places(), (clock.t - clock.t[0]) / clock.dt, rtol=0, atol=1e-4)
     if is_exact and keeps_all(clock, distinct):
         return replace(clock, merged=True, gaps=merged.gaps), bases
     return replace(merged, restarts=clock.restarts), bases

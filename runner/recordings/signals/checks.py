@@ -25,7 +25,9 @@ def check_is_recording(table: RawTable, time: Field | None, options: Options) ->
     texts = [text for text in texts if all(text.words)]
     # Rows that each open with other words are settings or sentences.
     is_list = bool(texts) and texts[0].place < table.fields[0].place and not has_names
-    is_lost = not is_timed and len(table.skipped) > (20 if has_names else 1) * table.rows + 2
+    is_table = has_names and all(text.place > table.fields[0].place for text in table.texts)
+    lines_a_row = np.clip(table.rows / 4, 1, 20) if is_table else 1
+    is_lost = not is_timed and len(table.skipped) > lines_a_row * table.rows + 2
     if is_list or is_lost:
         raise InputError(
             f"it holds no recording: only {counted(table.rows, 'line')} with numbers among other "
@@ -39,7 +41,8 @@ def check_numbers_read(table: RawTable, options: Options) -> None:
         return
     read = table.rows * len(table.fields)
     # A line with one number is a setting or a message.
-    rows = [(len(found), line) for line in table.skipped if len(found := _NUMBER.findall(line)) > 1]
+    lines = (line for line in table.skipped if not line.startswith(("#", "%", "//")))
+    rows = [(len(found), line) for line in lines if len(found := _NUMBER.findall(line)) > 1]
     left = sum(count for count, _ in rows)
     if left > max(read, 100) and len(rows) > table.rows / 4:
         raise InputError(
@@ -48,14 +51,13 @@ def check_numbers_read(table: RawTable, options: Options) -> None:
             "what separates the cells with --delimiter."
         )
     signals = sum(not rank(field) for field in table.fields)
-    for text in table.texts:
-        inside = [len(_FRACTION.findall(word)) for word in text.words[:200]]
-        is_varied = len(text.words) > table.rows / 2 and table.rows > 4
-        if is_varied and np.median(inside) > signals and not options.delimiter:
-            raise InputError(
-                f"most of its numbers are inside cells of text, such as {quoted(text.words[0])}. "
-                "Name what separates the cells with --delimiter, or give each number a cell."
-            )
+    varied = [text for text in table.texts if len(text.words) > max(table.rows / 2, 4)]
+    inside = (np.median([len(_FRACTION.findall(w)) for w in text.words[:200]]) for text in varied)
+    if sum(inside) > signals and not options.delimiter:
+        raise InputError(
+            f"most of its numbers are inside cells of text, such as {quoted(varied[0].words[0])}. "
+            "Name what separates the cells with --delimiter, or give each number a cell."
+        )
 
 
 def check_names_fit(table: RawTable, time: Field | None, options: Options) -> None:

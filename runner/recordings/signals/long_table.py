@@ -20,7 +20,7 @@ from ..table import (
 )
 from ..timing.clock import carry_on
 from ..timing.time_column import choose_time, rank, unit_length
-from .checks import settle_time_columns
+from .checks import check_is_recording, settle_time_columns
 from .missing import apply_quality, is_quality, mark_missing, read_states
 from .tags import (
     candidates,
@@ -41,6 +41,7 @@ def split_long_table(table: RawTable, options: Options) -> list[ChannelGroup]:
     if not possible:
         return []
     time = _time_column(table, options)
+    check_is_recording(table, time, options)
     values = _value_columns(table, time, options)
     if tags is None and not (tags := find_tags(table, possible, time, values)):
         describe_turns(possible, values, table.notes)

@@ -142,6 +142,11 @@ def _without_time(
             )
         groups = [groups[names.index(pick(names, options.sheet, "signal"))]]
     rows = max(len(group.signals[0].values) for group in groups)
+    if rows < 5 and options.tag_column is None:
+        raise InputError(
+            f"it holds no recording: no time, and at most {rows} lines that open with the same "
+            "word. If those are the samples, name that column with --tag-column."
+        )
     columns = tuple(
         Column(each.name, each.unit, np.append(each.values, [np.nan] * (rows - len(each.values))))
         for group in groups
@@ -154,12 +159,15 @@ def _without_time(
 def own_rows(table: RawTable, t: Floats) -> dict[Field, TimeBase]:
     """The time bases in a wide table whose sensors log on rows of their own; else none.
 
-    In such a table no signal fills most rows, and yet nearly every row has some signal.
+    In such a table no signal fills every row, some fill few, and nearly every row has a signal.
     """
     stride = table.rows // 20_000 | 1
-    sparse = [f for f in table.fields if np.mean(np.isnan(f.values[::stride])) > 1 - DENSE]
-    dense = (field for field in table.fields if field not in sparse and not rank(field))
-    if len(sparse) < 2 or not all(advances(field.values, strictly=True) for field in dense):
+    empty = {field: np.mean(np.isnan(field.values[::stride])) for field in table.fields}
+    sparse = [field for field in table.fields if empty[field] and rank(field) < 2]
+    full = (field for field in table.fields if not empty[field] and not rank(field))
+    if len(sparse) < 2 or max(empty[field] for field in sparse) <= 1 - DENSE:
+        return {}
+    if not all(advances(field.values, strictly=True) for field in full):
         return {}
     by_rows: dict[bytes, TimeBase] = {}
     bases = {}

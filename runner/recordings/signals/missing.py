@@ -12,6 +12,7 @@ from ..table import Field, RawTable, TextColumn, counted, listed
 _OVERLOAD = 9.9e37
 # Loggers write these for no reading. They count as such only far from all other values.
 _NO_READING = (-999, -999.9, -9999, -9999.9, -99999, -999999999)
+_OVER_RANGE = 999999999
 _QUALITY = re.compile(r"quality|qualität|qual|opcquality|validity|valid|status|(data)?integrity")
 _BAD = re.compile(r"(?i)\W*(bad|invalid|not.?good|schlecht|ungültig)")
 _GOOD = re.compile(r"(?i)\W*(good|valid|gut|gültig|uncertain)")
@@ -25,6 +26,8 @@ def mark_missing(field: Field, label: str | int, notes: list[str]) -> None:
         marked = np.isinf(size) | np.isclose(size, _OVERLOAD, rtol=2e-3)
     elif low in _NO_READING and high > low and values[values > low].min() > low / 3:
         marked, code = values == low, f"{low:.10g}"
+    elif high == _OVER_RANGE and low < high and values[values < high].max() < high / 1000:
+        marked, code = values == high, f"{high:.10g}"
     else:
         return
     if marked.any():

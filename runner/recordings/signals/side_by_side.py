@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ....blocks.core.errors import InputError
-from ..names import find_column, fold, time_rank, words_of
+from ..names import find_column, fold, words_of
 from ..table import ChannelGroup, Field, Options, RawTable
 from ..timing.time_base import SCAN, usual_step
 from ..timing.time_column import advances, rank, unit_length
@@ -40,7 +40,6 @@ def split_side_by_side(table: RawTable, options: Options) -> list[ChannelGroup]:
             t = np.round(t + (time.origin - origin), 6)
         signals = [field.take(rows) for field in fields[at + 1 : end] if not is_quality(field)]
         for signal in signals:
-            signal.name = signal.name or (time.name if rank(time) > time_rank(time.name) else "")
             read_states(signal, table.notes)
             mark_missing(signal, signal.name or signal.place, table.notes)
         if signals:

@@ -95,7 +95,10 @@ class BulkParser:
         for at in self.words:
             if at < width and frame[at].dtype == "category":
                 text = frame[at].array
-                parsed[at] = self._word_codes(at, [*text.categories.tolist(), ""])[text.codes]
+                words = [*text.categories[: MAX_WORDS + 1].tolist(), ""]
+                parsed[at] = self._word_codes(at, words)[
+                    text.codes.astype(np.intp).clip(max=len(words) - 1)
+                ]
             else:
                 parsed[at] = np.repeat(self._word_codes(at, [""]), rows)
         return Parsed(rows, parsed)
@@ -119,9 +122,11 @@ class BulkParser:
         with self._lock:
             known = self.words[at]
             if len(known) > MAX_WORDS:
-                self.types[at] = "S1"  # Free text, which is not kept.
                 return np.zeros(len(texts))
-            return np.array([known.setdefault(text.strip(), len(known)) for text in texts], float)
+            codes = np.array([known.setdefault(text.strip(), len(known)) for text in texts], float)
+            if len(known) > MAX_WORDS:
+                self.types[at] = "S1"  # Free text, which is not kept.
+            return codes
 
     def _frame(self, raw: bytes) -> Any:
         import pandas as pd

@@ -98,19 +98,30 @@ def to_float(number: str, mark: str) -> float | None:
 def parse_mixed(cells: np.ndarray, mark: str) -> np.ndarray:
     """Two rows for cells of bytes: their states, with -1 for any other word, and their numbers."""
     parsed = np.full((2, len(cells)), np.nan)
-    first = np.ascontiguousarray(cells).view(np.uint8)[:: cells.itemsize]
-    plain = (first >= ord("0")) & (first <= ord("9"))
-    if mark == "." and not (np.strings.find(cells, b"_") >= 0).any():
+    letters = np.ascontiguousarray(cells).view(np.uint8).reshape(len(cells), cells.itemsize)
+    is_digit = letters[:, :2] - np.uint8(ord("0")) < 10
+    plain = is_digit[:, 0] | (is_digit[:, 1] & np.isin(letters[:, 0], list(b"+-")))
+    numbers = letters[plain]
+    # numpy takes what Python does: no grouped thousands, but underscores.
+    if not any((numbers == code).any() for code in b"_" + b"." * (mark == ",")):
+        numbers[numbers == ord(mark)] = ord(".")
         with suppress(ValueError):
-            parsed[1, plain] = cells[plain].astype(float)
-    rest = np.isnan(parsed[1])
-    texts, places = np.unique(cells[rest], return_inverse=True)
-    read = [_state_and_number(text.decode(errors="replace").strip(), mark) for text in texts]
-    parsed[:, rest] = np.reshape(read, (-1, 2))[places].T
+            parsed[1, plain] = numbers.view(cells.dtype).ravel().astype(float)
+    rows = np.flatnonzero(np.isnan(parsed[1]))
+    # A few words fill most of the other cells, and comparing is far quicker than sorting.
+    for _ in range(4):
+        if len(rows):
+            same = cells[rows] == cells[rows[0]]
+            parsed[:, rows[same]] = np.c_[_state_and_number(bytes(cells[rows[0]]), mark)].T
+            rows = rows[~same]
+    texts, places = np.unique(cells[rows], return_inverse=True)
+    read = [_state_and_number(text, mark) for text in texts]
+    parsed[:, rows] = np.reshape(read, (-1, 2))[places].T
     return parsed
 
 
-def _state_and_number(cell: str, mark: str) -> tuple[float, float]:
+def _state_and_number(text: bytes, mark: str) -> tuple[float, float]:
+    cell = text.decode(errors="replace").strip()
     if (number := to_float(cell, mark)) is not None:
         return np.nan, number
     return STATES.get(cell.casefold(), np.nan if kind_of(cell) in BLANK else -1), np.nan

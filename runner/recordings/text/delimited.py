@@ -8,7 +8,7 @@ import numpy as np
 
 from ....blocks.core.errors import InputError
 from ..names import names_index, time_rank
-from ..table import Options, RawTable, counted
+from ..table import Options, RawTable, counted, quoted
 from ..units import is_unit, seconds_in, split_unit
 from .body import Body
 from .cells import Kind
@@ -53,9 +53,8 @@ def _read_lines(lines: Lines, options: Options, notes: list[str]) -> RawTable:
     if any(line.count('"') % 2 for line in sample):
         lines = replace(whole(join_quoted_lines(lines.raw())), first=lines.first)
         sample = lines.sample()
-    if options.delimiter is None and (table_text := tabulate_labelled(lines, sample, notes)):
-        lines, options = whole(table_text), replace(options, delimiter="\t")
-        sample = lines.sample()
+    if options.delimiter is None and (table := _read_labelled(lines, sample, options, notes)):
+        return table
     layout = find_layout(sample, sniff(sample, options), options, notes)
     above = lines_above(lines, layout)
     header = read_keyed_header(above, layout) or read_header(above, layout)
@@ -87,6 +86,20 @@ def _read_lines(lines: Lines, options: Options, notes: list[str]) -> RawTable:
         table.skipped = [line for _, line in (*preamble, *body.skipped) if line.strip()]
     table.surplus_names = surplus
     _apply_settings(table, above, layout)
+    return table
+
+
+def _read_labelled(
+    lines: Lines, sample: list[str], options: Options, notes: list[str]
+) -> RawTable | None:
+    skipped: list[tuple[int, str]] = []
+    if (text := tabulate_labelled(lines, sample, skipped)) is None:
+        return None
+    if skipped:
+        first = f"line {skipped[0][0]}, {quoted(skipped[0][1])}"
+        notes.append(f"Skipped {counted(len(skipped), 'line')} without data, first {first}.")
+    table = _read_lines(whole(text), replace(options, delimiter="\t"), notes)
+    table.skipped = [line for _, line in skipped]
     return table
 
 

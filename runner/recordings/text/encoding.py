@@ -117,7 +117,9 @@ def _guess_code_page(raw: bytes, notes: list[str]) -> str:
     """Digits are the same in every code page, so a wrong guess can only garble names."""
     from charset_normalizer import from_bytes
 
-    lines = [line for line in raw[: 2**18].splitlines() if not line.isascii()]
+    first = re.search(rb"[\x80-\xff]", raw)
+    start = raw.rfind(b"\n", 0, first.start() if first else 0) + 1
+    lines = [line for line in raw[start : start + 2**18].splitlines() if not line.isascii()]
     sample = b"\n".join(lines[:200])
     if not lines or 2 * sum(map(_is_utf8, lines)) >= len(lines):
         return "utf-8"

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 from ..units import bare_unit, is_unit, seconds_in, split_unit
 from .cells import VALUES, Kind, kind_of, split_number
@@ -80,12 +81,22 @@ def header_cells(line: str, layout: TableLayout) -> list[str] | None:
             cells = ["", *cells[-(width - 1) :]]
         elif not own and len(cells) == width + 1 and cells[0] == "#":
             cells = cells[1:]
+        cells = _moved_to_values(cells, layout)
         used = max((at + 1 for at, cell in enumerate(cells) if cell), default=0)
         if (remark or not own) and not dense[-1] < used <= max(width, used * own):
             continue
         if _can_name(cells, layout, remark is not None):
             return [cell.strip("\"'") for cell in cells] + [""] * (width - len(cells))
     return None
+
+
+def _moved_to_values(cells: list[str], layout: TableLayout) -> list[str]:
+    """A name that spans a signal's stamps and its values belongs to the values."""
+    stamps = [at for at, slot in enumerate(layout.slots) if slot.kind is Kind.STAMP]
+    is_paired = len(stamps) > 1 and all(b - a > 1 for a, b in pairwise(stamps))
+    if not is_paired or stamps != [at for at, cell in enumerate(cells) if cell]:
+        return cells
+    return [cell or "time" * (at in stamps) for at, cell in enumerate(["", *cells])]
 
 
 def _ways_to_split(line: str, dialect: Dialect) -> list[tuple[bool, list[str]]]:

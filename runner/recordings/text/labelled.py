@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from ..table import counted, quoted
 from ..units import is_unit
 from .cells import Kind, kind_of
 from .dialect import PREFIX
@@ -28,8 +27,13 @@ _PAIR = re.compile(
 _BARE = re.compile(rf"\s*([^\W\d][\w ]{{0,30}}?)[ \t]+(?:{_NUMBER})(?: ?[^\s0-9][^\s]{{0,9}})?\s*")
 
 
-def tabulate_labelled(lines: Lines, sample: Sequence[str], notes: list[str]) -> bytes | None:
-    """The text as a table with tabs, if labelled lines are what it is mostly made of."""
+def tabulate_labelled(
+    lines: Lines, sample: Sequence[str], skipped: list[tuple[int, str]]
+) -> bytes | None:
+    """The text as a table with tabs, if labelled lines are what it is mostly made of.
+
+    The other lines are added to `skipped`, with their numbers.
+    """
     with_digits = [line for line in sample if re.search("[0-9]", line)]
     bare = _frequent([match[1] for line in with_digits if (match := _BARE.fullmatch(line))])
     if bare and (len(bare) > 1 or any(map(_is_clock, with_digits))):
@@ -52,7 +56,7 @@ def tabulate_labelled(lines: Lines, sample: Sequence[str], notes: list[str]) -> 
     counts = Counter(label for pairs in found for label in pairs.keys() & labels.keys())
     timed = counts.pop(_CLOCK, 0) > len(found) / 2
     own_rows = timed and min(counts.values()) < 0.8 * max(counts.values()) - 1
-    rows = _gather_rows(lines, labels.keys(), shared, own_rows, notes)
+    rows = _gather_rows(lines, labels.keys(), shared, own_rows, skipped)
     table = ("\t".join(row.get(label, "nan") for label in labels) + "\n" for row in rows)
     return "".join(table).encode()
 
@@ -100,7 +104,11 @@ def _shared_labels(lines: list[list[str]]) -> set[str]:
 
 
 def _gather_rows(
-    lines: Lines, labels: Collection[str], shared: set[str], own_rows: bool, notes: list[str]
+    lines: Lines,
+    labels: Collection[str],
+    shared: set[str],
+    own_rows: bool,
+    skipped: list[tuple[int, str]],
 ) -> list[dict[str, str]]:
     """The names, then the rows.
 
@@ -108,7 +116,7 @@ def _gather_rows(
     different rates have their `own_rows`, so that each keeps its own clock times.
     """
     rows = [{label: label.strip() for label in labels}]
-    skipped, example, clock = 0, "", {}
+    clock: dict[str, str] = {}
     for number, line in enumerate(lines, lines.first):
         pairs = {label: value for label, value in _pairs(line, shared).items() if label in labels}
         if new := pairs.keys() - {_CLOCK}:
@@ -118,7 +126,5 @@ def _gather_rows(
         elif _CLOCK in labels and _is_clock(line):
             clock = {_CLOCK: line.strip(" \t-=*")}
         elif line.strip():
-            skipped, example = skipped + 1, example or f"line {number}, {quoted(line)}"
-    if skipped:
-        notes.append(f"Skipped {counted(skipped, 'line')} without data, first {example}.")
+            skipped.append((number, line))
     return rows

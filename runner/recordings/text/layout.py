@@ -161,8 +161,10 @@ def column_format(cells: list[str]) -> ColumnFormat:
         return ColumnFormat(
             Kind.NUMBER if counts[Kind.MISSING] + counts[Kind.STATE] else Kind.EMPTY
         )
-    others = {cell for cell, each in zip(cells, kinds, strict=True) if each is not Kind.NUMBER}
-    if kind is Kind.TEXT and counts[Kind.NUMBER] > 3 * len(others):
+    pairs = zip(cells, kinds, strict=True)
+    others = {cell for cell, each in pairs if each not in (Kind.NUMBER, Kind.STATE)}
+    readings = counts[Kind.NUMBER] and counts[Kind.NUMBER] + counts[Kind.STATE]
+    if kind is Kind.TEXT and readings > 3 * len(others):
         kind = Kind.NUMBER  # A channel that mostly reports a fault in words.
     own = [cell for cell, each in zip(cells, kinds, strict=True) if each is kind]
     example, times = Counter(own).most_common(1)[0]

@@ -80,8 +80,8 @@ def merge_times(times: Sequence[Floats]) -> tuple[Floats, list[TimeBase]]:
     noise = min(8 * np.spacing(np.abs(every[[0, -1]]).max()) + 1e-9 * min(periods), shortest / 4)
     reach = SCAN * min(periods)
     t = every[np.append(np.diff(every) > noise, True)]
-    if np.median(periods) < 1.1 * min(periods):
-        ends = np.flatnonzero(np.append(np.diff(every) > reach, True))
+    ends = np.flatnonzero(np.append(np.diff(every) > reach, True))
+    if np.median(periods) < 1.1 * min(periods) and len(ends) < 1.2 * max(map(len, times)):
         widths = every[ends] - every[np.append(0, ends[:-1] + 1)]
         rows = (np.searchsorted(every[ends], each) for each in times)
         if widths.max() <= reach and all(np.diff(each).all() for each in rows):
@@ -133,7 +133,7 @@ def _led_by(base: TimeBase, t: Floats) -> Clock | None:
     ticks = np.interp(t, known, own.places()) + (t - np.clip(t, known[0], known[-1])) / own.dt
     ticks = _snapped(ticks, t, own.dt)
     lead = np.ceil(ticks[0] - 1e-6)
-    start = float(known[0] + lead * own.dt)
+    start = float(base.t[0] + (known - base.t).max() + lead * own.dt)
     return Clock(t, own.dt, ticks - lead, on_grid=False, merged=True, start=start)
 
 

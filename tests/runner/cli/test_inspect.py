@@ -78,3 +78,13 @@ def test_plots_keep_names_as_text(cli):
     assert "$\\frac{<b>$ & co" in "".join(ElementTree.parse("plot.svg").getroot().itertext())
     assert cli("inspect", "log.csv", "--out", "plot.png").status == 0
     assert Path("plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_each_signal_of_a_long_table_has_its_own_rate(cli):
+    rows = [f"{k},{tag},{k}.5\n" for k in range(9) for tag in "ab" if tag == "a" or k % 4 == 0]
+    Path("log.csv").write_text("t,kind,x\n" + "".join(rows))
+    columns = json.loads(cli("inspect", "log.csv", "--json", "--tag-column", "kind").out)["columns"]
+    assert [(c["name"], c["samples"], c["dt"]) for c in columns[1:]] == [("a", 9, 1), ("b", 3, 4)]
+    lines = cli("inspect", "log.csv", "--out", "plot.svg").out.splitlines()
+    assert lines[6].split()[-3:] == ["3", "4", "s"]
+    assert "3 samples, dt = 4 s" in Path("plot.svg").read_text()

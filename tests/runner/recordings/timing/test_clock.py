@@ -190,3 +190,31 @@ def test_no_time_takes_a_row_for_each_tick_and_says_so():
 def test_a_grid_past_the_limit_is_refused():
     with pytest.raises(InputError, match="past the limit"):
         stamped([0, 1, 2]).resample(1e-12)
+
+
+@pytest.mark.parametrize("dt", [None, 3, 7])
+def test_a_sparse_column_stays_sparse_and_whole(dt):
+    t = np.delete(np.arange(200.0), [50, 51])
+    lab = np.where(t % 20 == 13, t, nan)
+    for hold in (False, True):
+        even = read_recording({"t": t, "u": np.sin(t), "lab": lab}).resample(dt, hold=hold)
+        taken = ~np.isnan(even["lab"])
+        assert_array_equal(even["lab"][taken], np.arange(13, 200, 20))
+        assert_array_equal(even.t[taken], even.dt * np.ceil(even["lab"][taken] / even.dt))
+
+
+@pytest.mark.parametrize(
+    "t",
+    [
+        np.r_[0:21, 20.3, 21:40],
+        np.r_[0:21, 20.4, 20.8, 21.8:40],
+        np.r_[0:20, 22.4:40],
+        np.cumsum(np.r_[np.ones(900), np.full(12, 1.4), np.ones(100)]),
+    ],
+    ids=["an event", "short steps", "a gap off the grid", "long steps"],
+)
+def test_exact_stamps_off_the_grid_never_look_ahead(t):
+    even = stamped(t).resample()
+    taken = ~np.isnan(even["y"])
+    assert (t[even["y"][taken].astype(int)] <= even.t[taken] + 1e-9).all()
+    assert even["y"][-1] == len(t) - 1
