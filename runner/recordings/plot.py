@@ -46,13 +46,15 @@ def plot_recording(recording: "Recording", path: PathLike | None = None) -> "Fig
             position = recording.columns.index(column) + 1
             own = recording.signal(position)
             x = np.arange(1.0, own.rows + 1) if own.t is None else (own.t - origin) / length
-            _draw(strip, *_with_breaks(x, own.columns[-1].values, own))
+            y = own.columns[-1].values
+            _draw(strip, *_with_breaks(x, y, own))
             label = textwrap.shorten(
                 _printable(column.label), 80 if across == 1 else 45, placeholder="…"
             )
             strip.set_title(f"{position}  {label}", loc="left", size=10)
             if own.rows != recording.rows and own.dt:
-                rate = f"{counted(own.rows, 'sample')}, dt = {own.dt:.4g} s"
+                samples = counted(int(np.count_nonzero(~np.isnan(y))), "sample")
+                rate = f"{samples}, dt = {own.dt:.4g} s"
                 strip.set_title(rate, loc="right", size=9, color="0.4")
             if place % down == 0 or place == len(shown):
                 strip.set_xlabel("" if place % down else x_label)
@@ -98,7 +100,8 @@ def _with_breaks(x: Floats, y: Floats, recording: "Recording") -> tuple[Floats, 
 
 def _draw(strip: Any, x: Floats, y: Floats) -> None:
     y = np.clip(y, -1e300, 1e300)
-    strip.plot(x, y, linewidth=0.9, color="C0")
+    is_state = np.isin(y[~np.isnan(y)], (0, 1)).all()
+    strip.plot(x, y, linewidth=0.9, color="C0", drawstyle="steps-post" if is_state else "default")
     # A sample between two missing ones has no line to show it.
     missing = np.pad(np.isnan(y), 1, constant_values=True)
     lone = missing[:-2] & missing[2:] if len(y) > 100 else np.ones(len(y), bool)

@@ -54,7 +54,7 @@ def read_recording(
         The sample period in seconds. It overrules the file's own time.
     time
         The column that holds the time, by name or position from 1, or "none" if there is none.
-        Several, joined by commas, each hold the time of the signals after them.
+        Several, joined by commas, each hold the time of the signals beside them.
     time_unit
         That column's unit: "ns", "us", "ms", "s", "min", "h" or "d".
     decimal

@@ -27,7 +27,7 @@ _UNIT = re.compile(rf"{_SYMBOL}(?:\s?[/·*]\s?{_SYMBOL}){{0,3}}")
 # Brackets mark a unit, so they may hold symbols that elsewhere would be taken for words.
 _RARER_SYMBOL = (
     r"(?i:[pnuµμmcdhkMG]?(?:v|a|w|hz|pa|n|m|g|s|l|bar[ag]?|wh|nm|var|eV|Sv|Gy|Bq|Wb|lm|cd|torr|t"
-    r"|ohms?|gal|cal|btu|b|bytes?|bits?|bps|mph|ph|hp|gf|c|k|f|mol|pp[mbt]v?|rps|g?rms|p|st)"
+    r"|ohms?|gal|cal|btu|b|bytes?|bits?|bps|mph|ph|hp|gf|c|k|f|mol|pp[mbt]v?|rp[sm]|rad|g?rms|p|st)"
     r"|[sna]?(?:ccm|lpm|lm|cfm|cfh|cmh)|[gl]p[mhs]|[nf]tu|psu|atm|(?:in|mm|cm|m) ?(?:hg|h2o|w[cgs])"
     r"|rh|oz|mi|yd|kn(?:ots?)?|kts?|inch(?:es)?|feet|mils?|px|pixels?|gauss|tesla|oe|od|au|arb.*"
     r"|ticks?|cycles?|samples?|frames?|steps?|pulses?|rev(?:s|olutions)?|u|lsb|adc|adu|digits?"

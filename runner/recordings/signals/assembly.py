@@ -27,7 +27,7 @@ from .checks import (
 )
 from .long_table import names_single_tag, split_long_table
 from .merging import merge_groups, own_rows, own_times
-from .missing import apply_quality, mark_missing, read_states
+from .missing import apply_quality, clean_samples
 from .side_by_side import split_side_by_side
 from .tags import holds_units
 
@@ -76,8 +76,7 @@ def _clean(table: RawTable) -> None:
     # Columns of states come last, so that the columns of numbers have the same positions without.
     states = [f for f in table.fields if f.states is not None and np.isnan(f.values).all()]
     for position, field in enumerate(table.fields, 1):
-        read_states(field, table.notes)
-        mark_missing(field, field.name or position, table.notes)
+        clean_samples(field, field.name or position, table.notes)
     numbers = [field for field in table.fields if field not in states]
     fixed = [f for f in states if np.nanmin(f.values) == np.nanmax(f.values)]
     fixed *= any(not rank(field) for field in numbers)

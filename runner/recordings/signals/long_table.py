@@ -21,7 +21,7 @@ from ..table import (
 from ..timing.clock import carry_on
 from ..timing.time_column import choose_time, rank, unit_length
 from .checks import check_is_recording, settle_time_columns
-from .missing import apply_quality, is_quality, mark_missing, read_states
+from .missing import apply_quality, clean_samples, is_quality
 from .tags import (
     candidates,
     columns_in_order,
@@ -31,6 +31,7 @@ from .tags import (
     given_tags,
     holds_units,
     sort_by,
+    steps_within,
 )
 
 
@@ -52,6 +53,8 @@ def split_long_table(table: RawTable, options: Options) -> list[ChannelGroup]:
     codes = combine(tags, table.rows)
     check_shape(1, (int(codes.max()) + 1) * len(values))
     apply_quality(table, values, is_long=True)
+    if time is None and options.time is None:
+        time = _rising_within_tags([f for f in table.fields if f not in values], codes)
     time = settle_time_columns(table, time, options)
     shared = _shared_time(table, time, codes, options)
     groups = _groups(table, tags, codes, values, shared)
@@ -71,6 +74,16 @@ def _time_column(table: RawTable, options: Options) -> Field | None:
         timely.append(first)
     timely = [field for field in timely if np.nanmax(field.values) > np.nanmin(field.values)]
     return max(timely, key=rank, default=None) if len(table.fields) > 1 else None
+
+
+def _rising_within_tags(fields: list[Field], codes: Integers) -> Field | None:
+    """A time under any name: it runs on within each tag, and does not just count the rows."""
+    for field in fields:
+        is_count = (np.diff(field.values) == 1).all()
+        rises = steps_within(field.values, codes) > 0
+        if not is_count and np.count_nonzero(rises) > 0.9 * len(rises):
+            return field
+    return None
 
 
 def _value_columns(table: RawTable, time: Field | None, options: Options) -> list[Field]:
@@ -93,7 +106,7 @@ def _shared_time(
     """The time of every row, as a group without signals."""
     if time is None:
         return ChannelGroup("", [], None)
-    mark_missing(time, time.name or time.place, table.notes)
+    clean_samples(time, time.name or time.place, table.notes)
     length = unit_length(table, time, options)
     t, restarts = time.values * (length or 1), ()
     steps = np.diff(t)
@@ -126,8 +139,7 @@ def _groups(
         name = " ".join(filter(None, (tag.words[tag.codes[rows[0]]] for tag in tags)))
         signals = [field.take(rows) for field in values]
         for signal in signals:
-            read_states(signal, table.notes)
-            mark_missing(signal, name, table.notes)
+            clean_samples(signal, name, table.notes)
         signals = [signal for signal in signals if not signal.is_empty]
         # Loggers mark their own starts and stops with rows such as "$RT_OFF$".
         if not signals or len(rows) < 2 or (name[:1] == name[-1:] == "$"):

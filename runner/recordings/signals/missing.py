@@ -18,7 +18,12 @@ _BAD = re.compile(r"(?i)\W*(bad|invalid|not.?good|schlecht|ungültig)")
 _GOOD = re.compile(r"(?i)\W*(good|valid|gut|gültig|uncertain)")
 
 
-def mark_missing(field: Field, label: str | int, notes: list[str]) -> None:
+def clean_samples(field: Field, label: str | int, notes: list[str]) -> None:
+    _read_states(field, label, notes)
+    _mark_missing(field, label, notes)
+
+
+def _mark_missing(field: Field, label: str | int, notes: list[str]) -> None:
     values = field.values
     low, high = np.fmin.reduce(values, initial=np.nan), np.fmax.reduce(values, initial=np.nan)
     if max(high, -low) >= 0.99 * _OVERLOAD:
@@ -38,7 +43,7 @@ def mark_missing(field: Field, label: str | int, notes: list[str]) -> None:
         )
 
 
-def read_states(field: Field, notes: list[str]) -> None:
+def _read_states(field: Field, label: str | int, notes: list[str]) -> None:
     """True and on are 1, false and off 0; but among readings, "OFF" is a missing one."""
     if field.states is None:
         return
@@ -47,7 +52,7 @@ def read_states(field: Field, notes: list[str]) -> None:
         field.values = np.where(is_state, field.states, field.values)
     elif is_state.any():
         notes.append(
-            f"Column {field.name or field.place!r} has a word such as OFF in "
+            f"Column {label!r} has a word such as OFF in "
             f"{counted(int(is_state.sum()), 'row')}, taken to mark a missing sample."
         )
     field.states = None

@@ -1,4 +1,4 @@
-"""Tables in which signals, or runs, stand side by side, each after its own time column."""
+"""Tables in which signals, or runs, stand side by side, each with its own time column."""
 
 import re
 from dataclasses import replace
@@ -6,12 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from ....blocks.core.errors import InputError
 from ..names import find_column, fold, words_of
-from ..table import ChannelGroup, Field, Options, RawTable
+from ..table import ChannelGroup, Field, Integers, Options, RawTable
 from ..timing.time_base import SCAN, usual_step
 from ..timing.time_column import advances, rank, unit_length
-from .missing import apply_quality, is_quality, mark_missing, read_states
+from .missing import apply_quality, clean_samples, is_quality
 
 
 def split_side_by_side(table: RawTable, options: Options) -> list[ChannelGroup]:
@@ -21,50 +20,54 @@ def split_side_by_side(table: RawTable, options: Options) -> list[ChannelGroup]:
     if len(heads) < 2:
         return []
     times = [fields[at] for at in heads]
-    longest = max(times, key=lambda field: np.count_nonzero(~np.isnan(field.values)))
-    if not longest.is_time and all(_is_part_of(time, longest) for time in times):
+    for time in times:
+        clean_samples(time, time.name or time.place, table.notes)
+    longest = max(times, key=lambda time: len(_sampled_rows(time)))
+    if not (longest.is_time or options.time) and all(_is_part_of(t, longest) for t in times):
         table.time = longest
         return []
     apply_quality(table, [field for field in fields if field not in times], is_long=False)
     origin = min(time.origin + np.nanmin(time.values) for time in times)
     length = unit_length(table, longest, options)
     groups = []
-    for at, end in pairwise([*heads, len(fields)]):
-        time, rows = fields[at], _sampled_rows(fields[at])
-        if time.unit != longest.unit or words_of(time.name) != words_of(longest.name):
-            own = unit_length(replace(table, notes=[]), time, options) or length
-        else:
-            own = length
-        t = time.values[rows] * (own or 1)
-        if time.kind != "number":
-            t = np.round(t + (time.origin - origin), 6)
-        signals = [field.take(rows) for field in fields[at + 1 : end] if not is_quality(field)]
+    for time, beside in zip(times, _parts(fields, heads), strict=True):
+        rows = _sampled_rows(time)
+        signals = [f.take(rows) for f in beside if f is not time and not is_quality(f)]
         for signal in signals:
-            read_states(signal, table.notes)
-            mark_missing(signal, signal.name or signal.place, table.notes)
+            clean_samples(signal, signal.name or signal.place, table.notes)
+        is_like = (time.unit, time.name) == (longest.unit, longest.name)
+        own = length if is_like else unit_length(replace(table, notes=[]), time, options)
+        t, is_stamped = time.values[rows] * (own or 1), time.kind != "number"
+        t = np.round(t + (time.origin - origin), 6) if is_stamped else t
         if signals:
-            stamped = time.kind != "number"
-            groups.append(
-                ChannelGroup(signals[0].name, signals, t, "time", own is not None, stamped)
-            )
+            groups.append(ChannelGroup(signals[0].name, signals, t, "time", bool(own), is_stamped))
     table.notes.append(
-        f"It has {len(heads)} time columns, each for the signals after it (--time to use only one)."
+        f"It has {len(heads)} time columns, each for the signals beside it (--time to use one)."
     )
     return groups
 
 
+def _parts(fields: list[Field], heads: list[int]) -> list[list[Field]]:
+    """The columns that go with each time. It stands first, last, or at one place among them."""
+    widths = np.diff(heads)
+    if heads[-1] == len(fields) - 1:
+        starts = [at + 1 for at in heads[:-1]]
+    elif (widths == len(fields) / len(heads)).all():
+        starts = [at - heads[0] for at in heads[1:]]
+    else:
+        starts = heads[1:]
+    return [fields[start:end] for start, end in pairwise([0, *starts, len(fields)])]
+
+
 def _given(table: RawTable, options: Options) -> list[int]:
-    """The columns in --time 1,3. Those in front of the first have no time, and are refused."""
+    """The columns in --time 1,3."""
     keys = (options.time or "").split(",")
     if len(keys) < 2 or any(fold(field.name) == fold(",".join(keys)) for field in table.fields):
         return []
-    heads = sorted({find_column(table.fields, key) for key in keys})
-    if heads[0]:
-        raise InputError(f"--time is {options.time!r}. Each has to stand before its signals.")
-    return heads
+    return sorted({find_column(table.fields, key) for key in keys})
 
 
-def _sampled_rows(time: Field) -> np.ndarray:
+def _sampled_rows(time: Field) -> Integers:
     """The rows that have a time. Short columns are padded with empty cells, or with zeros."""
     rows = np.flatnonzero(~np.isnan(time.values))
     used = np.flatnonzero(time.values[rows])
@@ -82,42 +85,45 @@ def _is_part_of(time: Field, longest: Field) -> bool:
 
 
 def _time_columns(fields: list[Field], notes: list[str]) -> list[int]:
-    """The places of the time columns, if there is a pattern of time, signals, time, signals."""
+    """The places of the time columns, if times and signals take turns."""
     if sum(field.is_time for field in fields) > 1:
         return [at for at, field in enumerate(fields) if field.is_time]
-    if len(fields) < 4 or (fields[0].name and not rank(fields[0])):
+    if len(fields) < 4:
         return []
     if not any(field.name for field in fields):
         return _unnamed_pairs(fields, notes)
-    heads = [
-        at
-        for at, field in enumerate(fields)
-        if rank(field) and field.kind == fields[0].kind and _runs_on(field, strictly=False)
-    ]
-    alike = [at for at in heads if _stem(fields[at].name) == _stem(fields[0].name)]
-    heads = alike if len(alike) > 1 else heads
-    widths = np.diff([*heads, len(fields)])
-    if len(heads) < 2 or heads[0] or widths.min() < 2:
-        return []
-    if heads is alike:
-        return heads
+    timely = [at for at, field in enumerate(fields) if rank(field)]
+    heads = [at for at in timely if len(timely) > 1 and _runs_on(fields[at], strictly=False)]
+    by_stem: dict[str, list[int]] = {}
+    for at in sorted(heads, key=lambda at: fields[at].kind != "number"):
+        by_stem.setdefault(re.sub(r"[\W\d_]+", "", fields[at].name.casefold()), []).append(at)
+    if alike := next(filter(_are_apart, by_stem.values()), None):
+        return alike
+    heads = [at for at in heads if fields[at].kind == fields[heads[0]].kind]
     # Two clocks for the same rows, such as a controller's and a computer's, fill the same rows.
-    times = [fields[at] for at in heads]
-    is_ragged = len({len(_sampled_rows(time)) for time in times}) > 1
-    return heads if is_ragged or all(_is_named_after(fields, at) for at in heads) else []
+    is_paired = _is_ragged([fields[at] for at in heads]) or all(
+        _shares_word(fields[at], fields[at + 1 : at + 2] or fields[at - 1 : at]) for at in heads
+    )
+    return heads if _are_apart(heads) and is_paired else []
 
 
-def _stem(name: str) -> str:
-    return re.sub(r"[\W\d_]+", "", name.casefold())
+def _are_apart(heads: list[int]) -> bool:
+    return len(heads) > 1 and np.diff(heads).min() > 1
 
 
-def _is_named_after(fields: list[Field], at: int) -> bool:
-    """Whether a time shares a word with its signal, as "Flow Time" does with "Flow Value"."""
-    return bool(set(words_of(fields[at].name)) & set(words_of(fields[at + 1].name)))
+def _is_ragged(times: list[Field]) -> bool:
+    """Whether the columns end at different rows."""
+    return len({int(_sampled_rows(time)[-1]) for time in times}) > 1
+
+
+def _shares_word(time: Field, beside: list[Field]) -> bool:
+    """As "Flow Time" does with "Flow Value"."""
+    return any(set(words_of(time.name)) & set(words_of(field.name)) for field in beside)
 
 
 def _runs_on(field: Field, strictly: bool) -> bool:
-    t = field.values[_sampled_rows(field)]
+    t = field.values[:200_000]
+    t = t[_sampled_rows(replace(field, values=t))]
     return advances(t, strictly) and bool(np.mean(np.diff(t) != 0) > 0.25)
 
 
@@ -126,14 +132,12 @@ def _unnamed_pairs(fields: list[Field], notes: list[str]) -> list[int]:
     times = fields[::2]
     if len(fields) % 2 or not all(_runs_on(time, strictly=True) for time in times):
         return []
-    if any(_runs_on(field, strictly=True) for field in fields[1::2]) and not rank(times[0]):
+    if any(_runs_on(field, strictly=True) for field in fields[1::2]):
         return []
-    starts = [time.origin + np.nanmin(time.values) for time in times]
-    ends = [time.origin + np.nanmax(time.values) for time in times]
-    is_ragged = len({len(_sampled_rows(time)) for time in times}) > 1
+    starts, ends = zip(*((np.nanmin(t.values), np.nanmax(t.values)) for t in times), strict=True)
     if max(starts) >= min(ends) or all(_is_part_of(time, times[0]) for time in times):
         return []
-    if is_ragged or all(map(rank, times)):
+    if _is_ragged(times):
         return list(range(0, len(fields), 2))
     keys = ",".join(map(str, range(1, len(fields), 2)))
     notes.append(f"Every second column rises steadily (--time {keys} if each is a time).")

@@ -114,7 +114,7 @@ def sort_by(codes: Integers) -> Integers:
     return np.argsort(codes.astype(np.min_scalar_type(int(codes.max()))), kind="stable")
 
 
-def _steps_within(values: Floats, codes: Integers) -> Floats:
+def steps_within(values: Floats, codes: Integers) -> Floats:
     order = sort_by(codes)
     steps = np.diff(values[order])
     return steps[(np.diff(codes[order]) == 0) & ~np.isnan(steps)]
@@ -182,7 +182,7 @@ def _values_jump(codes: Integers, fields: list[Field]) -> bool:
     for field in fields:
         values = field.values[:_SAMPLE]
         across = np.abs(np.diff(values[~np.isnan(values)]))
-        within = np.abs(_steps_within(values, codes[:_SAMPLE]))
+        within = np.abs(steps_within(values, codes[:_SAMPLE]))
         if across.any() and len(within):
             ratios.append(within.mean() / across.mean())
     return bool(ratios) and bool(np.median(ratios) < 0.5)
@@ -192,7 +192,7 @@ def _parting_time(t: Floats, tags: list[TextColumn], rest: list[TextColumn]) -> 
     """The one or two more columns that it takes to make time run on within each tag."""
     if not rest:
         return []
-    steps = _steps_within(t, combine(tags, len(t))) if tags else np.diff(t)
+    steps = steps_within(t, combine(tags, len(t))) if tags else np.diff(t)
     sign = 1 if np.count_nonzero(steps > 0) >= np.count_nonzero(steps < 0) else -1
     repeats, back = np.count_nonzero(steps == 0), -sign * steps[sign * steps < 0]
     if repeats < len(t) / 5 and not len(back):
@@ -202,7 +202,7 @@ def _parting_time(t: Floats, tags: list[TextColumn], rest: list[TextColumn]) -> 
         codes = combine([*tags, *more], len(t))
         if codes.max() >= len(t) / 2:
             continue
-        within = _steps_within(t, codes)
+        within = steps_within(t, codes)
         disorder = min(np.count_nonzero(within < 0), np.count_nonzero(within > 0))
         in_blocks = np.count_nonzero(np.diff(codes)) == codes.max()
         if len(back) and (starts_again or in_blocks) and disorder <= len(back) / 10:

@@ -1,5 +1,7 @@
 """From the arrays of a text table's slots to its columns of numbers, stamps and text."""
 
+from unicodedata import normalize
+
 import numpy as np
 
 from ..limits import MAX_WORDS
@@ -32,9 +34,10 @@ def _text_column(name: str, codes: Floats, words: list[str], at: int) -> TextCol
     """With the words in the order of the rows, whichever thread met them first."""
     import pandas as pd
 
-    ordered, used = pd.factorize(codes.astype(np.int64))
-    kept = [words[code] for code in used] if len(words) <= MAX_WORDS else []
-    return TextColumn(name, ordered, kept, at + 1)
+    # An accent may be stored with its letter or after it.
+    same, spelled = pd.factorize(np.array([normalize("NFC", word) for word in words], object))
+    ordered, used = pd.factorize(same[codes.astype(np.int64)])
+    return TextColumn(name, ordered, list(spelled[used]) if len(words) <= MAX_WORDS else [], at + 1)
 
 
 def with_states(field: Field, codes: Floats, notes: list[str]) -> Field:

@@ -9,9 +9,10 @@ from ..names import TAG_WORDS
 from ..table import RawTable, TextColumn
 
 _TITLE = re.compile(
-    rf"(?i)\W*(?:[0-9]+\.)?(?:(?:{TAG_WORDS}) ?(?:name)?\"?\s*[:;,=\t]+[\s\"]*"
-    r"([^\";,\t]*\w[^\";,\t]*)"
+    rf"(?i)\W*(?:(?:{TAG_WORDS}) ?(?:name)?\"?\s*[:;,=\t]+[\s\"]*([^\";,\t]*\w[^\";,\t]*)"
     r"|((?:channel|ch|kanal|sensor|signal|probe) ?\w{1,3}))[\W_]*"
+    # After a numbered key, the name may be an element such as x[1,2], and other cells may follow.
+    rf"|\"?[0-9]+\.(?:{TAG_WORDS})\"?\s*[;,\t][\s\"]*((?:\[[^\]]*\]|[^\";,\t])+).*"
 )
 
 
@@ -42,7 +43,7 @@ def name_blocks(table: RawTable, skipped: list[tuple[int, str]]) -> bool:
 def _keyed(lines: list[str]) -> str:
     """The last name among lines such as "Tag: FT101", "0.Variable; Main.level" or "Channel 2"."""
     matches = filter(None, (_TITLE.fullmatch(line[:300]) for line in reversed(lines)))
-    return next(((match[1] or match[2]).strip() for match in matches), "")
+    return next(((match[1] or match[2] or match[3]).strip() for match in matches), "")
 
 
 def _titles(blocks: list[list[str]], is_unnamed: bool) -> list[str]:

@@ -214,6 +214,25 @@ def test_keyed_rows_with_one_time_for_several_signals(read):
     assert [recording.signal(key).dt for key in "abc"] == [0.002, 0.002, 0.001]
 
 
+@pytest.mark.parametrize(
+    ("header", "form"),
+    [
+        ("a,Time 1,b,Time 2", "1.5,{k},2.5,{slow}"),
+        ("#,Time 1,a,Time 2,b", "{k},{k},1.5,{slow},2.5"),
+        ("Date 1,Time 1,a,Date 2,Time 2,b", "{day},{k},1.5,{day},{slow},2.5"),
+        ("a Time,a,b Time,b", "{k},1.5,{slow},2.5"),
+    ],
+)
+def test_where_the_times_of_pairs_stand(read, header, form):
+    recording = read(text(header, (form.format(k=k, slow=3 * k, day=at(0)) for k in K)))
+    assert [recording.signal(key).dt for key in "ab"] == [1, 3]
+
+
+def test_a_time_under_any_name_runs_on_within_its_tags(read):
+    recording = read(text("tag,value,logged", sorted(turns("{tag},1.5,{s}"), key=lambda r: r[0])))
+    assert recording.dt == 5
+
+
 def test_a_list_of_channels_is_no_header(read):
     channels = "Channel,Name,Function\n101,Oven,Temp\nScan,Time,101 (C)"
     assert signals(read(text(channels, (f"{k},{at(k)},{k}.5" for k in K)))) == ["Scan", "101 (C)"]
