@@ -51,6 +51,17 @@ class Field:
         return replace(self, values=self.values[rows], states=states)
 
     @property
+    def limits(self) -> tuple[float, float]:
+        """The least and the greatest value, or NaN if there are none."""
+        values = self.values
+        return np.fmin.reduce(values, initial=np.nan), np.fmax.reduce(values, initial=np.nan)
+
+    @property
+    def varies(self) -> bool:
+        low, high = self.limits
+        return bool(low < high)
+
+    @property
     def is_empty(self) -> bool:
         return all(
             each is None or bool(np.isnan(each[:1]).all() and np.isnan(each).all())

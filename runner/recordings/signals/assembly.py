@@ -27,7 +27,7 @@ from .checks import (
 )
 from .long_table import names_single_tag, split_long_table
 from .merging import merge_groups, own_rows, own_times
-from .missing import apply_quality, clean_samples
+from .missing import apply_quality, clean_samples, mark_overloads
 from .side_by_side import split_side_by_side
 from .tags import holds_units
 
@@ -42,14 +42,16 @@ def build_recording(source: str, tables: list[RawTable], options: Options) -> Re
     table = tables[0]
     _prepare(table, options)
     check_numbers_read(table, options)
-    if groups := split_side_by_side(table, options) or split_long_table(table, options):
-        return merge_groups(source, groups, table.notes, options)
+    for split in (split_side_by_side, split_long_table) if table.rows > 1 else ():
+        if groups := split(table, options):
+            return merge_groups(source, groups, table.notes, options)
     if options.value_column is not None:
         raise InputError("it has no column of tags for --value-column. Name it with --tag-column.")
     return _from_wide_table(source, table, options)
 
 
 def _prepare(table: RawTable, options: Options) -> None:
+    mark_overloads(table)
     if all(field.is_empty for field in table.fields):
         raise InputError("it holds no numbers. Check that this is the file with the samples.")
     time_from_index(table, options)
@@ -78,8 +80,8 @@ def _clean(table: RawTable) -> None:
     for position, field in enumerate(table.fields, 1):
         clean_samples(field, field.name or position, table.notes)
     numbers = [field for field in table.fields if field not in states]
-    fixed = [f for f in states if np.nanmin(f.values) == np.nanmax(f.values)]
-    fixed *= any(not rank(field) for field in numbers)
+    has_signals = any(not rank(field) for field in numbers)
+    fixed = [field for field in states if has_signals and not field.varies]
     table.fields = numbers + [field for field in states if field not in fixed]
     _drop_empty(table)
     words = [repr(field.name) for field in fixed if field.name] + [
@@ -130,6 +132,7 @@ def _with_own_rows(
 
 def _as_group(table: RawTable, options: Options) -> ChannelGroup | None:
     """One of several tables, with its time in seconds. One without any is left out."""
+    mark_overloads(table)
     if all(field.is_empty for field in table.fields):
         return None
     _clean(table)

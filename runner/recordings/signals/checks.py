@@ -9,6 +9,7 @@ from ..names import words_of
 from ..table import Field, Options, RawTable, counted, quoted
 from ..timing.time_column import advances, rank
 from ..units import seconds_in
+from .tags import combine
 
 _NUMBER = re.compile(r"(?<![\w.:/-])[-+]?[0-9]+(?:[.,][0-9]+)?(?:[eE][-+]?[0-9]+)?(?![\w:/.-])")
 _FRACTION = re.compile(r"(?<![\d.:])[0-9]+[.,][0-9]+(?![\d.:])")
@@ -21,10 +22,9 @@ def check_is_recording(table: RawTable, time: Field | None, options: Options) ->
     if options.lines or (is_timed and table.rows > 20):
         return
     has_names = any(field.name for field in table.fields if field.kind == "number")
-    texts = [text for text in table.texts if len(text.words) > 0.6 * table.rows > 1]
-    texts = [text for text in texts if all(text.words)]
     # Rows that each open with other words are settings or sentences.
-    is_list = bool(texts) and texts[0].place < table.fields[0].place and not has_names
+    openers = [t for t in table.texts if t.place < table.fields[0].place and all(t.words)]
+    is_list = not has_names and combine(openers, table.rows).max() + 1 > 0.6 * table.rows > 1
     is_table = has_names and all(text.place > table.fields[0].place for text in table.texts)
     lines_a_row = np.clip(table.rows / 4, 1, 20) if is_table else 1
     is_lost = not is_timed and len(table.skipped) > lines_a_row * table.rows + 2
@@ -64,7 +64,7 @@ def check_names_fit(table: RawTable, time: Field | None, options: Options) -> No
     """Refuse more names than cells, if the name of the time has come to stand over a signal."""
     first = table.fields[0]
     is_doubtful = time is None and not options.time and table.surplus_names and rank(first) > 1
-    if is_doubtful and np.nanmax(first.values) > np.nanmin(first.values):
+    if is_doubtful and first.varies:
         raise InputError(
             f"its header has more names than its rows have cells, and the column under "
             f"{first.name!r} is no time. Mend the header, skip it with --lines FIRST:, or keep "
@@ -74,14 +74,13 @@ def check_names_fit(table: RawTable, time: Field | None, options: Options) -> No
 
 def check_one_signal(table: RawTable, time: Field | None, options: Options) -> None:
     """Refuse rows that share their times and take turns between signals, with no tag to tell."""
-    if time is None or options.tag_column or np.mean(np.diff(time.values[:5000]) == 0) < 0.4:
+    if time is None or options.tag_column or table.rows < 8:
         return
+    repeats = np.diff(time.values[:5000]) == 0
     signals = [field.values[:5000] for field in table.fields if not rank(field)]
-    for turn in range(2, min(table.rows // 4, 12) + 1):
-        together = np.mean(
-            np.diff(time.values[:5000])[np.arange(1, len(time.values[:5000])) % turn > 0] == 0
-        )
-        if together > 0.9 and signals and all(_alternates(values, turn) for values in signals):
+    for turn in range(2, min(table.rows // 4, 12) + 1) if signals and repeats.any() else ():
+        together = np.mean(repeats[np.arange(1, len(repeats) + 1) % turn > 0])
+        if together > 0.9 and all(_alternates(values, turn) for values in signals):
             raise InputError(
                 f"every {turn} rows share a time and seem to take turns between {turn} signals. "
                 "Name the column that tells them apart with --tag-column, or give it 'none'."

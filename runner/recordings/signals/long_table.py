@@ -45,7 +45,7 @@ def split_long_table(table: RawTable, options: Options) -> list[ChannelGroup]:
     check_is_recording(table, time, options)
     values = _value_columns(table, time, options)
     if tags is None and not (tags := find_tags(table, possible, time, values)):
-        describe_turns(possible, values, table.notes)
+        describe_turns(table, possible)
         return []
     values = [field for field in values if all(field.place != tag.place for tag in tags)]
     if not values:
@@ -72,7 +72,7 @@ def _time_column(table: RawTable, options: Options) -> Field | None:
     timely = [field for field in table.fields if rank(field) or 1e9 < field.values[0] < 2.5e12]
     if not first.name and len(table.fields) > 1 and np.mean(np.diff(first.values) >= 0) > 0.9:
         timely.append(first)
-    timely = [field for field in timely if np.nanmax(field.values) > np.nanmin(field.values)]
+    timely = [field for field in timely if field.varies]
     return max(timely, key=rank, default=None) if len(table.fields) > 1 else None
 
 
@@ -106,7 +106,6 @@ def _shared_time(
     """The time of every row, as a group without signals."""
     if time is None:
         return ChannelGroup("", [], None)
-    clean_samples(time, time.name or time.place, table.notes)
     length = unit_length(table, time, options)
     t, restarts = time.values * (length or 1), ()
     steps = np.diff(t)

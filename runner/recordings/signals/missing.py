@@ -18,25 +18,30 @@ _BAD = re.compile(r"(?i)\W*(bad|invalid|not.?good|schlecht|ungültig)")
 _GOOD = re.compile(r"(?i)\W*(good|valid|gut|gültig|uncertain)")
 
 
+def mark_overloads(table: RawTable) -> None:
+    for position, field in enumerate(table.fields, 1):
+        low, high = field.limits
+        if max(high, -low) >= 0.99 * _OVERLOAD:
+            size = np.abs(field.values)
+            marked = np.isinf(size) | np.isclose(size, _OVERLOAD, rtol=2e-3)
+            _mark(field, marked, field.name or position, "infinity or 9.9e37", table.notes)
+
+
 def clean_samples(field: Field, label: str | int, notes: list[str]) -> None:
+    """Settle what states and codes mean in one signal, which depends on its other samples."""
     _read_states(field, label, notes)
-    _mark_missing(field, label, notes)
+    values, (low, high) = field.values, field.limits
+    if low in _NO_READING and high > low and values[values > low].min() > low / 3:
+        _mark(field, values == low, label, f"{low:.10g}", notes)
+    if high == _OVER_RANGE and low < high and values[values < high].max() < high / 1000:
+        _mark(field, values == high, label, f"{high:.10g}", notes)
 
 
-def _mark_missing(field: Field, label: str | int, notes: list[str]) -> None:
-    values = field.values
-    low, high = np.fmin.reduce(values, initial=np.nan), np.fmax.reduce(values, initial=np.nan)
-    if max(high, -low) >= 0.99 * _OVERLOAD:
-        size, code = np.abs(values), "infinity or 9.9e37"
-        marked = np.isinf(size) | np.isclose(size, _OVERLOAD, rtol=2e-3)
-    elif low in _NO_READING and high > low and values[values > low].min() > low / 3:
-        marked, code = values == low, f"{low:.10g}"
-    elif high == _OVER_RANGE and low < high and values[values < high].max() < high / 1000:
-        marked, code = values == high, f"{high:.10g}"
-    else:
-        return
+def _mark(
+    field: Field, marked: NDArray[np.bool_], label: str | int, code: str, notes: list[str]
+) -> None:
     if marked.any():
-        field.values = np.where(marked, np.nan, values)
+        field.values = np.where(marked, np.nan, field.values)
         notes.append(
             f"Column {label!r} has {code} in {counted(int(marked.sum()), 'row')}, "
             "taken to mark a missing sample."
@@ -50,11 +55,8 @@ def _read_states(field: Field, label: str | int, notes: list[str]) -> None:
     is_state = ~np.isnan(field.states)
     if np.isin(field.values[~np.isnan(field.values)], (0, 1)).all():
         field.values = np.where(is_state, field.states, field.values)
-    elif is_state.any():
-        notes.append(
-            f"Column {label!r} has a word such as OFF in "
-            f"{counted(int(is_state.sum()), 'row')}, taken to mark a missing sample."
-        )
+    else:
+        _mark(field, is_state, label, "a word such as OFF", notes)
     field.states = None
 
 

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ....blocks.core.errors import InputError
 from ..names import find_column, fold, words_of
 from ..table import ChannelGroup, Field, Integers, Options, RawTable
 from ..timing.time_base import SCAN, usual_step
@@ -20,14 +21,14 @@ def split_side_by_side(table: RawTable, options: Options) -> list[ChannelGroup]:
     if len(heads) < 2:
         return []
     times = [fields[at] for at in heads]
-    for time in times:
-        clean_samples(time, time.name or time.place, table.notes)
+    if not (all if options.time else any)(time.varies for time in times):
+        raise InputError("a column of times does not advance. Check --time.")
     longest = max(times, key=lambda time: len(_sampled_rows(time)))
     if not (longest.is_time or options.time) and all(_is_part_of(t, longest) for t in times):
         table.time = longest
         return []
     apply_quality(table, [field for field in fields if field not in times], is_long=False)
-    origin = min(time.origin + np.nanmin(time.values) for time in times)
+    origin = min(time.origin + time.limits[0] for time in times if time.varies)
     length = unit_length(table, longest, options)
     groups = []
     for time, beside in zip(times, _parts(fields, heads), strict=True):
@@ -134,7 +135,7 @@ def _unnamed_pairs(fields: list[Field], notes: list[str]) -> list[int]:
         return []
     if any(_runs_on(field, strictly=True) for field in fields[1::2]):
         return []
-    starts, ends = zip(*((np.nanmin(t.values), np.nanmax(t.values)) for t in times), strict=True)
+    starts, ends = zip(*(time.limits for time in times), strict=True)
     if max(starts) >= min(ends) or all(_is_part_of(time, times[0]) for time in times):
         return []
     if _is_ragged(times):

@@ -136,14 +136,15 @@ def find_tags(
         )
         if column.place in numeric:
             # A count of samples within each second takes turns too, as may a square wave.
-            is_named = is_named and recurs and (has_value or _overlap(column.codes, time))
-            jumps = jumps and (names_tags(column.name) or _repeats(time))
+            is_id = _names_ids(column.name) or column.name.casefold() in ("sensor", "probe")
+            is_named = is_id and recurs and (has_value or _overlap(column.codes, time))
+            jumps = jumps and (is_id or _repeats(time))
         elif changes > table.rows / 4 and time is not None:
             jumps = jumps or _steadies_time(column.codes[:_SAMPLE], time.values[:_SAMPLE])
         if others and (jumps or is_named):
             tags.append(column)
     if time is not None:
-        rest = [c for c in possible if c.place not in numeric or names_tags(c.name)]
+        rest = [c for c in possible if c.place not in numeric or _names_ids(c.name)]
         tags += _parting_time(time.values, tags, [c for c in rest if c not in tags])
     for tag in sorted(tags, key=lambda c: (c.place not in numeric, names_tags(c.name), -c.place)):
         fewer = [each for each in tags if each is not tag]
@@ -212,14 +213,12 @@ def _parting_time(t: Floats, tags: list[TextColumn], rest: list[TextColumn]) -> 
     return []
 
 
-def describe_turns(possible: list[TextColumn], values: list[Field], notes: list[str]) -> None:
-    """Point to a column that changes like tags, although nothing else speaks for that."""
-    for column in possible:
-        is_only = [field.place for field in values] != [column.place] and len(values) == 1
-        changes = np.mean(np.diff(column.codes[:_SAMPLE]) != 0)
-        if is_only and (changes > 0.4 or names_tags(column.name)):
+def describe_turns(table: RawTable, possible: list[TextColumn]) -> None:
+    """Point to text that changes like tags, although nothing else speaks for that."""
+    for column in (each for each in possible if each in table.texts):
+        if np.mean(np.diff(column.codes[:_SAMPLE]) != 0) > 0.4 or names_tags(column.name):
             key = column.name or column.place
-            notes.append(
-                f"The rows are taken as one signal, although column {key!r} changes among them "
+            table.notes.append(
+                f"The rows are read as they stand, although column {key!r} changes among them "
                 f"(--tag-column {key!r} if it names different signals)."
             )

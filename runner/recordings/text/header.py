@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
+from ..names import time_rank
 from ..units import bare_unit, is_unit, seconds_in, split_unit
 from .cells import VALUES, Kind, kind_of, split_number
 from .dialect import ONE_COLUMN, SPACES, Dialect, split_prefix
@@ -178,6 +179,9 @@ def _from_rows(rows: list[tuple[int, list[str]]], layout: TableLayout) -> Header
             name, unit = name if unit == units[at] else " ".join(label.split()), units[at]
         header.names.append(name)
         header.units.append(unit)
+    if units and units[0].casefold().strip(":") in ("unit", "units"):
+        # Such a cell says what its row holds, and so does the one above, unless it names the time.
+        header.names[0], header.units[0] = names[0] if time_rank(names[0]) else "", ""
     return header
 
 

@@ -42,7 +42,8 @@ def tabulate_labelled(
         lines = replace(whole(colon.sub(r"\1:", "\n".join(lines)).encode()), first=lines.first)
     with_digits = [line for line in with_digits if not _is_clock(line)]
     marked = [line for line in with_digits if re.search(r"[^\W\d].{0,3}[:=]", line[:200])]
-    if 2 * len(marked) <= len(with_digits):
+    # Many settings above long rows are fewer by their characters, if not by their lines.
+    if 2 * len(marked) <= len(with_digits) or 3 * len("".join(marked)) < len("".join(with_digits)):
         return None
     shared = _shared_labels([list(_pairs(line)) for line in marked])
     found = [_pairs(line, shared) for line in marked]

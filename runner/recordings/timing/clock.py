@@ -78,7 +78,7 @@ class Clock:
     def targets(self, dt: float) -> Integers:
         """For each row, the first tick of a grid at or after it, or else the last tick."""
         ticks = np.ceil((self.places() - _ROUNDING) / self.ratio(dt))
-        return np.clip(ticks, 0, self.grid_size(dt) - 1).astype(np.int64)
+        return np.clip(ticks, 0, min(self.grid_size(dt) - 1, 2.0**62)).astype(np.int64)
 
 
 def even_clock(rows: int, dt: float, start: float = 0.0) -> Clock:
@@ -287,10 +287,10 @@ def spread_repeats(t: Floats, notes: list[str]) -> Floats:
     if not len(forward) or len(steps) - len(forward) <= max(0.1 * len(steps), 2):
         return t
     grain = float(forward.min())
-    if np.median(forward) > 2.5 * grain:
-        return t
     firsts = np.flatnonzero(np.append(True, steps > 0))
     sizes = np.diff(firsts, append=len(t))
+    if np.median(forward) > 2.5 * grain or np.mean(sizes > 1) < 0.1:
+        return t
     notes.append(
         f"Up to {sizes.max()} rows share a time stamp, at no steady rate. They are spread evenly "
         f"over the {grain:.6g} s from their stamp."

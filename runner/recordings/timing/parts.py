@@ -58,7 +58,7 @@ def _fraction(fields: list[Field], stamp: Field) -> Field | None:
     named = (field for field in fields if re.search("(?i)frac|sub.?sec", field.name))
     for field in named:
         is_timely = re.search("(?i)sec", field.name) or field.place - stamp.place in (1, 2)
-        if is_timely and 0 <= np.nanmin(field.values) <= np.nanmax(field.values) < 1:
+        if is_timely and field.limits[0] >= 0 and field.limits[1] < 1:
             return None if np.nan_to_num(stamp.values % 1).any() else field
     return None
 
@@ -89,7 +89,8 @@ def _fits(field: Field, part: int) -> bool:
     _, least, limit = _PARTS[part]
     if field.kind != "number" or (part < _SECOND and (field.values[:1000] % 1 > 0).any()):
         return False
-    return bool(least <= np.nanmin(field.values) <= np.nanmax(field.values) < limit)
+    low, high = field.limits
+    return bool(least <= low <= high < limit)
 
 
 def _named_parts(fields: list[Field]) -> dict[int, Field]:

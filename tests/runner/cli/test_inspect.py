@@ -5,6 +5,10 @@ from xml.etree import ElementTree
 
 import pytest
 
+from measureloop.blocks import Input
+from measureloop.diagrams import Diagram
+from measureloop.runner.cli.inputs import read_inputs
+
 LOG = "Run 1\nTime (ms);Load [N]\n0;1,5\n10;\n20;2,5\n50;3,5\n60;4\n"
 
 
@@ -88,3 +92,11 @@ def test_each_signal_of_a_long_table_has_its_own_rate(cli):
     lines = cli("inspect", "log.csv", "--out", "plot.svg").out.splitlines()
     assert lines[6].split()[-3:] == ["3", "4", "s"]
     assert "3 samples, dt = 4 s" in Path("plot.svg").read_text()
+
+
+def test_an_input_holds_a_slower_signal_between_its_samples(cli):
+    Path("log.csv").write_text("t,tag,value\n0,a,1\n0,b,5\n1,a,2\n2,a,3\n2,b,6\n3,a,4\n")
+    diagram = Diagram(1.0)
+    diagram.add("u", Input())
+    inputs, _ = read_inputs(diagram, ["u=log.csv:b"], {})
+    assert inputs["u"].ravel().tolist() == [5, 5, 6, 6]

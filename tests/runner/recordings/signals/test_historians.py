@@ -115,8 +115,9 @@ def test_tags_that_only_their_rates_give_away(read):
         text("run,t,y", (f"{k // 4},{k % 4},{k}.5" for k in K)),
         text("t,sensor,y", (f"{at(k // 3)},{k * 7 % 5},{k}.5" for k in K)),
         text("t,count,y", (f"{at(k // 3)},{k % 3},{k}.5" for k in K)),
+        text("t,signal2,y", (f"{k},{k % 3},{k}.5" for k in K)),
     ],
-    ids=["a state", "a run's number", "whole readings", "a count within the second"],
+    ids=["a state", "a run's number", "whole readings", "a count within the second", "a sawtooth"],
 )
 def test_what_is_no_tag(read, contents):
     assert_array_equal(read(contents).columns[-1].values, K + 0.5)
