@@ -9,15 +9,18 @@ from numpy.typing import ArrayLike
 from ..core.errors import InputError
 from ..core.kernels import Vec
 from .bounds import check_positive
+from .calibration.from_steps import POOR_FIT, solve_all
+from .calibration.model import SensorModel
+from .calibration.samples import white_noise, without_spikes
+from .calibration.segments import make_segment
+from .calibration.selection import GOOD_ENOUGH, UNIMPORTANT
+from .calibration.structures import STRUCTURES
 from .sensor_prior import SensorPrior
-from .step_fit import StepFit, as_response, fit_modes
+from .step_fit import as_response
 
 Dynamics = dict[str, float]
 
-_FORMS = ((0, 1), (0, 2), (1, 0), (0, 3), (1, 1))  # ringing pairs and real poles, simplest first
-_BINS = 200
-_GOOD_ENOUGH = 1.08  # times the best form's error: what a needless mode gains on coloured noise
-_UNIMPORTANT = 5e-4  # error, as a share of the step
+_STRUCTURES = [each for each in STRUCTURES if each.lags <= (0 if each.rings else 2)]
 _USUAL_SPREAD = 0.1  # counts as one more observation of the spread
 
 
@@ -66,7 +69,7 @@ def learn_prior(
         forms = list(dict.fromkeys(form for each in found for form in each))
     # A form that a step cannot take counts as a bad fit to it.
     errors = [sum(math.log(each[f][0]) if f in each else 0.0 for each in found) for f in forms]
-    limit = min(errors, default=0.0) + len(found) * math.log(_GOOD_ENOUGH)
+    limit = min(errors, default=0.0) + len(found) * math.log(GOOD_ENOUGH)
     good = [form for form, error in zip(forms, errors, strict=True) if error <= limit]
     form = min(good, key=len, default=frozenset())
     dynamics = [each[form][1] for each in found if form in each]
@@ -101,62 +104,23 @@ def _pool(dynamics: list[Dynamics], earlier: SensorPrior | None, unit: str) -> S
 
 def _candidates(y: Vec, dt: float) -> dict[frozenset[str], tuple[float, Dynamics]]:
     """For each form that describes this response, its relative error and its parameters."""
-    z, width = _transient(y)
+    y = without_spikes(y[np.argmax(~np.isnan(y)) :])
+    segment = make_segment(y, 0, dt, white_noise(y))
     found = {}
-    for pairs, reals in _FORMS:
-        if len(z) < 3 * (2 * pairs + reals) + 3 or not np.ptp(z):
-            continue
-        fit = fit_modes(z, pairs, reals, dt=dt * width)
-        error = fit.noise / np.ptp(z)
-        if error < 0.1 and (dynamics := _describe(fit, len(z) * dt * width)):
+    for solution in solve_all([segment], _STRUCTURES) if segment else ():
+        if solution.held_out < POOR_FIT:
+            dynamics = _describe(solution.model)
             form = frozenset(dynamics) - {"tail_share"}
-            found[form] = max(error, _UNIMPORTANT), dynamics
+            found[form] = max(solution.held_out, UNIMPORTANT), dynamics
     return found
 
 
-def _transient(y: Vec) -> tuple[Vec, int]:
-    """Block means of the part that shows the dynamics, and their width."""
-    from scipy.ndimage import median_filter
-
-    present = np.flatnonzero(~np.isnan(y))
-    y = np.interp(np.arange(present[0], present[-1] + 1), present, y[present])
-    smooth = median_filter(y, 3, mode="nearest")
-    deviation = smooth - np.median(y[3 * len(y) // 4 :])
-    excursion = np.abs(deviation).max()
-    far = np.flatnonzero(np.abs(deviation) > 0.12 * excursion)
-    if not len(far):
-        return y[:0], 1
-    crossings = far[1:][np.diff(np.sign(deviation[far])) != 0]
-    if len(crossings) >= 4:  # It rings: leave out the push, and keep few enough periods to resolve.
-        y = y[crossings[0] : crossings[min(len(crossings) - 1, 24)] + 12]
-    else:
-        spiky = np.abs(y - smooth) > max(0.03 * excursion, 6 * np.median(np.abs(np.diff(y))))
-        y = np.where(spiky, smooth, y)[far[-1] // 30 : 3 * far[-1] + 12]
-    width = math.ceil(len(y) / _BINS)
-    return y[: len(y) // width * width].reshape(-1, width).mean(axis=1), width
-
-
-def _describe(fit: StepFit, duration: float) -> Dynamics | None:
-    """The fit in a prior's terms, unless it has modes that only follow drift."""
-    real = fit.poles.imag == 0
-    order = np.argsort(fit.poles.real[real])
-    times = (-1 / fit.poles.real[real][order]).tolist()
-    amplitudes = fit.amplitudes.real[real][order]
-    shares = (amplitudes / (fit.amplitudes.real.sum() or 1.0)).tolist()
-    if any(time > duration for time in times):
-        return None
-    if not real.all():
-        natural = abs(fit.poles[0])
-        damping = float(-fit.poles[0].real / natural)
-        if damping > 0.99 or natural * duration < 2:
-            return None
-        dynamics = {"frequency": natural / math.tau, "damping": max(damping, 1e-4)}
-    else:
-        lagging = len(times) == 3 or (len(times) == 2 and shares[0] < 0)
-        dynamics = {"lag": times.pop(0)} if lagging else {}
-        dynamics["time_constant"] = times.pop(0)
-    if times:
-        if abs(shares[-1]) > 0.9:
-            return None
-        dynamics |= {"tail": times[0], "tail_share": shares[-1]}
+def _describe(model: SensorModel) -> Dynamics:
+    """In a prior's terms, where `tail_share` is the amplitude of the tail's mode."""
+    dynamics: Dynamics = dict(zip(("time_constant", "lag"), model.lags, strict=False))
+    if model.frequency:
+        dynamics |= {"frequency": model.frequency, "damping": model.damping}
+    if model.tail:
+        share = float(np.clip(model.modes[1][len(model.lags)].real, -1.0, 1.0))
+        dynamics |= {"tail": model.tail, "tail_share": share}
     return dynamics

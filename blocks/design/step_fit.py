@@ -88,7 +88,7 @@ def maximum_likelihood(
     count = np.count_nonzero(~np.isnan(samples))
     orders = [order] if order else [n for n in (1, 2, 3) if 2 * n + 2 <= count]
     fits = [
-        fit_modes(samples, pairs, n - 2 * pairs, gain, dt)
+        _fit_modes(samples, pairs, n - 2 * pairs, gain, dt)
         for n in orders
         for pairs in range(n // 2 + 1)
     ]
@@ -118,7 +118,7 @@ def as_response(y: ArrayLike, fewest: int) -> Vec:
     return samples
 
 
-def fit_modes(y: Vec, pairs: int, reals: int, gain: float = 1.0, dt: float = 1.0) -> StepFit:
+def _fit_modes(y: Vec, pairs: int, reals: int, gain: float = 1.0, dt: float = 1.0) -> StepFit:
     """The best fit with so many ringing pairs and real poles, by variable projection."""
     from scipy.optimize import least_squares
 

@@ -31,6 +31,8 @@ def pendulum_filter():
     return PendulumFilter(x0=[0.1, 0.0], Q=0.01, R=4.0, parameters=9.81, substeps=2)
 
 
+CALIBRATED = {"adaptation": 0.3, "spikes": 1, "span": 2, "model_error": 0.1, "static_error": 0.1}
+
 SPECIMENS = {
     "Naive": lambda: bench(Naive([[1.0, 0.0], [1.0, 2.0], [0.0, 1.0]]), 3, enable=MOSTLY_ON),
     "InverseCompensator": lambda: bench(
@@ -39,6 +41,12 @@ SPECIMENS = {
     "DeadbeatObserver": lambda: bench(DeadbeatObserver(TWO_SENSORS, window=5), 2, enable=MOSTLY_ON),
     "AugmentedKalmanFilter": lambda: bench(
         AugmentedKalmanFilter(b.Thermometer(0.3), noise=0.5, drift=0.1), 1, enable=MOSTLY_ON
+    ),
+    "AugmentedKalmanFilter-calibrated": lambda: bench(
+        AugmentedKalmanFilter(b.Thermometer(0.3), noise=0.2, drift=0.1, jumps=False, **CALIBRATED),
+        1,
+        enable=MOSTLY_ON,
+        reset=PULSES,
     ),
     "ContinuousKalmanFilter": lambda: bench(
         ContinuousKalmanFilter(TWO_SENSORS), 2, enable=MOSTLY_ON, reset=PULSES

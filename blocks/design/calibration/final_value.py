@@ -19,13 +19,14 @@ from .variants import LIGHT_DAMPING, Variants
 
 Rows = NDArray[np.int_]
 
-_WHITE = (1.0, 8.0)  # variances, as multiples of that seen from sample to sample
 _WANDER = (0.001, 0.004, 0.016)  # shares of the step
 _MEMORY = 0.25  # of the wander, as a share of the settling time
 _ROUGH = 0.3  # the share of the wander that the sensor has not smoothed
 _BETWEEN = 0.3  # of the variants' scatter: the size of the cloud about each
 _LIKENESS = (0.25, 1.0)  # of that cloud and of the ringing's error: today may be like the model
 _SHAPE = 0.01  # of the remaining transient: what none of the variants describes
+_GUSTS = 0.3  # of the model's error: how much the speed varies within one step
+_TRUST = 0.5  # the power to which the evidence is raised, since no variant is exactly right
 _DRAWS, _STRIDE = 377, 233  # Fibonacci numbers pair the two sets of draws evenly
 _GRADING = 25  # a bin is this many times shorter than its distance from the step
 
@@ -36,7 +37,7 @@ class StepData(NamedTuple):
     t: Vec
     widths: Vec
     means: Vec  # less the level before, over the rough size of the step
-    variances: Vec  # of their white noise
+    variances: tuple[Vec, Vec]  # of their white noise: the least and the most that it may be
     unsettled: float  # what was left of the transient before, at the first bin
     wander: float  # the least that is expected
 
@@ -75,12 +76,13 @@ def final_values(
     parts = []
     for share in _LIKENESS:
         transient = share**2 * cloud + _transient_errors(data, model, reach, share * error)
-        for white, wander in itertools.product(_WHITE, _WANDER):
+        for white, wander in itertools.product(data.variances, _WANDER):
             level = 1.0 + (wander**2 + data.wander**2) * correlation  # the level, and its wander
-            L = np.linalg.cholesky(level + transient + np.diag(white * data.variances + 1e-9))
+            L = np.linalg.cholesky(level + transient + np.diag(white + 1e-9))
             parts.append(_posteriors(L, signals, level))
     evidence, means, variances = np.concatenate(parts, axis=2)
-    shares = np.cumsum(np.exp(np.maximum(evidence - evidence.max(axis=1)[:, None], -50.0)), axis=1)
+    evidence = _TRUST * (evidence - evidence.max(axis=1)[:, None])
+    shares = np.cumsum(np.exp(np.maximum(evidence, -50.0)), axis=1)
     ranks = (np.arange(_DRAWS) + 0.5) / _DRAWS
     drawn = np.array([np.searchsorted(row, ranks * row[-1]) for row in shares])
     means, variances = (np.take_along_axis(each, drawn, axis=1) for each in (means, variances))
@@ -114,7 +116,11 @@ def _transient_errors(data: StepData, model: SensorModel, reach: float, error: f
     decays = np.exp(np.outer(age, poles.real))
     remaining = has_begun * np.minimum(decays @ np.abs(amplitudes), 1.0)
     log_age = np.log(np.maximum(t + reach, 0.0) + 1)
-    K = _SHAPE**2 * np.outer(remaining, remaining) * np.exp(-np.abs(log_age[:, None] - log_age))
+    # The sensor's speed varies within a step too, with the flow around it.
+    is_light = (poles.imag != 0) & (model.damping < LIGHT_DAMPING)
+    slope = np.abs(np.exp(np.outer(age, poles)) @ (amplitudes * poles * ~is_light))
+    shape = np.hypot(_SHAPE * remaining, _GUSTS * error * has_begun * (age + reach / 2) * slope)
+    K = np.outer(shape, shape) * np.exp(-np.abs(log_age[:, None] - log_age))
     before = data.unsettled * np.exp(np.outer(t - t[0], poles))
     K += (before @ before.conj().T).real
     if model.frequency and model.damping < LIGHT_DAMPING:

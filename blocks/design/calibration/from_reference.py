@@ -46,8 +46,8 @@ def fit_reference(records: Sequence[tuple[Vec, Vec, float]]) -> SensorFit:
         Stretch(index, 0, curve, each.y - curve)
         for index, (each, curve) in enumerate(zip(whole, fitted, strict=True))
     )
-    warnings = _check_fit(best, motions, span)
-    require_slow(model, min(each.dt for each in whole))
+    warnings = _check_fit(best, model, motions, span)
+    require_slow(model.settling_time / min(each.dt for each in whole))
     parameters, uncertainty = _intervals(best, motions, scales, span, gain, offset)
     return SensorFit(
         model=replace(model, gain=gain, offset=offset),
@@ -129,7 +129,12 @@ def _basis(model: SensorModel, motions: Sequence[Motion]) -> Mat:
     from scipy.linalg import block_diag
 
     driven = np.concatenate([response(model, each.u, each.dt) for each in motions])
-    free = [np.transpose(free_responses(model, m.dt * np.arange(len(m.y)))) for m in motions]
+    free = []
+    for t in (each.dt * np.arange(len(each.y)) for each in motions):
+        # For one dead time, the reading still answers to motion before the record.
+        ahead = np.maximum(1 - t / model.dead_time, 0.0) if model.dead_time else None
+        earlier = [] if ahead is None else [ahead**2, ahead**3]
+        free.append(np.transpose([*free_responses(model, t), *earlier]))
     return np.column_stack([driven, np.ones(len(driven)), block_diag(*free)])
 
 
@@ -174,8 +179,13 @@ def _solve(
     return Solution(structure, best.x, best.fun, best.jac, error)
 
 
-def _check_fit(best: Solution, motions: Sequence[Motion], span: float) -> tuple[str, ...]:
-    left = span * best.residual.std() / np.nanstd(np.concatenate([each.y for each in motions]))
+def _check_fit(
+    best: Solution, model: SensorModel, motions: Sequence[Motion], span: float
+) -> tuple[str, ...]:
+    """The reference must explain most of what an initial state alone would not."""
+    y = np.concatenate([each.y for each in motions])
+    y, free = y[~np.isnan(y)], _basis(model, motions)[~np.isnan(y), 1:]
+    left = span * best.residual.std() / np.std(y - free @ np.linalg.lstsq(free, y, rcond=1e-9)[0])
     if left > _POOR_FIT:
         raise InputError(
             f"the data cannot support a model: the best one leaves {left:.0%} of the reading's "

@@ -21,9 +21,15 @@ from .structures import STRUCTURES, Structure, TimeScales
 MOST_STEPS = 12
 FEWEST_SAMPLES = 4  # in the sensor's settling time; an estimate needs two or three itself
 
-_POOR_FIT = 0.1  # a misfit, as a share of the step, beyond which nothing is learnt from it
+POOR_FIT = 0.1  # a misfit, as a share of the step, beyond which nothing is learnt from it
 _FAIR_FIT = 0.015  # a misfit for which no step is left out
 _DISAGREEMENT = 1.3  # the ratio of two steps' speeds that is worth a warning
+_HOPELESS = 1.5  # a model error at which a correction does more harm than good
+_NO_MODEL = (
+    "the data cannot support a model: the reading moves, but never as a linear sensor does after "
+    "one step, or it ends long before it settles. Record a sudden change until the reading is "
+    "steady, or name a faster sensor's column with --reference."
+)
 _DIFFERENCE = 1e-5
 _SCREENING = (
     Structure(2, tail=True),
@@ -40,10 +46,11 @@ def fit_steps(records: Sequence[tuple[Vec, float]]) -> SensorFit:
         for segment in find_segments(without_spikes(y), dt, index)
     ]
     segments, warnings = _usable(found)
+    require_slow(max(segment.arrival for segment in segments))
     solutions = solve_all(segments)
     best = selection.simplest_good(solutions)
     model, (onsets, speeds) = best.model, _per_step(best.x, len(segments))
-    require_slow(model, min(segment.dt for segment in segments))
+    require_slow(model.settling_time / min(segment.dt for segment in segments))
     stretches = tuple(map(_stretch, [model] * len(segments), segments, onsets, speeds))
     P = selection.covariance(best.residual, best.jacobian)
     uncertainty = selection.speed_uncertainty(best, P)
@@ -52,7 +59,7 @@ def fit_steps(records: Sequence[tuple[Vec, float]]) -> SensorFit:
     times = np.eye(len(P))[0] + best.structure.tail * np.eye(len(P))[best.structure.size - 2]
     P = P + np.outer(times, times) * scatter / max(count * (count - 1), 1)
     noise = float(np.median([segment.noise for segment in segments]))
-    return SensorFit(
+    fit = SensorFit(
         model=model,
         structure=best.structure.name,
         parameters=selection.dynamics_intervals(best, P),
@@ -68,10 +75,13 @@ def fit_steps(records: Sequence[tuple[Vec, float]]) -> SensorFit:
         stretches=stretches,
         warnings=(*warnings, *_doubts(model, segments, stretches)),
     )
+    if fit.error > _HOPELESS:
+        raise InputError(_NO_MODEL)
+    return fit
 
 
-def require_slow(model: SensorModel, dt: float) -> None:
-    if model.settling_time < FEWEST_SAMPLES * dt:
+def require_slow(samples: float) -> None:
+    if samples <= FEWEST_SAMPLES:
         raise InputError(
             f"there is nothing to speed up: the reading settles within {FEWEST_SAMPLES} samples "
             "of a change, and an estimate needs about as many. Use the reading as it is, or "
@@ -79,10 +89,12 @@ def require_slow(model: SensorModel, dt: float) -> None:
         )
 
 
-def solve_all(segments: Sequence[Segment]) -> list[Solution]:
+def solve_all(
+    segments: Sequence[Segment], structures: Sequence[Structure] = STRUCTURES
+) -> list[Solution]:
     """A free decay cannot show a lag before the ringing."""
     is_decay = all(segment.scales.period for segment in segments)
-    return [solve(each, segments) for each in STRUCTURES if not (is_decay and each.lags)]
+    return [solve(each, segments) for each in structures if not (is_decay and each.lags)]
 
 
 def solve(structure: Structure, segments: Sequence[Segment]) -> Solution:
@@ -176,16 +188,12 @@ def _usable(found: list[Segment]) -> tuple[list[Segment], list[str]]:
         )
     largest = sorted(found, key=lambda segment: -abs(segment.size))[: 2 * MOST_STEPS]
     judged = [(segment, *_quality(segment)) for segment in largest]
-    fair = [(segment, misfit, seen) for segment, misfit, seen in judged if misfit < _POOR_FIT]
+    fair = [(segment, misfit, seen) for segment, misfit, seen in judged if misfit < POOR_FIT]
     if not fair:
-        require_slow(SensorModel((largest[0].scales.rise / 2,)), largest[0].dt)
+        require_slow(largest[0].arrival)
     fair = [(segment, misfit, seen) for segment, misfit, seen in fair if seen > 0.6]
     if not fair:
-        raise InputError(
-            "the data cannot support a model: the reading moves, but never as a linear sensor does "
-            "after one step, or it ends long before it settles. Record a sudden change until the "
-            "reading is steady, or name a faster sensor's column with --reference."
-        )
+        raise InputError(_NO_MODEL)
     size = max(abs(segment.size) for segment, _, _ in fair)
     fair = [each for each in fair if abs(each[0].size) > size / 5]
     fair = [each for each in fair if each[2] > 1 - 2 * BAND] or fair
@@ -209,7 +217,9 @@ def _quality(segment: Segment) -> tuple[float, float]:
     excess = np.mean(best.residual**2) - np.mean(np.diff(best.residual) ** 2) / 2
     end = segment.t[-1] * np.linspace(0.8, 1, 50)
     seen = 1 - abs(1 - float(best.model.step_response(end).mean()))
-    return math.sqrt(max(excess, 0.0)), 1.0 if segment.scales.period else seen
+    if segment.scales.period:  # ringing shows its level long before it ends, if it decays at all
+        seen = float(best.model.modes[0][-1].real * segment.t[-1] < -0.2)
+    return math.sqrt(max(excess, 0.0)), seen
 
 
 def _doubts(

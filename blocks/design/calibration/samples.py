@@ -39,7 +39,7 @@ def white_noise(y: Vec) -> float:
     bends = np.abs(np.diff(y[~np.isnan(y)], 2))
     if not len(bends):
         return 0.0
-    usual = bends[bends <= 3 * np.quantile(bends, 0.8)]
+    usual = bends[bends <= (7 * np.median(bends) or 3 * np.quantile(bends, 0.8))]
     return max(math.sqrt(np.mean(usual**2) / 6), quantum_of(y) / math.sqrt(12))
 
 

@@ -33,6 +33,7 @@ class Segment:
     noise: float
     scales: TimeScales
     excursion: float  # the reading's greatest distance from its final value
+    arrival: int  # samples until the reading first comes near its final value, or stops ringing
     has_lead_in: bool
     at_rest: bool  # whether the lead-in is flat
     t: Vec  # the bins' times, means and weights
@@ -82,14 +83,15 @@ def make_segment(
     if period:  # How the load came is unknown, so only the level before and the free decay count.
         y[: lead + free] = np.nan
         y[0] = start
-    t, means, counts = _binned(y, lead, rise, period / 12 if period else math.inf)
+    t, means, counts = _binned(y, lead, rise, period / 12)
     weights = 1 / np.sqrt(noise**2 / counts + (_WANDER * size) ** 2)
     weights /= excursion * math.sqrt(np.mean(weights**2))
     scales = TimeScales(dt, length * dt, rise * dt, period * dt)
     at_rest = bool(period) or _is_flat(whole[onset - lead : onset - lead // 4], noise, size)
+    arrival = settling if period else int(np.argmax(deviation / size > -BAND))
     return Segment(
         record, first + onset - lead, first + onset, y, dt, size, noise, scales,
-        excursion, lead >= 3, at_rest, t * dt, means, weights,
+        excursion, arrival, lead >= 3, at_rest, t * dt, means, weights,
     )  # fmt: skip
 
 
@@ -110,10 +112,10 @@ def _onsets(y: Vec) -> list[int]:
         width = window // 8 + 1
         smooth = uniform_filter1d(z, width, mode="nearest")
         ahead = trailing_range(smooth[::-1], window)[::-1]
-        behind = trailing_range(smooth, 2 * window)
+        behind = np.maximum(trailing_range(smooth, 2 * window) - 3 * noise / math.sqrt(width), 0.0)
         least = max(_SMALLEST * np.ptp(smooth), 12 * noise / math.sqrt(width), 2.5 * quantum)
         score = np.where(ahead > least, ahead - _CONTRAST * behind, 0.0)
-        peaks = find_peaks(np.r_[0, score, 0], height=least / 2, distance=window)[0] - 1
+        peaks = find_peaks(np.r_[0, score, 0], height=least / 4, distance=window)[0] - 1
         for peak in peaks.tolist():
             if not any(peak - window <= onset <= peak + 1.5 * window for onset in onsets):
                 onsets.append(peak + _foot(smooth[peak : peak + window + 1]))
@@ -128,13 +130,15 @@ def _foot(y: Vec) -> int:
     return max(low - math.ceil(0.67 * (high - low)) - 1, 0)
 
 
-def _binned(y: Vec, lead: int, rise: int, widest: float) -> tuple[Vec, Vec, Vec]:
-    """Times from the onset, means and counts of bins that widen with their distance from it."""
+def _binned(y: Vec, lead: int, rise: int, even: float) -> tuple[Vec, Vec, Vec]:
+    """Times from the onset, means and counts of bins that widen with their distance from it.
+
+    With `even` they all have that width, so that they attenuate each swing of ringing alike.
+    """
     edges = [0]
     while edges[-1] < len(y):
-        edges.append(
-            edges[-1] + max(int(min((abs(edges[-1] - lead) + rise) / _GRADING, widest)), 1)
-        )
+        width = even or (abs(edges[-1] - lead) + rise) / _GRADING
+        edges.append(edges[-1] + max(int(width), 1))
     rows = np.flatnonzero(~np.isnan(y))
     bins = np.searchsorted(edges, rows, side="right")
     counts = np.bincount(bins)

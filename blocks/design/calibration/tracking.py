@@ -23,7 +23,7 @@ _ACCELERATION = 2.0  # a step moves the reading so many times further than it mo
 _GROWTH = 2.0  # a move is fitted anew each time that it has grown by this factor
 _MINOR = 3 * BAND  # of a step: a smaller change is part of it
 _MISMATCH = 0.7  # of the remaining transient: how far the running estimate may be off
-_UNSEEN = 0.8  # times the model error: what the samples so far cannot rule out, such as a new tail
+_COLOUR = 8.0  # how much more variance noise may have in a mean than neighbouring samples show
 _RECENT = 0.6  # of a step's age: since then the answer must have held still
 _CAUTION = 0.1  # the estimate is the quantile this far from the median, on the reading's side
 
@@ -32,7 +32,6 @@ class Running(NamedTuple):
     """What the sensor's own estimator gives, which assumes no steps. Times count samples."""
 
     estimate: Vec
-    std: Vec
     noise: float  # of the estimate at rest
     noise_gain: float  # for white noise in the reading
     wander: float  # the reading's slow error, as the calibration saw it
@@ -48,6 +47,7 @@ class Tracked(NamedTuple):
     error: Vec  # which the estimate's is below, 95 times in 100
     size: Vec  # of the latest step
     is_new: Flags  # whether the latest move has only just begun
+    is_calm: Flags  # whether the reading is not speeding up
     step: Vec  # `size`, or 0 if that move is too small to be a step
     onset: Rows  # of that move
 
@@ -55,7 +55,7 @@ class Tracked(NamedTuple):
         """Raised within the tolerance, and lowered by a wider interval or a new step."""
         rows, limit = np.arange(len(self.size)), tolerance * np.abs(self.size)
         lowered = ~(self.error < _HOLD * limit) | self.is_new
-        last_raised = np.maximum.accumulate(np.where(self.error < limit, rows, -1))
+        last_raised = np.maximum.accumulate(np.where((self.error < limit) & self.is_calm, rows, -1))
         return last_raised > np.maximum.accumulate(np.where(lowered, rows, -1))
 
 
@@ -87,10 +87,12 @@ class StepTracker:
         width = math.ceil(running.delay / 5)
         self.smooth = trailing_mean(held(reading), width)
         self.window = int(max(self.reach, 1 / model.frequency if self.rings else 0.0))
+        self.longest = max(self.window, int(model.settling_time / 4))
         self.surge = self._surge(np.sqrt(self.white / width + running.wander**2 / 16))
         # Before the first step and long after each, the answer is a mean of the running estimate.
         quiet = trailing_mean(running.estimate, math.ceil(model.settling_time / 3))
-        half = _Z95 * np.hypot(running.std, running.estimate - quiet)
+        lately = trailing_mean(running.estimate, self.reach) - quiet
+        half = _Z95 * np.sqrt(self.noise**2 + lately**2 + (error * (quiet - self.smooth)) ** 2)
         self.at_rest = np.array([quiet, quiet - half, quiet + half, half])
         self.answers = self.at_rest.copy()  # the first four of Tracked
         self.value = self.answers[0]
@@ -104,12 +106,15 @@ class StepTracker:
             move = self._follow(move)
         if not self.rings:
             self._hold_to_running()
-        return Tracked(*self.answers, self.size, self.is_new, self.step, self.onset)
+        return Tracked(
+            *self.answers, self.size, self.is_new, self.surge == 0, self.step, self.onset
+        )
 
     def _surge(self, noise: Vec) -> Vec:
         """How far the reading has just moved, where that is much further than before; else 0."""
         surge = np.zeros(len(noise))
-        for window in {self.window, max(self.window, int(self.model.settling_time / 4))}:
+        shortest = self.window if self.rings else max(self.window // 4, 2)
+        for window in {shortest, self.window, self.longest}:
             moved = trailing_range(self.smooth, window)
             before = np.pad(trailing_range(self.smooth, 2 * window), (window, 0))[: len(moved)]
             is_sudden = moved > np.maximum(_ACCELERATION * before, 1.5 * _SIGNIFICANT * noise)
@@ -120,9 +125,13 @@ class StepTracker:
         """Answer for one move, and return the next."""
         row, count = move.row, len(self.reading)
         calm = _first(lambda rows: self.surge[rows] == 0, row, count)
-        end = _first(
-            lambda rows: self.surge[rows] > BAND * np.abs(move.size(self.smooth[rows])), calm, count
-        )
+        young = row + self.model.settling_time / 4
+
+        def is_next(rows: Rows) -> Flags:
+            share = np.where(rows < young, _MINOR, BAND)
+            return self.surge[rows] > share * np.abs(move.size(self.smooth[rows]))
+
+        end = _first(is_next, calm, count)
         origin = self._fit_growing(row, min(row + self.followed, end), calm)
         self.size[row:end] = move.size(self.value[row:end])
         # An answer that is still creeping is not known better than that, whatever the fit says.
@@ -136,7 +145,7 @@ class StepTracker:
         onset = max(origin - round(self.reach / 3), self.onset[row - 1] if row else 0)
         self.onset[row:end] = onset
         before = end - self.window
-        if before < calm or before < row + self.model.settling_time / 4:  # one step, in two pushes
+        if before < calm or before < young:  # one step, in two pushes
             return move._replace(row=end)
         return _Move(end, float(self.value[before]), float(self.size[before]))
 
@@ -146,7 +155,7 @@ class StepTracker:
         Returns the row at which it had covered a quarter of the step.
         """
         e = self.running.estimate
-        origin = first = max(row - self.window, 0)
+        origin = first = max(row - (self.window if self.rings else self.longest), 0)
         start, latest = float(e[first]), min(calm + self.reach, end)
         while row < end:
             moved = max(abs(e[row] - start), self.surge[row], self.noise[row])
@@ -169,7 +178,9 @@ class StepTracker:
         used, bins, counts = np.unique(bins, return_inverse=True, return_counts=True)
         lasts = edges[used + 1] - 1
         t, means = (np.bincount(bins, x) / counts for x in (rows - origin, self.reading[rows]))
-        variances = self.white[np.maximum(lasts, row)] / counts / scale**2
+        white = self.white[np.maximum(lasts, row)]
+        hum = np.maximum(_COLOUR * white, (self.running.noise / self.running.noise_gain) ** 2)
+        variances = white / counts / scale**2, hum / counts / scale**2
         unsettled = abs(self.smooth[edges[0]] - self.value[edges[0]]) / scale
         data = StepData(
             t,
@@ -190,11 +201,10 @@ class StepTracker:
         e, reading = (trailing_mean(x, width) for x in (self.running.estimate, self.smooth))
         allowed = _MISMATCH * np.abs(e - reading) + BAND * np.abs(self.size) + 3 * self.noise
         is_calm = trailing_mean(np.sign(self.surge), width + 1) < 0.5 / width
-        off = is_calm & (np.abs(self.value - e) > allowed) & (self.size != 0)
-        value = np.clip(self.value, e - allowed, e + allowed)
-        self.answers[:, off] = np.array([value, e - 2 * allowed, e + 2 * allowed, 2 * allowed])[
-            :, off
-        ]
+        low, high = np.minimum(e - allowed, reading), np.maximum(e + allowed, reading)
+        value = np.clip(self.value, low, high)
+        off = is_calm & (value != self.value) & (self.size != 0)
+        self.answers[:, off] = np.array([value, low, high, high - low])[:, off]
 
     def _summary(self, draws: Mat, reading: Vec) -> Mat:
         """The estimate, low, high and error for each row of likely final values."""
@@ -205,7 +215,7 @@ class StepTracker:
             reading = middle
         # An estimate that falls short is never later than the reading, but one that overshoots is.
         estimate = np.clip(reading, below, above)
-        unseen = _Z95 * _UNSEEN * self.error * np.abs(middle - reading)
+        unseen = _Z95 * self.error * np.abs(middle - reading)  # a new tail may not have shown
         error = np.quantile(np.abs(draws - estimate[:, None]), 0.95, axis=1)
         low, high = np.minimum(low, middle - unseen), np.maximum(high, middle + unseen)
         return np.array([estimate, low, high, np.maximum(error, unseen)])

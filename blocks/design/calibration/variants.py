@@ -7,12 +7,14 @@ import numpy as np
 from ...core.kernels import Mat, Vec
 from .model import Complex, SensorModel
 
-_COUNT = 512
+_COUNT = 1024
 # Some sensors repeat themselves closely and a few hardly at all. These are multiples of the
 # calibration's model error, and how often each is met.
 _SEVERITIES, _SHARES = (0.25, 1.0, 2.5), (0.45, 0.4, 0.15)
 _OWN, _TAIL = 1.0, 1.5  # times the severity: a minor lag's own scatter, and that of a tail
 _NEW_TAIL, _NEW_LAG = 0.3, 0.5  # how often a step has a tail, or a rounded start, that is new
+_NEW_SHARE = 1.5  # times the severity: the usual share of a new tail
+_LOST_TAIL = 0.1  # how often a step lacks the calibration's tail
 LIGHT_DAMPING = 0.35
 
 
@@ -51,9 +53,11 @@ def variants(model: SensorModel, error: float) -> Variants:
     tails = []
     if model.tail:
         share = np.clip(model.tail_share * scatter(_TAIL), -0.9, 0.95)
-        share *= next(draws) > severity / 2
+        share *= next(draws) > _LOST_TAIL
         tails.append((model.tail * slower * scatter(_TAIL / 2), share))
-    share = np.minimum(severity * np.abs(ndtri(next(draws))), 0.9) * (next(draws) < _NEW_TAIL)
+    share = np.minimum(_NEW_SHARE * severity * np.abs(ndtri(next(draws))), 0.7) * (
+        next(draws) < _NEW_TAIL
+    )
     tails.append((model.settling_time * slower * 0.3 * 3 ** next(draws), share))
     slower = slower * (1 - share) ** next(draws)  # a tail need not slow the start
     times = [lag * slower * (scatter(_OWN) if i else 1) for i, lag in enumerate(model.lags)]

@@ -128,7 +128,8 @@ class AugmentedKalmanFilter(ModelBased):
             Q = sampled_noise(augmented(model.matrices(), True)[0], intensity, context.dt)
         max_std = np.linalg.norm(np.linalg.pinv(G / noise[:, None]), axis=1)
         if drift.any():
-            steady = _steady_state_std(A, C, Q, np.diag(noise**2))[len(state) :]
+            P = _steady_covariance(A, C, Q, np.diag(noise**2))
+            steady = np.sqrt(np.abs(np.diag(P)))[len(state) :]
             max_std = np.maximum(max_std, 2 * steady)
         initial_std = _DIFFUSE * _resolution(A, C / noise[:, None])
         design = FilterDesign(
@@ -145,7 +146,8 @@ class AugmentedKalmanFilter(ModelBased):
         if self.adaptation:
             setup = robustness.adapting_drift(setup, self.adaptation / dt)
         if self.span:
-            setup = robustness.starting_in_motion(setup, *model, self.span)
+            steady = _steady_covariance(A, design.C, design.Q, np.diag(design.noise**2))
+            setup = robustness.starting_in_motion(setup, *model, self.span, steady)
         if self.model_error or self.static_error:
             setup = robustness.with_model_error(setup, *model, self.model_error, self.static_error)
         return setup
@@ -168,13 +170,12 @@ def _resolution(A: Mat, C: Mat) -> Vec:
     return np.divide(1.0, effect, out=np.zeros(len(A)), where=effect > 0)
 
 
-def _steady_state_std(A: Mat, C: Mat, Q: Mat, R: Mat) -> Vec:
-    """The standard deviation of each state that the filter tends to."""
+def _steady_covariance(A: Mat, C: Mat, Q: Mat, R: Mat) -> Mat:
+    """The covariance of the prediction that the filter tends to."""
     from scipy.linalg import solve_discrete_are
 
     scale = R.max()
     try:
-        P = solve_discrete_are(A.T, C.T, Q / scale, R / scale) * scale
+        return solve_discrete_are(A.T, C.T, Q / scale, R / scale) * scale
     except (np.linalg.LinAlgError, ValueError, FloatingPointError):
-        return np.zeros(len(A))  # the drift is too small to matter, or one measurand has none
-    return np.sqrt(np.abs(np.diag(P)))
+        return np.zeros(A.shape)  # the drift is too small to matter, or one measurand has none

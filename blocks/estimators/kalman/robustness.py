@@ -40,16 +40,24 @@ def adapting_drift(setup: Setup, memory: float) -> Setup:
     )
 
 
-def starting_in_motion(setup: Setup, A: Mat, C: Mat, rest: Mat, span: float) -> Setup:
-    """The first state is that of an unknown moment in the response to a step of size `span`."""
-    n, level = len(A), rest / (C @ rest)
-    unsettled = np.eye(n) - level @ C  # from a state to what its reading does not tell of it
+def starting_in_motion(setup: Setup, A: Mat, C: Mat, rest: Mat, span: float, steady: Mat) -> Setup:
+    """The first state is that of an unknown moment in the response to a step of size `span`.
+
+    Only the main direction of that is left open, or two if the sensor rings, and the covariance
+    becomes the `steady` one as soon as the estimate is valid. Otherwise a slow tail's state would
+    stay unknown for long, and take the blame for the next step.
+    """
+    unsettled = np.eye(len(A)) - rest / (C @ rest) @ C  # what a state's reading does not tell of it
     P = unsettled @ _transient_sum(A[:-1, :-1], rest[:-1] @ rest[:-1].T) @ unsettled.T
-    Ut, d = ud_factors(P := span**2 * (P / (P[-1, -1] or 1.0) / 4 + rest @ rest.T))
-    calls = _swapped(setup.output, initialise, initialise, set_first_covariance)
+    values, vectors = np.linalg.eigh(P / (P[-1, -1] or 1.0))
+    rank = 1 if np.isreal(np.linalg.eigvals(A)).all() else 2
+    root = (vectors * np.sqrt(np.maximum(values, 0.0)))[:, -rank:]
+    P = span**2 * (root @ root.T / 4 + rest @ rest.T)
+    names = ("first_Ut", "first_d", "steady_Ut", "steady_d")
+    constants = dict(zip(names, (*ud_factors(P), *ud_factors(steady)), strict=True))
+    calls = _swapped(setup.output, initialise, initialise, set_covariance)
     calls = _swapped(calls, select_estimate, ease_in)
-    constants = {"first_Ut": Ut, "first_d": d, "d0": np.diag(P).copy()}
-    return _with(setup, {"has_prior": 0}, constants, {}, output=calls)
+    return _with(setup, {"stage": 0}, constants | {"d0": np.diag(P).copy()}, {}, output=calls)
 
 
 def with_model_error(setup: Setup, A: Mat, C: Mat, rest: Mat, share: float, floor: float) -> Setup:
@@ -125,20 +133,27 @@ def boost_drift(
             boosted_Q[i, j] = boost * root_Q[i, j]
 
 
-def set_first_covariance(
-    started: Vec, first_Ut: Mat, first_d: Vec, Ut: Mat, d: Vec, has_prior: Vec
-) -> None:
-    if has_prior[0] == 0.0:
+def set_covariance(
+    started: Vec, trusted: Vec, first_Ut: Mat, first_d: Vec, steady_Ut: Mat, steady_d: Vec,
+    stage: Vec, Ut: Mat, d: Vec,
+) -> None:  # fmt: skip
+    """`stage` is 0 before the first reading, 1 until the estimate is valid, and then 2."""
+    if stage[0] == 0.0:
         copy_matrix(first_Ut, Ut)
         copy(first_d, d)
-        has_prior[0] = started[0]
+        stage[0] = started[0]
+    elif stage[0] == 1.0 and trusted[0] > 0.0:
+        if steady_d[len(d) - 1] > 0.0:
+            copy_matrix(steady_Ut, Ut)
+            copy(steady_d, d)
+        stage[0] = 2.0
 
 
 def ease_in(
     reading: Vec, max_std: Vec, started: Vec, trusted: Vec, estimate: Vec, std: Vec, valid: Vec,
 ) -> None:  # fmt: skip
     """At first the estimate leaves the reading only by as much as is certain, so it has no kick."""
-    margin = 3.0 * std[0] - 2.0 * max_std[0]
+    margin = 3.0 * (std[0] - max_std[0])
     if started[0] > 0.0 and margin <= 0.0:
         trusted[0] = 1.0
     valid[0] = trusted[0]

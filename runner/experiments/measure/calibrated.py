@@ -75,14 +75,14 @@ class CalibratedSensor:
         """For each row: where the latest step will settle, its size, and its first row."""
         present = np.flatnonzero(~np.isnan(y))
         y, first = y[present[0] :], (present[0], 0)
-        estimate, std, innovation = self.run(y)
+        estimate, _, innovation = self.run(y)
         reading = np.where(np.isnan(innovation), np.nan, (y - self.offset) / self.gain)
         spacing = float(np.median(np.diff(present[:100]))) if len(present) > 1 else 1.0
         noise = np.ravel(self.block.noise)[0] / abs(self.gain)
         ratio = np.ravel(self.block.drift)[0] * math.sqrt(self.dt) / noise
         steady = steady_filter(self.model, ratio, spacing)
         gain, delay = steady.noise_gain(), steady.delay(self.model)
-        running = Running(estimate, std, noise * gain, gain, self.block.static_error, delay)
+        running = Running(estimate, noise * gain, gain, self.block.static_error, delay)
         error = min(self.block.model_error or USUAL_SPREAD, 2 * USUAL_SPREAD)
         found = StepTracker(reading, running, self.model, error).track()
         signals = PredictorSignals(
