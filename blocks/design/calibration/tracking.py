@@ -18,7 +18,7 @@ Flags = NDArray[np.bool_]
 _Z95 = 1.96
 _HOLD = 1.5  # times the tolerance: how wide the interval may grow while `settled` stays
 _FOLLOWED = 4  # settling times for which a step is fitted; then the sensor is at rest
-_SIGNIFICANT = 5.0  # standard deviations
+_SIGNIFICANT = 7.5  # standard deviations of the smoothed reading: the least move that counts
 _ACCELERATION = 2.0  # a step moves the reading so many times further than it moved just before
 _GROWTH = 2.0  # a move is fitted anew each time that it has grown by this factor
 _MINOR = 3 * BAND  # of a step: a smaller change is part of it
@@ -87,8 +87,9 @@ class StepTracker:
         width = math.ceil(running.delay / 5)
         self.smooth = trailing_mean(held(reading), width)
         self.window = int(max(self.reach, 1 / model.frequency if self.rings else 0.0))
-        self.longest = max(self.window, int(model.settling_time / 4))
-        self.surge = self._surge(np.sqrt(self.white / width + running.wander**2 / 16))
+        self.surge, self.lookback = self._surge(
+            np.sqrt(self.white / width + running.wander**2 / 16)
+        )
         # Before the first step and long after each, the answer is a mean of the running estimate.
         quiet = trailing_mean(running.estimate, math.ceil(model.settling_time / 3))
         lately = trailing_mean(running.estimate, self.reach) - quiet
@@ -110,16 +111,23 @@ class StepTracker:
             *self.answers, self.size, self.is_new, self.surge == 0, self.step, self.onset
         )
 
-    def _surge(self, noise: Vec) -> Vec:
-        """How far the reading has just moved, where that is much further than before; else 0."""
-        surge = np.zeros(len(noise))
-        shortest = self.window if self.rings else max(self.window // 4, 2)
-        for window in {shortest, self.window, self.longest}:
+    def _surge(self, noise: Vec) -> tuple[Vec, Rows]:
+        """How far the reading has just moved, where that is much further than before; else 0.
+
+        And how many rows back the move may have begun.
+        """
+        surge, lookback = np.zeros(len(noise)), np.full(len(noise), self.window)
+        windows = [self.window]
+        if not self.rings:
+            longest = max(self.window, int(self.model.settling_time / 4))
+            windows = [longest, self.window, max(self.window // 4, 2)]
+        for window in windows:
             moved = trailing_range(self.smooth, window)
             before = np.pad(trailing_range(self.smooth, 2 * window), (window, 0))[: len(moved)]
-            is_sudden = moved > np.maximum(_ACCELERATION * before, 1.5 * _SIGNIFICANT * noise)
+            is_sudden = moved > np.maximum(_ACCELERATION * before, _SIGNIFICANT * noise)
             surge = np.maximum(surge, is_sudden * moved)
-        return surge
+            lookback[is_sudden] = max(window, self.window)
+        return surge, lookback
 
     def _follow(self, move: _Move) -> _Move:
         """Answer for one move, and return the next."""
@@ -155,7 +163,7 @@ class StepTracker:
         Returns the row at which it had covered a quarter of the step.
         """
         e = self.running.estimate
-        origin = first = max(row - (self.window if self.rings else self.longest), 0)
+        origin = first = max(row - self.lookback[row], 0)
         start, latest = float(e[first]), min(calm + self.reach, end)
         while row < end:
             moved = max(abs(e[row] - start), self.surge[row], self.noise[row])
