@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating]
 Integers = NDArray[np.int64]
 
+CUT_SHORT = "The file is cut short, and is read as far as it goes."
+
 
 @dataclass(frozen=True)
 class Options:

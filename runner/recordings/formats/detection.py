@@ -14,11 +14,14 @@ from ..text.delimited import read_text
 from ..text.encoding import to_utf8
 from .archives import COMPRESSED, decompress, read_member
 from .hdf5 import Hdf5Reader
-from .instruments import read_mdf, read_parquet, read_tdms, read_wav
 from .json_lines import is_json, read_json
 from .matlab import read_mat
+from .mdf import read_mdf
 from .numpy_files import read_npy, read_npz
+from .parquet import read_parquet
+from .tdms import read_tdms
 from .variables import read_object, read_with_note
+from .wav import read_wav
 from .workbook import read_workbook
 
 _MARKUP = re.compile(rb"\s*<(\?xml|!doctype|!--|([A-Za-z][\w:.-]*)[^<>]*>.*</)", re.I | re.S)

@@ -66,7 +66,11 @@ def is_quality(column: Field | TextColumn) -> bool:
         words = [word for word in column.words if word]
         if words and all(_BAD.match(word) or _GOOD.match(word) for word in words):
             return True
-    return any(map(_QUALITY.fullmatch, words_of(column.name)))
+    return _names_quality(column.name)
+
+
+def _names_quality(name: str) -> bool:
+    return any(map(_QUALITY.fullmatch, words_of(name)))
 
 
 def apply_quality(table: RawTable, signals: list[Field], is_long: bool) -> None:
@@ -75,7 +79,8 @@ def apply_quality(table: RawTable, signals: list[Field], is_long: bool) -> None:
     In a long table, a quality is that of its row. In a wide one, it is that of the signal before.
     """
     for column in (*table.fields, *table.texts):
-        bad = _bad_rows(column, is_long, table.notes) if is_quality(column) else None
+        is_rating = is_quality(column) if is_long else _names_quality(column.name)
+        bad = _bad_rows(column, is_long, table.notes) if is_rating else None
         if bad is None or not bad.any():
             continue
         rated = [field for field in signals if not is_quality(field)]
@@ -102,7 +107,7 @@ def _bad_rows(
     codes = np.unique(values[~np.isnan(values)])
     if not 1 < len(codes) <= 20 or (codes % 1).any():
         return None
-    if 192 in codes:
+    if np.mean(values == 192) > (0 if "qual" in column.name.casefold() else 0.5):
         # OPC DA: 192 and up is good, 64 and up uncertain. Servers add bad codes above a byte.
         return (values < 64) | (values > 255)
     if is_long and "valid" in column.name.casefold() and 1 in codes:

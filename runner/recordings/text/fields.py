@@ -34,10 +34,12 @@ def _text_column(name: str, codes: Floats, words: list[str], at: int) -> TextCol
     """With the words in the order of the rows, whichever thread met them first."""
     import pandas as pd
 
+    if len(words) > MAX_WORDS:
+        return TextColumn(name, np.zeros(len(codes), np.int64), [], at + 1)
     # An accent may be stored with its letter or after it.
     same, spelled = pd.factorize(np.array([normalize("NFC", word) for word in words], object))
     ordered, used = pd.factorize(same[codes.astype(np.int64)])
-    return TextColumn(name, ordered, list(spelled[used]) if len(words) <= MAX_WORDS else [], at + 1)
+    return TextColumn(name, ordered, list(spelled[used]), at + 1)
 
 
 def with_states(field: Field, codes: Floats, notes: list[str]) -> Field:

@@ -142,6 +142,12 @@ def test_samples_of_bad_quality_are_missing(read, name, good, bad, tags):
     assert_array_equal(recording[2], np.where(K == 3, nan, K + 0.5))
 
 
+@pytest.mark.parametrize(("name", "cells"), [("result", ("good", "bad")), ("Status", (0, 192))])
+def test_what_is_no_quality_costs_no_sample(read, name, cells):
+    recording = read(text(f"t,y,{name}", (f"{k},{k}.5,{cells[int(k == 3)]}" for k in K)))
+    assert_array_equal(recording["y"], K + 0.5)
+
+
 def test_a_quality_beside_each_signal(read):
     rows = (f"{k},1.5,Good,2.5,{'Bad' if k == 3 else 'Good'}" for k in K)
     recording = read(text("t,A,A Quality,B,B Quality", rows))
