@@ -1,9 +1,11 @@
-"""Subspace identification: its speed against SIPPY's N4SID, and its growth with the data.
+"""Identification: its speed against SIPPY's N4SID, and its growth with the data.
 
 Targets: 20 times SIPPY's speed at the same fit, for 10,000 samples, order 4 and horizon 20; and a
-million samples in linear time and under 500 MB.
+million samples in linear time and under 500 MB. A soft sensor on 35 signals of 10,000 rows takes
+about a minute, and no more than linear time in the rows.
 
 Usage: python benchmarks/identification.py [PYTHON]
+       python benchmarks/identification.py --sensor
 PYTHON is an interpreter that has sippy-unipi installed; by default this one. Set
 OPENBLAS_NUM_THREADS=1, so that CPU time is not spent on idle threads.
 """
@@ -13,6 +15,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -86,8 +89,42 @@ def one_size(function: str, samples: int) -> None:
     )
 
 
+def wide_plant(rows: int, seed: int) -> dict[str, np.ndarray]:
+    """Ten slow inputs, and 25 noisy outputs of eight disturbed lags. The target is a 26th."""
+    plant, rng = np.random.default_rng(0), np.random.default_rng([seed, 1])
+    u = lfilter([0.3], [1, -0.95], rng.normal(size=(rows, 10)), axis=0)
+    drive = u @ plant.normal(size=(10, 8)) + 3 * rng.normal(size=(rows, 8))
+    poles = plant.uniform(0.6, 0.98, 8)
+    x = np.column_stack([lfilter([0, 1 - a], [1, -a], drive[:, i]) for i, a in enumerate(poles)])
+    y = x @ plant.normal(size=(8, 26))
+    y += 0.2 * y.std(axis=0) * lfilter([0.6], [1, -0.8], rng.normal(size=y.shape), axis=0)
+    names = [*(f"u{j}" for j in range(10)), *(f"y{j}" for j in range(25)), "target"]
+    return dict(zip(names, np.hstack([u, y]).T, strict=True))
+
+
+def wide_sensor() -> None:
+    from measureloop.runner import Plan, identify, read_recording
+
+    check = wide_plant(3000, seed=1)
+    plan, before = Plan(list(check)[:10], list(check)[10:-1], "target"), None
+    warnings.simplefilter("ignore")
+    for rows in (10_000, 40_000):
+        data, start = read_recording(wide_plant(rows, seed=0)), time.process_time()
+        found = identify(data, plan, validate=read_recording(check))
+        seconds = time.process_time() - start
+        print(
+            f"soft sensor, 35 signals, {rows:,} rows: {seconds:.0f} s, fit "
+            f"{found.validation.fit[0]:.1f} % (static regression {found.baseline:.1f} %)"
+            + (f", {seconds / before:.1f} times as long for 4 times the rows" if before else ""),
+            flush=True,
+        )
+        before = seconds
+
+
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["--size"]:
+    if sys.argv[1:2] == ["--sensor"]:
+        wide_sensor()
+    elif sys.argv[1:2] == ["--size"]:
         one_size(sys.argv[2], int(sys.argv[3]))
     else:
         # Each size gets a process of its own, started before this one has grown.
@@ -95,3 +132,4 @@ if __name__ == "__main__":
             for size in (100_000, 1_000_000):
                 subprocess.run([sys.executable, __file__, "--size", name, str(size)], check=True)
         against_sippy(sys.argv[1] if sys.argv[1:] else sys.executable)
+        wide_sensor()

@@ -14,7 +14,7 @@ from measureloop.blocks import Noise, ResidualMonitor, Scope, SoftSensor
 from measureloop.blocks.design import fit_model, kalman_gains, subspace, validate
 from measureloop.diagrams import Diagram, load
 from measureloop.runner import identify, run
-from measureloop.runner.experiments.identify.result import replay
+from measureloop.runner.experiments.identify.assessment import replay
 from measureloop.runner.experiments.reproduce.entries.motor_bench import motor_plan
 
 KINDS = [

@@ -13,6 +13,8 @@ from ..core.errors import InputError
 from ..core.kernels import Mat, Vec, kernel
 from ..core.parameters import MAX_SAMPLES, Positive, Vector, as_vector
 
+_USUAL_SPREAD = 0.3  # of the log of a statistic, from window to window
+
 
 class ResidualMonitor(Block):
     """Raises `alarm` when a residual is too large, or not white.
@@ -99,6 +101,43 @@ class ResidualMonitor(Block):
         ResidualMonitor
             A copy with both limits set. Neither is lower than before.
         """
+        statistics, channels = self._healthy_statistics(residuals)
+        return self._with_limits(margin * statistics.max(axis=0), channels)
+
+    def calibrated(self, residuals: Sequence[ArrayLike]) -> Self:
+        """Set the limits from a real plant's healthy residuals, which are never white or steady.
+
+        The windows' statistics are taken to be log-normal. The limits are those that a new window
+        exceeds with the probability `false_alarm_rate`, and at least those of `tolerating`.
+
+        Parameters
+        ----------
+        residuals
+            A list of records, each with a row for each sample. Use data that the filter was not
+            fitted to.
+
+        Returns
+        -------
+        ResidualMonitor
+            A copy with both limits set. Neither is lower than before.
+        """
+        from scipy.special import ndtri
+
+        statistics, channels = self._healthy_statistics(residuals)
+        logs = np.log(statistics + 1e-300)
+        windows = (len(logs) + 3) / 4  # they overlap
+        # A short record cannot show how windows differ, so two windows of a usual spread are added.
+        spread = np.sqrt((windows * logs.var(axis=0) + 2 * _USUAL_SPREAD**2) / (windows + 1))
+        reach = -ndtri(self.false_alarm_rate / 2) * math.sqrt(1 + 1 / windows)
+        limits = np.exp(np.minimum(logs.mean(axis=0) + reach * spread, 300))
+        return self.tolerating(residuals)._with_limits(limits, channels)
+
+    def _with_limits(self, limits: Vec, channels: int) -> Self:
+        variance, whiteness = np.maximum(limits, self.limits(channels))
+        return self.with_parameters(variance_limit=variance, whiteness_limit=whiteness)
+
+    def _healthy_statistics(self, residuals: Sequence[ArrayLike]) -> tuple[Mat, int]:
+        """`variance` and `whiteness` with a row for each window, and the number of channels."""
         records = [np.asarray(record, dtype=float) for record in residuals]
         if not all(record.ndim in (1, 2) and record.size for record in records):
             raise InputError("expected a list of records. For a single one, give [residual].")
@@ -106,13 +145,10 @@ class ResidualMonitor(Block):
         statistics = [pair for record in records for pair in self._window_statistics(record)]
         if not statistics:
             raise InputError(f"no record fills a window of {self.window} samples. Shorten it.")
-        variance, whiteness = np.maximum(
-            margin * np.max(statistics, axis=0), self.limits(records[0].shape[1])
-        )
-        return self.with_parameters(variance_limit=variance, whiteness_limit=whiteness)
+        return np.array(statistics), records[0].shape[1]
 
     def _window_statistics(self, record: Mat) -> list[tuple[float, float]]:
-        record = record[~np.isnan(record).any(axis=1)]
+        record = record[np.isfinite(record).all(axis=1)]
         record = record / as_vector(self.std, record.shape[1], "std")
         statistics, n, phi = [], self.window, np.zeros((self.lags + 1, self.lags + 1))
         for first in range(0, len(record) - n + 1, n // 4):

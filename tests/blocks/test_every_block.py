@@ -67,6 +67,7 @@ def test_estimators_keep_the_contract_through_missing_samples(label):
     block, wires = diagram["block"], diagram.nodes["block"].wires
     assert block.output_ports()[:2] == ("estimate", "valid")
     assert {"enable", "reset"} <= set(block.optional)
-    result = run(diagram.insert("dropout", Dropout(), wires["y"], to="block.y"))
+    port = "y" if "y" in wires else "u"  # a soft sensor may run on inputs alone
+    result = run(diagram.insert("dropout", Dropout(), wires[port], to=f"block.{port}"))
     assert np.isfinite(result["estimate"]).all()
     assert set(np.unique(result["valid"])) <= {0.0, 1.0}

@@ -41,12 +41,10 @@ def horizons(data: Data, order: int | None, given: int | None, usual: int) -> li
     return sorted({max(longest // part, shortest) for part in (1, 2, 5)}, reverse=True)
 
 
-def given_delays(delay: Any, data: Data) -> list[int]:
-    delays = list(delay) if np.ndim(delay) == 1 else [delay] * data.inputs
-    if len(delays) != data.inputs:
-        raise InputError(
-            f"got {len(delays)} delays for {data.inputs} inputs. Give one, or one each."
-        )
+def given_delays(delay: Any, inputs: int) -> list[int]:
+    delays = list(delay) if np.ndim(delay) == 1 else [delay] * inputs
+    if len(delays) != inputs:
+        raise InputError(f"got {len(delays)} delays for {inputs} inputs. Give one, or one each.")
     for value in delays:
         _check_whole("delay", value, 0, MAX_DELAY)
     delays = [int(value) for value in delays]
@@ -109,6 +107,8 @@ def without_glitches(
     A sample is an outlier if it stands alone, and the model misses it by far more than it misses
     the others, and by a good part of the output's spread. `errors` lack the first `skipped` rows.
     """
+    if not errors:
+        return None
     usual = np.nan_to_num(
         np.ma.median(np.ma.masked_invalid(np.abs(np.concatenate(errors))), axis=0)
     )

@@ -1,12 +1,11 @@
 """The two ways to a model: one subspace fit as specified, or a search that needs no settings."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, get_args
+from typing import Any
 
 import numpy as np
 
-from ...core.errors import InputError
-from .automatic import FitSettings, find_model
+from .automatic import FitSettings, Focus, SearchResult, find_model, first_errors
 from .checks import (
     MAX_ORDER,
     check_excitation,
@@ -16,13 +15,12 @@ from .checks import (
     horizons,
     without_glitches,
 )
+from .effort import Effort
 from .hankel import Hankel
 from .model import IdentifiedModel, Method, in_physical_units
 from .records import Data, Offsets, as_records, channel_names, prepare
 from .refinement import stabilised
 from .subspace import Form, Subspace, order_at_gap
-
-Focus = Literal["auto", "prediction", "simulation"]
 
 
 def subspace(
@@ -43,7 +41,7 @@ def subspace(
     ----------
     u, y
         The inputs and the outputs: arrays with a row for each sample, or lists of such arrays, one
-        for each record. NaN is a missing sample.
+        for each record. NaN or a mask marks a missing sample.
     order
         The number of states. None takes it from the largest gap in the singular values.
     dt
@@ -117,11 +115,13 @@ def fit_model(
 ) -> IdentifiedModel:
     """Identify a state-space model: a subspace fit, refined by the prediction-error method.
 
+    What is not given is chosen by blocked cross-validation.
+
     Parameters
     ----------
     u, y
         The inputs and the outputs: arrays with a row for each sample, or lists of such arrays, one
-        for each record. NaN is a missing sample.
+        for each record. NaN or a mask marks a missing sample. With a target, `y` may be None.
     order
         The number of states, not counting dead time. None chooses it from the data.
     target
@@ -135,7 +135,7 @@ def fit_model(
         The error to minimise: of one-step "prediction", which is unbiased under feedback, or of
         "simulation" (with a target: of the sensor in service). "auto" chooses from the data.
     feedthrough
-        Whether to fit D, so that an output may respond within the same sample. None tests for it.
+        Whether to fit D, so that an output may respond within the same sample. None tries it.
     offsets
         "shared" fits one operating point for all records, "separate" lets each record have its own
         offset, and "none" takes the signals as deviations from zero.
@@ -166,30 +166,38 @@ def fit_model(
     >>> model.order, model.A.round(2).tolist()
     (1, [[0.8]])
     """
-    check_settings(order, horizon, dt)
-    if form is not None:
-        check_form(form)
-    if focus not in get_args(Focus):
-        raise InputError(f"focus is {focus!r}. Choose 'auto', 'prediction' or 'simulation'.")
+    settings = FitSettings(order, delay, focus, feedthrough, stable, same_start, horizon, form)
+    return search_model(u, y, target, settings, dt, offsets, input_names, output_names)[0]
+
+
+def search_model(
+    u: Any,
+    y: Any,
+    target: Any,
+    settings: FitSettings,
+    dt: float | None,
+    offsets: Offsets,
+    input_names: Sequence[str] | None,
+    output_names: Sequence[str] | None,
+    effort: Effort | None = None,
+) -> tuple[IdentifiedModel, SearchResult]:
+    """`fit_model`, with the search's findings, and with a way to watch and stop it."""
+    settings.check(dt)
     y, targets = _with_target(y, target)
     data, names = _prepared(u, y, offsets, input_names, output_names)
-    delays = None if delay is None else given_delays(delay, data)
-    horizons(data.delayed(delays or [0] * data.inputs), order, horizon, usual=1)
-    settings = FitSettings(
-        order, targets, delays, focus, feedthrough, stable, same_start, horizon, form
+    delays = (
+        [0] * data.inputs if settings.delay is None else given_delays(settings.delay, data.inputs)
     )
+    horizons(data.delayed(delays), settings.order, settings.horizon, usual=1)
 
-    found = find_model(data, settings)
-    if cleaned := without_glitches(
-        data, found.fit.errors, max(found.delays), names["output_names"]
-    ):
-        found = find_model(cleaned, settings)
-    fit = found.fit
+    errors, skipped = first_errors(data, settings)
+    data = without_glitches(data, errors, skipped, names["output_names"]) or data
+    found = find_model(data, targets, settings, effort or Effort())
+    fit, delays = found.fit, found.chosen.delays
     check_excitation(found.hankel, data, fit.model.order, names["input_names"])
     description = {"dt": dt, "targets": targets, "method": found.method, **names}
-    return in_physical_units(
-        fit.model, fit.covariance, found.prior, data, found.delays, **description
-    )
+    model = in_physical_units(fit.model, fit.covariance, found.prior, data, delays, **description)
+    return model, found
 
 
 def _prepared(
@@ -205,5 +213,7 @@ def _prepared(
 def _with_target(y: Any, target: Any) -> tuple[Any, int]:
     if target is None:
         return y, 0
+    if y is None:
+        return target, as_records(target, target, ("target", "target"))[0].y.shape[1]
     pairs = as_records(y, target, ("y", "target"))
     return [np.hstack(pair) for pair in pairs], pairs[0].y.shape[1]

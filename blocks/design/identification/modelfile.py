@@ -88,9 +88,9 @@ def load_model(path: PathLike) -> IdentifiedModel:
         (n, m), p = B.shape, len(C)
         if (len(stored.inputs), len(stored.delays), len(stored.outputs)) != (m, m, p):
             raise InputError(f"expected {m} inputs, {m} delays and {p} outputs, as B and C have.")
-        if stored.targets >= p or sum(stored.delays) > MAX_TOTAL_DELAY:
+        if stored.targets > p or sum(stored.delays) > MAX_TOTAL_DELAY:
             raise InputError(
-                f"expected fewer than {p} targets, and delays of up to {MAX_TOTAL_DELAY} in all."
+                f"expected at most {p} targets, and delays of up to {MAX_TOTAL_DELAY} in all."
             )
         return IdentifiedModel(
             with_dead_time(Predictor(A, B, C, D, as_matrix(stored.K, n, p, "K")), stored.delays),

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -26,7 +27,10 @@ class Record(NamedTuple):
 
 @dataclass(frozen=True)
 class Data:
-    """Records in standard units. The last column of each `u` is 1, and carries the offsets."""
+    """Records in standard units. The last column of each `u` is 1, and carries the offsets.
+
+    `firsts` has the number of each record's first row, counted through all that the user gave.
+    """
 
     records: list[Record]
     offsets: Offsets
@@ -34,6 +38,7 @@ class Data:
     u_scale: Array
     y_mean: Array
     y_scale: Array
+    firsts: Sequence[int] = ()
 
     @property
     def inputs(self) -> int:
@@ -47,43 +52,92 @@ class Data:
     def samples(self) -> int:
         return sum(len(record.y) for record in self.records)
 
+    @cached_property
+    def rows(self) -> Array:
+        """The number of each row, record after record."""
+        spans = zip(self.firsts, self.records, strict=True)
+        return np.concatenate([first + np.arange(len(record.y)) for first, record in spans])
+
+    @cached_property
+    def y(self) -> Array:
+        """The outputs, record after record."""
+        return np.concatenate([record.y for record in self.records])
+
+    @property
+    def sparse(self) -> Array:
+        """For each output, whether most of its samples are missing."""
+        return np.isnan(self.y).mean(axis=0) > 0.5
+
+    @property
+    def starts_agree(self) -> bool:
+        """Whether several records begin at one operating point, as repeats of an experiment do."""
+        first = np.array([record.y[0] for record in self.records])
+        return self.offsets != "separate" and len(first) > 1 and bool((first.std(0) < 0.2).all())
+
+    def with_outputs(self, y: Array) -> "Data":
+        pairs = zip(self.records, self._by_record(y), strict=True)
+        return replace(self, records=[Record(record.u, part) for record, part in pairs])
+
+    def masked(self, hidden: Array) -> "Data":
+        """With the outputs missing where the mask is true."""
+        return self.with_outputs(np.where(hidden[:, None], np.nan, self.y))
+
+    def without(self, hidden: Array) -> "Data":
+        """With the records cut where the mask is true."""
+        spans = []
+        for i, mask in enumerate(self._by_record(hidden)):
+            changes = np.flatnonzero(np.diff(np.r_[True, mask, True]))
+            spans += [(i, slice(start, stop)) for start, stop in changes.reshape(-1, 2)]
+        return self._pieces(spans)
+
     def delayed(self, delays: Sequence[int], skip: int = 0) -> "Data":
         """Each input moved later by its delay, without the rows whose input is then unknown."""
         skip = max(skip, *delays)
         if skip == 0:
             return self
-        records = []
-        for u, y in self.records:
+        records, firsts = [], []
+        for (u, y), first in zip(self.records, self.firsts, strict=True):
             if len(y) > skip + 1:
                 columns = [u[skip - d : len(u) - d, j] for j, d in enumerate([*delays, 0])]
                 records.append(Record(np.column_stack(columns), y[skip:]))
-        return replace(self, records=records)
+                firsts.append(first + skip)
+        return replace(self, records=records, firsts=firsts)
 
     def excerpt(self, samples: int, records: int) -> "Data":
         """At most so many records, and of each its most excited part, to make about `samples`."""
-        chosen = self.records
-        if len(chosen) > records:
-            lengths = np.array([len(record.y) for record in chosen])
+        lengths = np.array([len(record.y) for record in self.records])
+        if len(lengths) <= records and lengths.sum() <= samples:
+            return self
+        picks = np.arange(len(lengths))
+        if len(lengths) > records:
             generator = np.random.default_rng(0)
-            picks = generator.choice(len(chosen), records, False, lengths / lengths.sum())
-            chosen = [chosen[i] for i in sorted(picks)]
-        if (share := samples / sum(len(record.y) for record in chosen)) < 1:
-            chosen = [_most_excited(record, share) for record in chosen]
-        return self if chosen is self.records else replace(self, records=chosen)
+            picks = np.sort(generator.choice(picks, records, False, lengths / lengths.sum()))
+        share = min(samples / lengths[picks].sum(), 1)
+        return self._pieces([(i, _most_excited(self.records[i], share)) for i in picks])
+
+    def _by_record(self, table: Array) -> list[Array]:
+        return np.split(table, np.cumsum([len(record.y) for record in self.records])[:-1])
+
+    def _pieces(self, spans: Sequence[tuple[int, slice]]) -> "Data":
+        records = [Record(self.records[i].u[span], self.records[i].y[span]) for i, span in spans]
+        return replace(self, records=records, firsts=[self.firsts[i] + s.start for i, s in spans])
 
 
-def _most_excited(record: Record, share: float) -> Record:
+def _most_excited(record: Record, share: float) -> slice:
+    """Of the stretches with their share of each output's samples, that where u moves most."""
     length = max(int(share * len(record.y)), 2)
     last = max(len(record.y) - length, 0)
     starts = np.unique(np.linspace(0, last, 2 * last // length + 2).astype(int))
     excitation = np.array([np.log(record.u[k : k + length].var(0) + 1e-3).mean() for k in starts])
+    counts = np.array([(~np.isnan(record.y[k : k + length])).sum(axis=0).min() for k in starts])
+    excitation[counts < counts.max() / 2] = -np.inf
     # The earliest that is nearly as good as the best.
     start = starts[np.argmax(excitation > excitation.max() - 0.3)]
-    return Record(record.u[start : start + length], record.y[start : start + length])
+    return slice(start, start + length)
 
 
 def as_records(u: Any, y: Any, names: tuple[str, str] = ("u", "y")) -> list[Record]:
-    """Pair arrays, or lists of arrays, as records. Infinite values count as missing."""
+    """Pair arrays, or lists of arrays, as records. Masked and infinite values count as missing."""
     first, second = names
     inputs, outputs = _as_arrays(u, first), _as_arrays(y, second)
     if len(inputs) != len(outputs):
@@ -107,6 +161,8 @@ def _as_arrays(signal: Any, name: str) -> list[Array]:
     for part in signal if several else [signal]:
         try:
             array = np.asarray(part).astype(float, casting="same_kind", copy=False)
+            if np.ma.is_masked(part):
+                array = np.where(np.ma.getmaskarray(part), np.nan, array)
         except (TypeError, ValueError):
             raise InputError(
                 f"{name} is not an array of real numbers. Give an array with a row per sample, "
@@ -164,21 +220,20 @@ def prepare(
     """Standardise the records, after refusing or reporting what cannot be fitted."""
     if offsets not in ("shared", "separate", "none"):
         raise InputError(f"offsets is {offsets!r}. Choose 'shared', 'separate' or 'none'.")
-    u_mean, u_scale = _moments([record.u for record in records], inputs)
-    y_mean, y_scale = _moments([record.y for record in records], outputs)
+    u_mean, u_scale = moments([record.u for record in records], inputs)
+    y_mean, y_scale = moments([record.y for record in records], outputs)
     _check_variation(u_scale, y_scale, inputs, outputs)
     if offsets == "none":
         u_mean, y_mean = np.zeros_like(u_mean), np.zeros_like(y_mean)
     # An infinite scale turns a constant input into zeros, and its gain into zero.
     u_scale = np.where(u_scale > 0, u_scale, np.inf)
-    pieces = []
+    pieces, firsts, first = [], [], 0
     for u, y in records:
         for span in unbroken_spans(u):
             scaled = (interpolated(u[span]) - u_mean) / u_scale
-            # A row that a logger dropped is bridged whole. It may lie in the one useful transient.
-            dropped = np.isnan(u[span]).all(axis=1, keepdims=True)
-            read = np.where(dropped, interpolated(y[span]), y[span]) if dropped.any() else y[span]
-            pieces.append(with_constant(scaled, (read - y_mean) / y_scale))
+            pieces.append(with_constant(scaled, (_bridged(u[span], y[span]) - y_mean) / y_scale))
+            firsts.append(first + span.start)
+        first += len(u)
     if missing := sum(int(np.isnan(record.u).any(axis=1).sum()) for record in records):
         warnings.warn(
             f"an input is missing in {missing} rows. Gaps of up to {LONGEST_BRIDGED_GAP} samples "
@@ -186,7 +241,23 @@ def prepare(
             MeasureloopWarning,
             stacklevel=3,
         )
-    return Data(pieces, offsets, u_mean, u_scale, y_mean, y_scale)
+    return Data(pieces, offsets, u_mean, u_scale, y_mean, y_scale, firsts)
+
+
+def _bridged(u: Array, y: Array) -> Array:
+    """A row that a logger dropped is bridged whole, for it may lie in the one useful transient.
+
+    Only outputs that were read on both sides of it are, so a sparse one gains no sample.
+    """
+    dropped = np.isnan(u).all(axis=1)
+    if not dropped.any():
+        return y
+    kept = np.flatnonzero(~dropped)
+    after = np.searchsorted(kept, np.flatnonzero(dropped))
+    around = ~np.isnan(y[kept[after - 1]] + y[kept[after]])
+    y = y.copy()
+    y[dropped] = np.where(around, interpolated(y)[dropped], y[dropped])
+    return y
 
 
 def with_constant(u: Array, y: Array) -> Record:
@@ -195,7 +266,8 @@ def with_constant(u: Array, y: Array) -> Record:
     return Record(padded, np.ascontiguousarray(y))
 
 
-def _moments(arrays: list[Array], names: Sequence[str]) -> tuple[Array, Array]:
+def moments(arrays: list[Array], names: Sequence[str]) -> tuple[Array, Array]:
+    """Each column's mean and spread. One that is empty, or absurdly large, is refused."""
     mean, scale = np.zeros(len(names)), np.zeros(len(names))
     for j, name in enumerate(names):
         values = np.concatenate([array[:, j] for array in arrays])

@@ -4,17 +4,18 @@ The cost is the log-determinant of the errors' covariance, which is maximum like
 innovations. Each record's initial state is solved for exactly at every step.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
+from .cross_validation import VARIANCE_FLOOR
+from .effort import Effort
 from .predictor import Predictor, PredictorRun, solve_normal, spectral_radius
 from .records import Array, Data, Record
 
-# Errors under a ten-millionth of an output's spread are rounding, and no reason for more states.
-VARIANCE_FLOOR = 1e-14
 STABLE_RADIUS = 1 - 1e-7
 
 
@@ -34,9 +35,18 @@ class Fit(NamedTuple):
 def error_covariance(errors: list[Array]) -> Array:
     """The mean of e eᵀ, over the samples that are there."""
     e = np.concatenate(errors)
-    root = np.sqrt(np.maximum((~np.isnan(e)).sum(axis=0), 1))
-    e = np.where(np.isnan(e), 0.0, e) / root
-    return e.T @ e
+    known = ~np.isnan(e)
+    counts, e = np.maximum(known.sum(axis=0), 1), np.where(known, e, 0.0)
+    covariance = e.T @ e / np.sqrt(np.outer(counts, counts))
+    # That understates how a sparse last output goes with the others: regress it on its own rows.
+    if 1 < len(counts) < counts[-1] / 5 and 2 * counts[-1] < counts.max():
+        e = e[known[:, -1]]
+        gram = e.T @ e / len(e)
+        if np.isfinite(gram).all():
+            slope = solve_normal(gram[:-1, :-1], gram[:-1, -1])
+            covariance[-1, :-1] = covariance[:-1, -1] = cross = covariance[:-1, :-1] @ slope
+            covariance[-1, -1] = abs(gram[-1, -1] - slope @ gram[:-1, -1]) + slope @ cross
+    return covariance
 
 
 def stabilised(A: Array, radius: float = STABLE_RADIUS) -> Array:
@@ -57,12 +67,25 @@ def stabilised(A: Array, radius: float = STABLE_RADIUS) -> Array:
 
 @dataclass(frozen=True)
 class Problem:
-    """What is fitted, and under which constraints."""
+    """What is fitted, and under which constraints. The last `targets` outputs are a sensor's."""
 
     data: Data
     feedthrough: bool
     stable: bool = False
     same_start: bool = False
+    targets: int = 0
+    effort: Effort = field(default_factory=Effort)
+
+    @property
+    def measured(self) -> int:
+        return self.data.outputs - self.targets
+
+    def step_cost(self, order: int, fed: int) -> float:
+        """The operations in one step of `refine`, weighed by how fast each kind is done."""
+        n, m, p = order, self.data.inputs + 1, self.data.outputs
+        width = n * (n + m + fed) + p * (n + m)
+        derivatives = n * (n + p + fed + 2) + p * (p + 7) / 2
+        return self.data.samples * width * (p * width / 2 + 4 * derivatives) + 5.0 * width**3
 
     def evaluate(self, model: Predictor, covariance: Array | None = None) -> Fit:
         """The errors of `model`, made stable if it must be; infinite if its predictor diverges."""
@@ -84,11 +107,16 @@ class Problem:
         errors = [run.errors(*pair) for pair in zip(self.data.records, starts, strict=True)]
         return fit_of(model, starts, errors)
 
-    def refine(self, fit: Fit, iterations: int = 40, gain_only: bool = False) -> Fit:
-        """Descend from `fit` until a step gains less than the data can resolve."""
+    def refine(
+        self, fit: Fit, iterations: int = 40, gain_only: bool = False, tolerance: float = 2e-4
+    ) -> Fit:
+        """Descend from `fit` until a step gains less than `tolerance`, or than the data resolve."""
         free = self._free(fit.model, gain_only)
         damping, small_steps = 1e-4, 0
         for _ in range(iterations if np.isfinite(fit.cost) else 0):
+            if self.effort.stopped:
+                break
+            self.effort.spend(self.step_cost(fit.model.order, fit.model.fed))
             hessian, gradient = self._normal_equations(fit, free)
             if not np.isfinite(hessian).all():
                 break
@@ -105,7 +133,7 @@ class Problem:
                     return fit
             gained, fit = fit.cost - trial.cost, trial
             damping = max(damping / 10, 1e-12)
-            small_steps = small_steps + 1 if gained < max(0.2 / self.data.samples, 2e-4) else 0
+            small_steps = (small_steps + 1) * (gained < max(0.2 / self.data.samples, tolerance))
             if small_steps == 2:
                 break
         return fit
@@ -129,7 +157,14 @@ class Problem:
         return [self.data.records] if self.same_start else [[each] for each in self.data.records]
 
     def _pass(self, model: Predictor, covariance: Array) -> PredictorRun:
-        return PredictorRun(model, whitener(covariance, model.fed), self.data.offsets == "separate")
+        W = self._emphasis * whitener(covariance, model.fed)
+        return PredictorRun(model, W, self.data.offsets == "separate")
+
+    @cached_property
+    def _emphasis(self) -> Array:
+        """Each output has one term in the cost, however few its samples. So must it in a step."""
+        counts = np.maximum((~np.isnan(self.data.y)).sum(axis=0), 1)
+        return np.sqrt(counts.max() / counts)[:, None]
 
     def _free(self, model: Predictor, gain_only: bool) -> Array:
         A, B, C, D, K = (np.full(matrix.shape, not gain_only) for matrix in model)

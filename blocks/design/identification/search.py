@@ -1,92 +1,116 @@
-"""The automatic choice of order, dead time and criterion.
+"""The choice of order, dead time, focus and feedthrough, by blocked cross-validation.
 
-Models are fitted at rising orders, each from several subspace estimates, and ranked by the
-Bayesian information criterion. One series minimises the one-step prediction error, which is right
-when the model can describe the plant, with or without feedback. Real plants are not quite linear,
-so a second series minimises the error of a free simulation.
+One series of rising orders minimises the one-step prediction error, which is right when the model
+can describe the plant, with or without feedback. Real plants are not quite linear, so a second
+series minimises the error in use: of a free simulation, or of a soft sensor in service. Every
+choice goes to the simplest candidate whose held-out error is not clearly above the lowest.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from operator import attrgetter
 
 import numpy as np
-from scipy import linalg, signal
+from scipy import linalg
 
-from .hankel import Hankel
+from .candidates import Candidate
+from .cross_validation import Folds, is_clearly_lower
 from .predictor import Predictor, spectral_radius
 from .records import Array
-from .refinement import VARIANCE_FLOOR, Fit, Problem
+from .refinement import Fit, Problem
+from .starts import Starts
 from .structure import rough_delays
-from .subspace import Subspace, innovation_gain, with_gain_for
 
-# A state must cut the errors' variance by this share, however many samples say that it is real.
-LEAST_GAIN = 0.005
+Loss = Callable[[Candidate], Array]
+PREDICTION: Loss = attrgetter("prediction_losses")
+SIMULATION: Loss = attrgetter("simulation_losses")
+SERVICE: Loss = attrgetter("service_losses")
+
+# A state must cut the errors' variance by this share, however many samples say that it is real. A
+# sensor meets plants that the data did not show, so there a state must earn more.
+LEAST_GAIN, LEAST_SENSOR_GAIN = 0.005, 0.03
+# Feedback that is too weak to be found still lets a biased model simulate the records better.
+LEAST_SIMULATION_GAIN = 0.15
 SHORTEST_DELAY = 2
+ITERATIONS_FOR_AN_ORDER = 40  # a typical number, with those of the folds
+
+
+def simplest(candidates: Sequence[Candidate], loss: Loss, least: float | None = None) -> Candidate:
+    """The first candidate that the best does not clearly beat: by `least`, or a state's price."""
+    if len(candidates) == 1:
+        return candidates[0]
+    best = min(candidates, key=lambda candidate: np.nanmean(loss(candidate)))
+    price = _price_of_a_state(best)
+    return next(
+        each
+        for each in candidates
+        if not is_clearly_lower(
+            loss(best), loss(each), least or price * max(best.order - each.order, 1)
+        )
+    )
+
+
+def _price_of_a_state(candidate: Candidate) -> float:
+    """The least gain, and that which a state has from what it has seen of the held-out rows.
+
+    Each fold starts from the whole fit's modes, of three numbers each, and initial states are
+    fitted to all rows.
+    """
+    problem, data = candidate.problem, candidate.problem.data
+    seen = (np.log(data.samples) + len(data.records)) / data.samples
+    return (LEAST_SENSOR_GAIN if problem.targets else LEAST_GAIN) + 3 * seen
 
 
 @dataclass(frozen=True)
 class Search:
+    """The models of one problem. `order` is the one that the user asked for, if any."""
+
     problem: Problem
-    horizons: Sequence[int]
-    forms: Sequence[str]
+    delays: list[int]
+    starts: Starts
+    folds: Folds
     highest: int
-    order_is_given: bool
-    least_gain: float = LEAST_GAIN
+    order: int | None
 
-    @cached_property
-    def subspaces(self) -> list[Subspace]:
-        hankels = [Hankel(self.problem.data, 2 * f) for f in self.horizons]
-        feedthrough = self.problem.feedthrough
-        return [Subspace(h, form, feedthrough) for h in hankels if h.count for form in self.forms]
-
-    def delayed(self, delays: Sequence[int], skip: int = 0) -> "Search":
+    def delayed(self, delays: list[int], skip: int = 0) -> "Search":
+        """The same search behind dead times. This one must have none."""
         data = self.problem.data.delayed(delays, skip)
-        return replace(self, problem=replace(self.problem, data=data))
+        problem, starts = replace(self.problem, data=data), replace(self.starts, data=data)
+        return replace(self, problem=problem, delays=delays, starts=starts)
 
-    def series(self, fed: int, seeds: Sequence[Fit] = ()) -> list[Fit]:
-        """The best fit at each order, until two more states bring nothing."""
-        fits: list[Fit] = []
-        for order in range(self.highest if self.highest > 16 else 1, self.highest + 1):
-            found = [s.realise(order) for s in self.subspaces if order <= s.states.shape[1]]
-            found += [(s.model, s.covariance) for s in seeds if s.model.order == order]
-            trials = [self.problem.evaluate(with_gain_for(*pair, fed)) for pair in found]
-            trials = sorted(trials, key=_cost)[:1]
-            if fits:
-                trials.append(self.problem.evaluate(_extended(fits[-1].model), fits[-1].covariance))
-            best = min((self.problem.refine(trial) for trial in trials), key=_cost, default=None)
-            if best is not None and np.isfinite(best.cost):
-                fits.append(best)
-                if not self.order_is_given and self.has_ended(fits):
+    def series(self, fed: int, loss: Loss, seeds: Sequence[Candidate] = ()) -> list[Candidate]:
+        """A candidate at each order, until more states bring nothing; or at the order asked for."""
+        found: list[Candidate] = []
+        highest = self.order or self.highest
+        for order in range(highest if highest > 16 else 1, highest + 1):
+            if self.problem.effort.stopped and found and not self.order:
+                break
+            lower = found[-1].fit if found else None
+            if candidate := self._candidate(order, fed, lower, [seed.fit for seed in seeds]):
+                found.append(candidate)
+                if not self.order and has_ended(found, loss):
                     break
-        return fits
+        return [each for each in found if self.order in (None, each.order)]
 
-    def has_ended(self, fits: list[Fit]) -> bool:
-        patience = 2 if len(fits) > 3 else 3
-        return fits[-1].model.order - self.best(fits).model.order >= patience
-
-    def best(self, fits: list[Fit]) -> Fit:
-        if self.order_is_given:
-            return fits[-1]
-        samples = effective_samples(min(fits, key=_cost))
-        return min(fits, key=lambda fit: self.criterion(fit, samples))
-
-    def criterion(self, fit: Fit, samples: Array) -> float:
-        """BIC, for so many independent samples of each output."""
-        penalty = self.parameter_count(fit.model) * np.log(samples.mean())
-        # Initial states are fitted too, but are no part of the model: they get Akaike's penalty.
-        penalty += 2 * fit.model.order * len(self.problem.data.records)
-        return deviance(fit, samples) + max(
-            penalty, self.least_gain * samples.mean() * fit.model.order
-        )
-
-    def parameter_count(self, model: Predictor) -> int:
-        data = self.problem.data
-        return model.order * (data.inputs + data.outputs + model.fed)
+    def _candidate(
+        self, order: int, fed: int, lower: Fit | None, seeds: Sequence[Fit]
+    ) -> Candidate | None:
+        problem = self.problem
+        refines = problem.effort.affords(ITERATIONS_FOR_AN_ORDER * problem.step_cost(order, fed))
+        trials = list(filter(None, [self.starts.best(problem, order, fed, seeds)]))
+        if lower and (refines or not trials):
+            trials.append(problem.evaluate(_extended(lower.model), lower.covariance))
+        if refines:
+            trials = [problem.refine(trial, iterations=12) for trial in trials]
+        fit = min(trials, key=attrgetter("cost"), default=None)
+        if fit is None or not np.isfinite(fit.cost):
+            return None
+        fit = problem.refine(fit, iterations=28 * refines)
+        return Candidate(problem, self.delays, fit, self.starts, self.folds, refines)
 
 
-def _cost(fit: Fit) -> float:
-    return fit.cost
+def has_ended(series: Sequence[Candidate], loss: Loss) -> bool:
+    return series[-1].order - simplest(series, loss).order >= (2 if len(series) > 3 else 3)
 
 
 def _extended(model: Predictor) -> Predictor:
@@ -101,152 +125,101 @@ def _extended(model: Predictor) -> Predictor:
     )
 
 
-def deviance(fit: Fit, samples: Array) -> float:
-    """Twice the negative log-likelihood, for so many independent samples of each output."""
-    return float(samples @ fit.log_variances) if np.isfinite(fit.cost) else np.inf
-
-
-def effective_samples(fit: Fit) -> Array:
-    """How many independent samples each output's errors are worth, by their autocorrelation."""
-    counts = []
-    for e in np.concatenate(fit.errors).T:
-        e = e[~np.isnan(e)]
-        if len(e) < 2 or e @ e < 10 * VARIANCE_FLOOR * len(e):
-            counts.append(max(len(e), 2))
-            continue
-        rho = signal.correlate(e, e, method="fft")[len(e) :] / (e @ e)
-        end = np.argmax(np.append(rho, 0) < 2 / np.sqrt(len(e)))
-        counts.append(max(len(e) / (1 + 2 * rho[:end].sum()), min(len(e), 30)))
-    return np.array(counts, dtype=float)
-
-
 def choose_delays(search: Search) -> list[int]:
     """Each input's dead time, or zeros if a model without any does as well."""
-    data = search.problem.data
-    none, delays = [0] * data.inputs, rough_delays(data)
-    if max(delays) < SHORTEST_DELAY:
-        return none
-    # All candidates are judged on the same rows.
+    data, effort = search.problem.data, search.problem.effort
+    delays = rough_delays(search.starts.complete)
     skip = max(delays) + 3
-    if data.delayed(none, skip).samples < data.samples / 2:
-        return none
-    brief = replace(search, highest=min(search.highest, 3 + 2 * data.outputs))
-
-    def fitted(delays: list[int]) -> Fit | None:
-        candidate = brief.delayed(delays, skip)
-        fits = candidate.series(data.outputs)
-        return candidate.best(fits) if fits else None
-
-    plain, fit = fitted(none), fitted(delays)
-    if plain is None or fit is None:
-        return none
-    samples = effective_samples(fit)
-    for _ in range(3):
-        moved, fit = _adjust_delays(brief, delays, fit, skip)
-        if moved == delays:
-            break
-        delays, fit = (
-            moved,
-            min(fit, fitted(moved) or fit, key=lambda f: brief.criterion(f, samples)),
-        )
-    penalty = np.count_nonzero(delays) * 2 * np.log(samples.mean())
-    helps = brief.criterion(fit, samples) + penalty < brief.criterion(plain, samples)
-    return delays if helps and max(delays) >= SHORTEST_DELAY else none
+    if max(delays) < SHORTEST_DELAY or data.delayed(delays, skip).samples < data.samples / 2:
+        return search.delays
+    highest = min(search.order or search.highest, 3 + 2 * data.outputs)
+    brief = replace(search, highest=highest, order=search.order and highest)
+    plain, late = (
+        brief.delayed(each, skip).series(data.outputs, PREDICTION)
+        for each in (search.delays, delays)
+    )
+    if not plain or not late or effort.stopped:
+        return search.delays
+    # A state can stand in for a sample of dead time, so the order below the best is tried too.
+    order = simplest(late, PREDICTION).order
+    late = [_adjusted(brief, each, skip) for each in late if order - 1 <= each.order <= order]
+    ranked = sorted([*plain, *late], key=lambda each: each.order + any(each.delays))
+    delays = simplest(ranked, PREDICTION).delays
+    return delays if max(delays) >= SHORTEST_DELAY else search.delays
 
 
-def _adjust_delays(search: Search, delays: list[int], fit: Fit, skip: int) -> tuple[list[int], Fit]:
+def _adjusted(search: Search, best: Candidate, skip: int) -> Candidate:
     """Move each delay while the fit improves, in strides that double after a success."""
-    for j in range(len(delays)):
-        for direction in (-1, 1):
-            stride = 1
-            while stride and 0 <= delays[j] + direction <= skip:
-                moved = list(delays)
-                moved[j] = min(max(delays[j] + direction * stride, 0), skip)
-                problem = search.delayed(moved, skip).problem
-                trial = problem.refine(problem.evaluate(fit.model, fit.covariance), iterations=15)
-                if (fit.cost - trial.cost) * problem.data.samples > 1:
-                    delays, fit, stride = moved, trial, 2 * stride
-                else:
-                    stride //= 4
-    return delays, fit
+    cost = 15 * best.problem.step_cost(best.order, best.fit.model.fed)
+    for j, direction in np.ndindex(len(best.delays), 2):
+        stride = 1
+        while stride and best.is_refined and best.problem.effort.affords(cost):
+            delays = list(best.delays)
+            delays[j] = int(np.clip(delays[j] + (2 * direction - 1) * stride, 0, skip))
+            if delays == best.delays:
+                break
+            moved = search.delayed(delays, skip)
+            trial = best.with_model(moved.problem, best.fit.model, iterations=15)
+            if (best.fit.cost - trial.fit.cost) * moved.problem.data.samples > 1:
+                best, stride = replace(trial, delays=delays, starts=moved.starts), 2 * stride
+            else:
+                stride //= 4
+    return best
 
 
-def choose_model(search: Search, feedback: bool, focus: str) -> Fit | None:
-    """The model that predicts best, unless one fitted to simulate is clearly better there."""
-    problem = search.problem
-    predictors = search.series(problem.data.outputs)
-    predictor = prefer_stable(search, search.best(predictors)) if predictors else None
-    if focus == "prediction":
+def choose_model(search: Search, feedback: bool, focus: str) -> Candidate | None:
+    """The best of the models fitted for prediction, or of those fitted for their use."""
+    problem, effort = search.problem, search.problem.effort
+    ranking, use = (SERVICE, SERVICE) if problem.targets else (PREDICTION, SIMULATION)
+    effort.begin(0.4)
+    predictors = search.series(problem.data.outputs, ranking)
+    predictor = _preferably_stable(simplest(predictors, ranking), ranking) if predictors else None
+    if focus == "prediction" or (focus == "auto" and predictor and effort.stopped):
         return predictor
-    # Under feedback only prediction is unbiased. Give it up only where it has plainly failed.
-    if focus == "auto" and feedback and predictor and is_credible(search, predictors, predictor):
+    # Under feedback, the best simulation of the records is not the plant. But the test for feedback
+    # is only believed if held-out predictions also show that the model class fits the plant.
+    suspected = feedback and focus == "auto" and not problem.targets
+    if suspected and predictor and _is_credible(search, predictors, predictor):
         return predictor
-    candidates = search.series(0, seeds=[*predictors, *filter(None, [predictor])])
-    if not candidates:
-        return predictor
-    candidate = search.best(candidates)
-    if focus != "auto" or predictor is None:
-        return candidate
-    samples = effective_samples(predictor)
-    if search.criterion(candidate, samples) <= search.criterion(predictor, samples):
-        return candidate
-    simulated = problem.measure(with_gain_for(predictor.model, predictor.covariance, 0))
-    samples = effective_samples(candidate)
-    by_chance = 1.5 * (search.parameter_count(candidate.model) + candidate.model.order)
-    return (
-        candidate
-        if deviance(simulated, samples) - deviance(candidate, samples) > by_chance
-        else predictor
-    )
+
+    effort.begin(0.6)
+    if problem.targets and problem.data.starts_agree:
+        search = replace(search, problem=replace(problem, same_start=True))
+    fed = problem.measured if problem.targets else 0
+    series = search.series(fed, use, seeds=[*predictors, *filter(None, [predictor])])
+    if not series or not predictor or focus == "simulation":
+        return simplest(series, use) if series else predictor
+    if problem.targets and not feedback:
+        return simplest([simplest(series, use), predictor], use)
+    return simplest([predictor, simplest(series, use)], use, LEAST_SIMULATION_GAIN)
 
 
-def _grows(fit: Fit, problem: Problem) -> bool:
-    longest = max(len(record.y) for record in problem.data.records)
-    return spectral_radius(fit.model.A) > 1 + 1 / longest
-
-
-def is_credible(search: Search, fits: list[Fit], best: Fit) -> bool:
+def _is_credible(search: Search, series: Sequence[Candidate], best: Candidate) -> bool:
     """Whether the series found an order, and whether an instability shows at low orders too."""
-    if _grows(best, search.problem):
-        return 2 * sum(_grows(fit, search.problem) for fit in fits[:6]) >= len(fits[:6])
-    return search.order_is_given or search.has_ended(fits)
+    limit = 1 + 1 / max(len(record.y) for record in search.problem.data.records)
+    if spectral_radius(best.fit.model.A) > limit:
+        return np.mean([spectral_radius(each.fit.model.A) > limit for each in series[:6]]) >= 0.5
+    return bool(search.order) or has_ended(series, PREDICTION)
 
 
-def prefer_stable(search: Search, fit: Fit) -> Fit:
+def _preferably_stable(candidate: Candidate, loss: Loss) -> Candidate:
     """An integrator comes out on either side of 1. Take the stable side if the data allow it."""
-    if (radius := spectral_radius(fit.model.A)) < 1:
-        return fit
-    # An estimate of a pole at 1 has heavy tails, so close to 1 it takes more evidence.
-    evidence = 12 if radius < 1.01 else 4
-    problem = replace(search.problem, stable=True)
-    stable = problem.refine(problem.evaluate(fit.model, fit.covariance))
-    samples = effective_samples(fit)
-    return stable if deviance(stable, samples) - deviance(fit, samples) < evidence else fit
+    if spectral_radius(candidate.fit.model.A) < 1:
+        return candidate
+    stable = candidate.with_model(replace(candidate.problem, stable=True), candidate.fit.model)
+    # An estimate of a pole at 1 has heavy tails, so it takes a little more than the usual evidence.
+    least = 6 / candidate.problem.data.samples
+    return simplest([stable, candidate], loss, least) if np.isfinite(stable.fit.cost) else candidate
 
 
-def without_needless_feedthrough(problem: Problem, fit: Fit) -> tuple[Problem, Fit]:
-    """Drop D if the fit is as good without: in a loop it would cost the user a Delay."""
+def without_needless_feedthrough(candidate: Candidate) -> Candidate:
+    """Drop D if the model is as good without: in a loop it would cost the user a Delay."""
+    problem, model = candidate.problem, candidate.fit.model
     if not problem.feedthrough:
-        return problem, fit
-    strict = replace(problem, feedthrough=False)
-    D = np.zeros_like(fit.model.D)
-    D[:, -1] = fit.model.D[:, -1]
-    candidate = strict.refine(strict.evaluate(fit.model._replace(D=D), fit.covariance))
-    samples = effective_samples(fit)
-    penalty = D[:, :-1].size * np.log(samples.mean())
-    needless = deviance(candidate, samples) < deviance(fit, samples) + penalty
-    return (strict, candidate) if needless else (problem, fit)
-
-
-def with_noise_model(problem: Problem, fit: Fit, whole: Problem) -> Fit:
-    """Give a model that was fitted by simulation its Kalman gain, and change nothing else."""
-    A, _, C, _, _ = fit.model
-    spread = np.linalg.pinv(C) @ np.linalg.pinv(C).T
-    noises = [linalg.block_diag(q * spread, np.eye(len(C))) for q in (1e-3, 1.0)]
-    gains = [np.zeros(C.T.shape), *(innovation_gain(A, C, np.asarray(N))[0] for N in noises)]
-    trials = [problem.evaluate(fit.model._replace(K=K)) for K in gains]
-    best = problem.refine(min(trials, key=_cost), iterations=15, gain_only=True)
-    # Zero is the one gain that is sure to be stable over the longer records of the whole.
-    return min(
-        whole.evaluate(best.model), whole.evaluate(fit.model._replace(K=gains[0])), key=_cost
-    )
+        return candidate
+    D = np.zeros_like(model.D)
+    D[:, -1] = model.D[:, -1]
+    strict = candidate.with_model(replace(problem, feedthrough=False), model._replace(D=D))
+    strict = replace(strict, starts=replace(candidate.starts, feedthrough=False))
+    loss = SERVICE if problem.targets else PREDICTION
+    return simplest([strict, candidate], loss) if np.isfinite(strict.fit.cost) else candidate

@@ -1,12 +1,17 @@
-"""What least squares can tell before any model: feedback, feedthrough, dead time, excitation."""
+"""What least squares can tell before any model: feedback, feedthrough, dead time, excitation.
+
+These tests only propose. Held-out errors decide, in `search`.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
+from .cross_validation import VARIANCE_FLOOR
 from .hankel import Hankel
 from .predictor import solve_normal
-from .records import Array, Data
-from .refinement import VARIANCE_FLOOR
+from .records import Array, Data, Record
 
 LONGEST_DELAY = 250  # that is looked for
 MAX_DELAY = 1000  # that may be given
@@ -24,8 +29,30 @@ def _improves(hankel: Hankel, before: Array, after: Array, added: int, least: fl
     return bool(np.log(before / after).max() > max(by_chance, least))
 
 
-def has_feedback(hankel: Hankel) -> bool:
-    """Granger's test: do past outputs help to foretell the input?"""
+def loop_tests(data: Data, horizon: int) -> tuple[bool | None, bool]:
+    """Whether there is feedback, and whether a D is worth trying. Only real samples are used.
+
+    The first is None if no output has enough samples in a row to tell.
+    """
+    missing = np.isnan(data.y)
+    gaps = (np.diff(missing.astype(int), axis=0, prepend=0) > 0).mean(axis=0)
+    dense = (gaps < 0.05) & ~data.sparse
+    if not dense.any():
+        return None, True
+    records = [Record(u, y[:, dense]) for u, y in data.records]
+    tested = replace(data, records=records, y_mean=data.y_mean[dense])
+    f = max(min(horizon, int(0.35 / (gaps[dense].sum() + 1e-9))), 2)
+    hankel = Hankel(tested.without(missing[:, dense].any(axis=1)), 2 * f)
+    if hankel.count <= len(hankel.R) // 2:
+        return None, True
+    # What u and y share within one sample may be the plant's doing or a controller's: try both.
+    sensitivity = _sensitivity(hankel, direct=False) * _sensitivity(hankel, direct=True)
+    feedback = sensitivity < 1 and _outputs_foretell_inputs(hankel)
+    return feedback, not feedback and (not dense.all() or _has_feedthrough(hankel))
+
+
+def _outputs_foretell_inputs(hankel: Hankel) -> bool:
+    """Granger's test. It fires under feedback, but also where an input is logged with noise."""
     f = hankel.length // 2
     recent = max(f - 5, 0)
     u, past = hankel.u(f, f + 1), hankel.u(0, f)
@@ -33,7 +60,24 @@ def has_feedback(hankel: Hankel) -> bool:
     return _improves(hankel, alone, helped, (f - recent) * hankel.p, least=0.01)
 
 
-def has_feedthrough(hankel: Hankel) -> bool:
+def _sensitivity(hankel: Hankel, direct: bool) -> float:
+    """The effect of a disturbance on the outputs, over what it would be if the inputs stood still.
+
+    A controller brings it under 1. With a noisy input, a high output shows that the input is truly
+    higher than it was logged, so the input seems to follow the disturbance, and it is over 1.
+    """
+    f, m, p = hankel.length // 2, hankel.m, hankel.p
+    past, u, y = hankel.z(0, f), hankel.u(f, f + 1), hankel.y(f, f + 1)
+    plant, D = np.split(hankel.regress(y, past, u * direct), [-m])
+    controller, P = np.split(hankel.regress(u, past, y * (not direct)), [-p])
+    # The models' transfer functions at a real z just above 1, which weighs the last few samples.
+    fading = np.kron(0.85 ** np.arange(f, 0, -1), np.eye(m + p))
+    (G, own_y), (own_u, K) = (np.split(fading @ model, [m]) for model in (plant, controller))
+    loop = (K + P) @ np.linalg.pinv(np.eye(m) - own_u) @ (G + D) @ np.linalg.pinv(np.eye(p) - own_y)
+    return float(1 / (abs(np.linalg.det(np.eye(p) - loop)) + 1e-300))
+
+
+def _has_feedthrough(hankel: Hankel) -> bool:
     """Does an output answer within the sample in which the input moves?"""
     f = hankel.length // 2
     y, u, past = hankel.y(f, f + 1), hankel.u(f, f + 1), hankel.z(0, f)

@@ -68,12 +68,15 @@ class Subspace:
         K, covariance = Kt.T, hankel.covariance(e)
         # Least squares does not promise a stable predictor. The Riccati equation does.
         if np.diag(covariance).min() < 1e-12 or spectral_radius(A - K @ C) >= 1:
-            K, covariance = innovation_gain(A, C, hankel.covariance(noise))
+            K, covariance, _ = innovation_gain(A, C, hankel.covariance(noise))
         return Predictor(A, BD[:n], C, BD[n:], K), covariance
 
 
-def innovation_gain(A: Array, C: Array, noise: Array) -> tuple[Array, Array]:
-    """The predictor gain and the innovations' covariance, for noise = [[Q, S], [Sᵀ, R]]."""
+def innovation_gain(A: Array, C: Array, noise: Array) -> tuple[Array, Array, Array]:
+    """The predictor gain, and the covariances of the innovations and of the predicted state.
+
+    `noise` is [[Q, S], [Sᵀ, R]].
+    """
     n, size = len(A), np.trace(noise) + 1e-30
     # The noise of an exact fit is singular. Take the least floor that the solver accepts.
     for floor in (1e-12, 1e-8, 1e-4):
@@ -82,10 +85,10 @@ def innovation_gain(A: Array, C: Array, noise: Array) -> tuple[Array, Array]:
         try:
             P = linalg.solve_discrete_are(A.T, C.T, Q, R, s=S)
             covariance = C @ P @ C.T + R
-            return np.linalg.solve(covariance, (A @ P @ C.T + S).T).T, covariance * size
+            return np.linalg.solve(covariance, (A @ P @ C.T + S).T).T, covariance * size, P * size
         except (np.linalg.LinAlgError, ValueError):
             continue
-    return np.zeros(C.T.shape), noise[n:, n:]
+    return np.zeros(C.T.shape), noise[n:, n:], noise[:n, :n]
 
 
 def order_at_gap(singular_values: Array, highest: int) -> int:

@@ -1,11 +1,11 @@
-"""The soft sensor of Doraiswami and Cheded: a Kalman filter on an identified model."""
+"""The soft sensor: Doraiswami and Cheded's Kalman filter, with a regression and a bias update."""
 
 import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import BaseModel, Field
 
 from ...core.block import Context, Setup
 from ...core.errors import InputError, located
@@ -14,28 +14,35 @@ from ...core.parameters import Matrix, Positive, Vector, Width, as_covariance, a
 from ...core.storage import PathLike, check_version, read_json, write_json
 from ...design.gains import KalmanGains, kalman_gains
 from ...design.models import checked_matrices
+from ...design.soft_sensing.parameters import MAX_LAB_DELAY, ErrorModel, LagRegression
 from ...library.dynamics import push
 from ...library.emulators import whole_delays
 from ..estimator import Estimator
 from ..kalman.kernels import joseph, kalman_advance, kalman_correct, kalman_gain, standard_deviation
-from . import kernels
+from . import kernels, service_kernels
+from .service import SensorSetup
 
 if TYPE_CHECKING:
     from ...design.identification.model import IdentifiedModel
 
 
 class SoftSensor(Estimator):
-    """A Kalman filter that estimates an unmeasured target from a plant's inputs u and outputs y.
+    """Estimates an unmeasured target from a plant's inputs u and outputs y.
 
     Make one with `identify` or `SoftSensor.from_model`. The model is in innovation form, in
     deviations from the offsets: x(k+1) = A·x + B·u(k − delays) + K·e, and [y; target] = C·x + D·u(k
-    − delays) + e. The filter's gain allows for the target not being measured in service.
+    − delays) + e. A Kalman filter runs on it, with a gain that allows for the target not being
+    measured in service. `regression` blends its estimate with one from lagged signals. If C has
+    rows for the targets only, the sensor has no `y`, `residual`, `normalised` or `tuning`.
 
     `estimate` is the target. `std` is its error against the reference sensor that measured the
     target for the identification, that sensor's noise included. `residual` is y less its
     prediction, and `normalised` is the same at unit variance, for a ResidualMonitor. `tuning` has
     the disturbance and the sensor noise that `retune` has added. The optional input `model` takes a
-    new model from a Reidentifier.
+    new model from a Reidentifier, which then gives the estimate and its std alone.
+
+    The optional input `lab` takes laboratory values of the target, and corrects the bias. Between
+    values it is missing, or repeats the last one.
 
     Parameters
     ----------
@@ -58,6 +65,23 @@ class SoftSensor(Estimator):
         `model`.
     retune
         The gain adapts to the residual over about this many samples. None does not adapt.
+    regression
+        A regression on the lagged and filtered signals, as `identify` fits it. None uses the Kalman
+        filter alone.
+    error_model
+        The size of the held-out errors and the signals' fitted ranges, as `identify` finds them.
+        Beyond a range `std` grows, and a tenth of the range further out `valid` drops. With None,
+        `std` is the Kalman filter's own.
+    lab_gain
+        The share of a laboratory value's error by which the bias moves, from 0 to 1. With None, the
+        sensor takes no `lab`.
+    lab_delay
+        How many samples before its arrival a laboratory value was drawn.
+    lab_decay
+        The share of the bias that is kept from one sample to the next.
+    lab_limit
+        A laboratory value further than this from the estimate is rejected, unless the one before it
+        was too, on the same side. In the target's units. None rejects nothing.
 
     Examples
     --------
@@ -72,7 +96,7 @@ class SoftSensor(Estimator):
     """
 
     inputs: ClassVar[tuple[str, ...]] = ("y", "u")
-    optional: ClassVar[Mapping[str, float]] = {**Estimator.optional, "model": 0.0}
+    optional: ClassVar[Mapping[str, float]] = {**Estimator.optional, "model": 0.0, "lab": 0.0}
     outputs: ClassVar[tuple[str, ...]] = (
         "estimate", "valid", "std", "residual", "normalised", "tuning",
     )  # fmt: skip
@@ -93,6 +117,12 @@ class SoftSensor(Estimator):
     sample_time: Positive | None = None
     steady_state: bool = False
     retune: Annotated[float, Field(ge=50)] | None = None
+    regression: LagRegression | None = None
+    error_model: ErrorModel | None = None
+    lab_gain: Annotated[float, Field(ge=0, le=1)] | None = None
+    lab_delay: Annotated[int, Field(ge=0, le=MAX_LAB_DELAY)] = 0
+    lab_decay: Annotated[float, Field(ge=0, le=1)] = 1.0
+    lab_limit: Positive | None = None
 
     @classmethod
     def from_model(cls, model: "IdentifiedModel", **parameters: Any) -> Self:
@@ -118,8 +148,8 @@ class SoftSensor(Estimator):
         targets = parameters.get("targets", model.targets or 1)
         known, wanted = model.output_names[:-targets], model.output_names[-targets:]
         found = {
-            "description": f"{', '.join(wanted)} from u = {', '.join(model.input_names)} "
-            f"and y = {', '.join(known)}",
+            "description": f"{', '.join(wanted)} from u = {', '.join(model.input_names)}"
+            + f" and y = {', '.join(known)}" * bool(known),
             "A": A,
             "B": B,
             "C": C,
@@ -140,18 +170,21 @@ class SoftSensor(Estimator):
         """Write a diagram file that holds this sensor between Inputs and a Scope.
 
         So `run`, `live` and `export` take the file as it is, and `SoftSensor.load` reads it back.
+        The Inputs are `u`, `y` if it has measured outputs, and `lab` if it has a `lab_gain`.
 
         Parameters
         ----------
         path
             The JSON file to write.
         """
-        _, m, p = self.sizes()
-        shown = {port: f"sensor.{port}" for port in ("estimate", "std", "residual")}
-        blocks = {
-            "y": {"type": "Input", "width": p},
-            "u": {"type": "Input", "width": m},
-            "sensor": {"type": "SoftSensor", **self.given(), "inputs": {"y": "y", "u": "u"}},
+        widths = self.signal_widths()
+        ports = ["estimate", "std", "residual"] + ["valid"] * (self.error_model is not None)
+        shown = {port: f"sensor.{port}" for port in ports if port in self.output_ports()}
+        given = {
+            k: v.model_dump() if isinstance(v, BaseModel) else v for k, v in self.given().items()
+        }
+        blocks = {port: {"type": "Input", "width": width} for port, width in widths.items()} | {
+            "sensor": {"type": "SoftSensor", **given, "inputs": {port: port for port in widths}},
             "scope": {"type": "Scope", "inputs": shown},
         }
         dt = (self.sample_time or 1.0) / self.every
@@ -186,15 +219,47 @@ class SoftSensor(Estimator):
 
     def check_parameters(self) -> None:
         _, m, p = self.sizes()
-        if p < 1:
+        if p < 0:
+            raise InputError(f"C has {p + self.targets} row(s) for {self.targets} target(s).")
+        if p == 0 and (self.steady_state or self.retune):
             raise InputError(
-                f"C has {p + self.targets} row(s) for {self.targets} target(s), which leaves "
-                "nothing to measure. Identify it with at least one measured output."
+                "with no measured output there is no gain to fix or to retune. "
+                "Drop steady_state and retune."
             )
+        if self.targets > 1 and self._is_extended():
+            raise InputError("regression, error_model and lab_gain are for a single target.")
+        for name, part in (("regression", self.regression), ("error_model", self.error_model)):
+            with located(name):
+                if part:
+                    part.arrays(m + p)
         if self.steady_state and self.retune:
             raise InputError("a steady-state gain cannot be retuned. Drop one of the two.")
         whole_delays(self.delays, m, "delays")
         self.variables()
+
+    def _is_extended(self) -> bool:
+        return bool(self.regression or self.error_model) or self.lab_gain is not None
+
+    def input_ports(self, wires: int) -> tuple[str, ...]:
+        return self.inputs if self._has_measured_outputs() else ("u",)
+
+    def output_ports(self) -> tuple[str, ...]:
+        return self.outputs if self._has_measured_outputs() else self.outputs[:3]
+
+    def _has_measured_outputs(self) -> bool:
+        return self.sizes()[2] > 0
+
+    def signal_widths(self) -> dict[str, int]:
+        """The signals that the sensor runs on.
+
+        Returns
+        -------
+        dict
+            The width of each of "y", "u" and "lab" that it takes.
+        """
+        _, m, p = self.sizes()
+        widths = {"y": p, "u": m, "lab": int(self.lab_gain is not None)}
+        return {port: width for port, width in widths.items() if width}
 
     def sizes(self) -> tuple[int, int, int]:
         """The model's dimensions.
@@ -218,6 +283,8 @@ class SoftSensor(Estimator):
         """
         A, _, C, _ = checked_matrices(self.A, self.B, self.C, self.D)
         (K, covariance), p = self._noise(), self.sizes()[2]
+        if p == 0:
+            raise InputError("a sensor with no measured output has no gain.")
         Q = K @ covariance @ K.T
         return kalman_gains(A, C[:p], (Q + Q.T) / 2, covariance[:p, :p], K @ covariance[:, :p])
 
@@ -280,64 +347,110 @@ class SoftSensor(Estimator):
 
     def widths(self, inputs: Mapping[str, int]) -> Mapping[str, int]:
         p, q = self.sizes()[2], self.targets
-        return {"estimate": q, "std": q, "residual": p, "normalised": p, "tuning": 2}
+        widths = {"estimate": q, "std": q, "residual": p, "normalised": p, "tuning": 2}
+        return {port: widths[port] for port in widths if port in self.output_ports()}
 
     def setup(self, context: Context) -> Setup:
         self._check_place(context)
-        (_, m, p), arrays = self.sizes(), self.variables()
-        n, delays = len(arrays["A"]), whole_delays(self.delays, m, "delays")
+        arrays = self.variables()
+        parts, direct = self._kalman_filter(context, arrays)
+        if self._is_extended():
+            self._extend(parts, context, direct)
+        if "model" in context.inputs:
+            parts.state |= {"serial": 0} | arrays
+            parts.output[:0] = _loading(arrays)
+            if "bias" in parts.state:
+                parts.output.insert(0, Call(service_kernels.forget_bias))
+        constants = {name: v for name, v in parts.constants.items() if name not in parts.state}
+        return Setup(parts.state, constants, parts.work, parts.output, parts.update)
+
+    def _kalman_filter(self, context: Context, arrays: dict[str, Mat]) -> tuple[SensorSetup, bool]:
+        """The filter, and whether its outputs need the present u."""
+        _, m, measured = self.sizes()
+        n, p, delays = len(arrays["A"]), max(measured, 1), whole_delays(self.delays, m, "delays")
         state: dict[str, Any] = {"held": np.zeros(m), "seen": 0, "du": np.zeros(m), "oldest": 0}
         state["ring"] = np.tile(arrays["u_offset"], (max(int(delays.max()), 1), 1))
         state["estimate"] = arrays["Cz"] @ arrays["x"] + arrays["target_offset"]
+        state["x"] = arrays["x"]
         constants = arrays | {"delays": delays, "R": np.zeros((p, p)), "St": np.zeros((p, n))}
-        work: dict[str, Any] = {"prior": n, "state": n, "e": p, "dy": p}
-        changing = ["x"]
+        parts = SensorSetup(state, constants, {"prior": n, "state": n, "e": p, "dy": p})
 
         # Without a direct term the outputs need no u(k), and the loop through u stays open.
-        direct = np.vstack([arrays["D"], arrays["Dz"]])[:, delays == 0].any()
-        output = [
-            Call(kernels.subtract, signal="y", zero="y_offset", deviation="dy"),
-            Call(kernels.delayed_input, u="u" if direct else "held", with_current=bool(direct)),
+        direct = bool(np.vstack([arrays["D"], arrays["Dz"]])[:, delays == 0].any())
+        parts.output += [
+            Call(kernels.delayed_input, u="u" if direct else "held", with_current=direct),
+            *([] if self.steady_state else [Call(kalman_gain, y="dy")]),
             Call(kalman_correct, y="dy", u="du", innovation="residual"),
             Call(kernels.add_offset),
-            Call(kernels.normalise),
         ]
-        update = [
+        parts.update += [
             Call(kernels.delayed_input, with_current=True),
             Call(push),
             Call(kalman_advance, u="du"),
         ]
-        if self.steady_state:
-            steady, state["std"] = self._steady(arrays)
-            constants |= steady
+        if measured:
+            subtract = Call(kernels.subtract, signal="y", zero="y_offset", deviation="dy")
+            parts.output = [subtract, *parts.output, Call(kernels.normalise)]
         else:
-            changing.append("P")
-            work |= {"F": (p, p), "Kt": (p, n), "Lt": (p, n), "M": (n, n), "MP": (n, n)}
-            output.insert(2, Call(kalman_gain, y="dy"))
-            update.append(Call(joseph, into="P"))
-            if "std" in context.wanted:
-                work["covariance"] = (n, n)
-                state["std"] = np.sqrt(np.diag(arrays["Cz"] @ arrays["P"] @ arrays["Cz"].T))
-                output.append(
-                    Call(joseph, Lt="Kt", into="covariance", A=np.eye(n), Q=np.zeros((n, n)))
-                )
-                output.append(Call(standard_deviation))
+            # One channel that sees nothing of the state gets no gain.
+            parts.constants |= {"C": np.zeros((1, n)), "D": np.zeros((1, m))}
+            parts.work["residual"] = 1
+        self._add_covariance(parts, arrays, with_std="std" in context.wanted)
+        return parts, direct
+
+    def _add_covariance(self, parts: SensorSetup, arrays: dict[str, Mat], with_std: bool) -> None:
+        (p, n), std = parts.constants["C"].shape, "model_std" if self.error_model else "std"
+        if self.steady_state:
+            steady, parts.state[std] = self._steady(arrays)
+            parts.constants |= steady
+            return
+        parts.state["P"] = arrays["P"]
+        parts.work |= {"F": (p, p), "Kt": (p, n), "Lt": (p, n), "M": (n, n), "MP": (n, n)}
+        parts.update.append(Call(joseph, into="P"))
+        if with_std:
+            parts.work["covariance"] = (n, n)
+            parts.state[std] = np.sqrt(np.diag(arrays["Cz"] @ arrays["P"] @ arrays["Cz"].T))
+            parts.output += [
+                Call(joseph, Lt="Kt", into="covariance", A=np.eye(n), Q=np.zeros((n, n))),
+                Call(standard_deviation, std=std),
+            ]
         if self.retune:
-            changing += ["Q", "R"]
-            state |= {"previous": np.zeros(p), "weights": np.zeros(2)}
-            output.append(Call(copy, source="weights", target="tuning"))
-            update.append(Call(kernels.retune, tuning="weights", rate=1 / self.retune))
-        if "model" in context.inputs:
-            changing, state["serial"] = [*changing, *arrays], 0
-            output = _loading(arrays) + output
-        state |= {name: constants.pop(name) for name in dict.fromkeys(changing)}
-        return Setup(state, constants, work, output, update)
+            parts.state |= {"Q": arrays["Q"], "R": np.zeros((p, p))}
+            parts.state |= {"previous": np.zeros(p), "weights": np.zeros(2)}
+            parts.output.append(Call(copy, source="weights", target="tuning"))
+            parts.update.append(Call(kernels.retune, tuning="weights", rate=1 / self.retune))
+
+    def _extend(self, parts: SensorSetup, context: Context, direct: bool) -> None:
+        """Add the regression, the bias update and the error model, as far as there are any."""
+        regression, (_, m, p) = self.regression, self.sizes()
+        parts.state["count"], parts.constants["serial"] = 0, [0.0]
+        if regression:
+            own = regression.arrays(m + p)
+            parts.add_signals(own["centre"], m, direct or not own["delays"][:m].all())
+            parts.add_regression(regression)
+        elif self.error_model:
+            own = self.error_model.arrays(m + p)
+            parts.add_signals((own["low"] + own["high"]) / 2, m, direct)
+        if self.lab_gain and "lab" in context.inputs:
+            parts.add_bias_update(self.lab_gain, self.lab_decay, self.lab_delay, self.lab_limit)
+        if self.error_model:
+            weight = regression.model_weight if regression else 1.0
+            parts.add_error_model(self.error_model, weight, with_std="std" in context.wanted)
+        parts.update.append(Call(service_kernels.count_tick))
 
     def _check_place(self, context: Context) -> None:
         _, m, p = self.sizes()
         context.expect("y", p, "the measured outputs, without the target")
         context.expect("u", m, "the columns of B")
         context.expect("model", len(self.packed(0)), "give the Reidentifier this sensor's order")
+        context.expect("lab", 1)
+        if "lab" in context.inputs and self.lab_gain is None:
+            raise InputError(
+                "input 'lab' is wired, and lab_gain is not set. Identify the sensor with --lab, or "
+                "give lab_gain and lab_delay."
+            )
+        if "model" in context.inputs and p == 0:
+            raise InputError("a sensor with no measured output cannot take a new model.")
         if self.steady_state and "model" in context.inputs:
             raise InputError("a steady-state gain cannot follow a new model. Drop steady_state.")
         # A period that was measured from a recording's clock is never exact.

@@ -41,6 +41,30 @@ def command(
     target: Annotated[
         str | None, _option("--target", "COLUMN", "Make a soft sensor that estimates this signal.")
     ] = None,
+    lab: Annotated[
+        str | None,
+        _option(
+            "--lab",
+            "COLUMN",
+            "Sparse laboratory values of the target, which the sensor may use in service.",
+        ),
+    ] = None,
+    lab_delay: Annotated[
+        int | None,
+        _option(
+            "--lab-delay",
+            "ROWS",
+            "How much earlier each laboratory sample was drawn. Default: from the data.",
+        ),
+    ] = None,
+    model_class: Annotated[
+        str,
+        _option(
+            "--model-class",
+            "KIND",
+            "What a sensor estimates with: state-space, regression, or auto for the best blend.",
+        ),
+    ] = "auto",
     plan: Annotated[
         str | None,
         _option("--plan", "FILE", "An experiment plan in JSON: the signals, and what to vary."),
@@ -112,6 +136,7 @@ def command(
     options = {"order": order, "focus": focus, "offsets": offsets, "stable": stable}
     options |= {"feedthrough": feedthrough, "delay": delay[0] if delay and not delay[1:] else delay}
     source = open_diagram(files[0], settings) if is_diagram else files
+    options |= {"lab": lab, "lab_delay": lab_delay, "model_class": model_class}
     found = identify(source, chosen, validate=validate or None, reading=reading, **options)
     for text in found.notes:
         note(text)
@@ -121,18 +146,20 @@ def command(
         print_json(found.summary() | {"files": out or []})
     else:
         _print_summary(found, out or [])
+    if found.stopped:
+        raise typer.Exit(130)
 
 
 def _plan(name: str | None, inputs: Many, outputs: Many, target: str | None) -> "Plan":
     """The plan in a file, whose signals the flags overrule; or one that varies nothing."""
     from ...experiments.identify.plan import Plan
 
-    if name is None and not (inputs and outputs):
+    if name is None and not (inputs and (outputs or target)):
         raise InputError(
-            "say which signals to use: --input COLUMN --output COLUMN, or --plan FILE. "
-            "`measureloop inspect FILE` lists the columns."
+            "say which signals to use: --input COLUMN with --output COLUMN, --target COLUMN or "
+            "both; or --plan FILE. `measureloop inspect FILE` lists the columns."
         )
-    plan = Plan(inputs or [], outputs or []) if name is None else Plan.load(name)
+    plan = Plan(inputs or [], outputs or [], target) if name is None else Plan.load(name)
     plan.inputs, plan.outputs = [*(inputs or plan.inputs)], [*(outputs or plan.outputs)]
     plan.target = target or plan.target
     return plan

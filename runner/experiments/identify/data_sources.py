@@ -1,37 +1,43 @@
 """Where the data comes from: runs of a diagram, or recordings passed through output emulators."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ....blocks.core.errors import InputError, MeasureloopError, located, suggest
-from ....blocks.core.kernels import Mat
+from ....blocks.core.kernels import Mat, Vec
 from ....blocks.core.storage import PathLike
+from ....blocks.design.soft_sensing.lab import is_sparse
 from ....blocks.library.terminals import Input, Scope
 from ....diagrams.diagram import Diagram
 from ...parallel.runs import Case, run_many
 from ...recordings import Recording, read_recording
 from ...results.result import Result
-from .plan import Changes, Plan
+from .plan import Changes, Plan, SignalKey
 
 _SCOPE = "identification"
 
 
 class ExperimentRecord(NamedTuple):
-    """One record, a row per sample. Any target is in the last columns of `y`."""
+    """One record, a row per sample. Any target is in the last columns of `y`.
+
+    `lab` has any laboratory values, each on the row on which it became known.
+    """
 
     label: str
     changes: Changes
     u: Mat
     y: Mat
+    lab: Vec | None = None
 
 
 class SignalNames(NamedTuple):
     inputs: list[str]
     outputs: list[str]
     targets: list[str]
+    lab: str | None = None
 
 
 class DataSource(Protocol):
@@ -83,14 +89,14 @@ class DiagramSource:
         plan: Plan,
         inputs: Mapping[str, ArrayLike] | None,
         workers: int | None,
+        lab: SignalKey | None = None,
     ) -> None:
         self.dt, self.notes, self._workers = diagram.dt, [], workers
         self.placed = plan.placed(diagram)
-        groups = [[str(signal) for signal in group] for group in _signal_groups(plan)]
+        groups = [[str(signal) for signal in group] for group in _signal_groups(plan, lab)]
         with located(diagram.place):
-            _refuse_repeats(
-                [".".join(diagram.source(s)) for group in groups for s in group], "signal"
-            )
+            sources = [[".".join(diagram.source(s)) for s in group] for group in groups]
+            _refuse_repeats(sources, "signal")
         wires = {
             f"{_SCOPE} {i} {j}": s for i, group in enumerate(groups) for j, s in enumerate(group)
         }
@@ -104,35 +110,50 @@ class DiagramSource:
         with_scopes.add(
             f"{_SCOPE} inputs", Scope(), **{port: wires[port] for port in ports[:count]}
         )
-        self._case, self._ports, self._count = Case(with_scopes, inputs, plan.steps), ports, count
+        self._case, self._ports = Case(with_scopes, inputs, plan.steps), ports
 
         widths = self._case.prepared(0, "compiled")[0].outputs
-        self.names = SignalNames(
-            *(
-                [n for j, s in enumerate(group) for n in _channels(s, widths[f"{_SCOPE} {i} {j}"])]
-                for i, group in enumerate(groups)
-            )
+        self.names = _names(
+            [n for j, s in enumerate(group) for n in _channels(s, widths[f"{_SCOPE} {i} {j}"])]
+            for i, group in enumerate(groups)
         )
 
     def run(self, changes: Sequence[Changes], first_seed: int) -> list[ExperimentRecord]:
         found = _run_each(self._case, changes, first_seed, self._ports, self._workers)
-        return [
-            ExperimentRecord(
-                describe(c), c, np.hstack(s[: self._count]), np.hstack(s[self._count :])
-            )
-            for c, s in zip(changes, found, strict=True)
-        ]
+        pairs = zip(changes, found, strict=True)
+        return [_record(describe(c), c, np.hstack(signals), self.names) for c, signals in pairs]
 
 
-def _signal_groups(plan: Plan) -> list[list[str | int]]:
-    return [plan.inputs, plan.outputs, [] if plan.target is None else [plan.target]]
+def _signal_groups(plan: Plan, lab: SignalKey | None = None) -> list[list[SignalKey]]:
+    """The inputs, the outputs, any target and any laboratory values."""
+    return [
+        plan.inputs,
+        plan.outputs,
+        *([] if key is None else [key] for key in (plan.target, lab)),
+    ]
+
+
+def _names(groups: Iterable[list[str]]) -> SignalNames:
+    inputs, outputs, targets, labs = groups
+    if labs and len(labs) + len(targets) > 2:
+        raise InputError("laboratory values are for a single target. Select one channel of each.")
+    return SignalNames(inputs, outputs, targets, labs[0] if labs else None)
+
+
+def _record(label: str, changes: Changes, table: Mat, names: SignalNames) -> ExperimentRecord:
+    m, p = len(names.inputs), len(names.outputs) + len(names.targets)
+    lab = None if names.lab is None else table[:, -1]
+    return ExperimentRecord(label, changes, table[:, :m], table[:, m : m + p], lab)
 
 
 def _channels(signal: str, width: int) -> list[str]:
     return [signal] if width == 1 else [f"{signal}[{i}]" for i in range(width)]
 
 
-def _refuse_repeats(names: Sequence[str], kind: str) -> None:
+def _refuse_repeats(groups: Sequence[Sequence[str]], kind: str) -> None:
+    """Only the target may also be the laboratory's column."""
+    inputs, outputs, targets, labs = groups
+    names = [*inputs, *outputs, *dict.fromkeys([*targets, *labs])]
     for name in names:
         if names.count(name) > 1:
             raise InputError(
@@ -148,6 +169,7 @@ class RecordingSource:
         reading: Mapping[str, Any],
         workers: int | None,
         dt: float | None = None,
+        lab: SignalKey | None = None,
     ) -> None:
         if not sources:
             raise InputError("there is no recording. Give at least one file.")
@@ -158,13 +180,14 @@ class RecordingSource:
         even = [r.resample(None if same else self.dt) for r, same in zip(raw, near, strict=True)]
         self.notes = [f"{r.source}: {note}" for r in even for note in r.notes]
         self.records: list[ExperimentRecord] = []
-        for original, recording in zip(raw, even, strict=True):
-            first, *rest = _split_at_restarts(recording, plan)
+        groups = _signal_groups(plan, lab)
+        self.names = _names([raw[0].column(key).label for key in group] for group in groups)
+        for original, recording, same in zip(raw, even, near, strict=True):
+            table = _table(original, recording, groups, None if same else self.dt)
+            pieces = [piece for piece in np.split(table, recording.restarts) if len(piece)]
+            first, *rest = (_record(recording.source, {}, piece, self.names) for piece in pieces)
             before = np.array([original[key][0] for key in plan.inputs])
             self.records += [self._prepend_steady_state(first, before), *rest]
-        self.names = SignalNames(
-            *([raw[0].column(key).label for key in group] for group in _signal_groups(plan))
-        )
         self._plan, self._first = plan, raw[0]
         self.placed, self._channel = self._emulator_diagram()
 
@@ -179,7 +202,8 @@ class RecordingSource:
             f"to have rested at that row's values. {rows} such rows were put in front."
         )
         u = np.vstack([np.tile(before, (rows, 1)), record.u])
-        return record._replace(u=u, y=np.pad(record.y, ((rows, 0), (0, 0)), mode="edge"))
+        lab = None if record.lab is None else np.r_[np.full(rows, np.nan), record.lab]
+        return record._replace(u=u, y=np.pad(record.y, ((rows, 0), (0, 0)), mode="edge"), lab=lab)
 
     def _emulator_diagram(self) -> tuple[Diagram, dict[str, int]]:
         """A diagram that passes each output through its emulators, and the output of each."""
@@ -221,24 +245,31 @@ class RecordingSource:
             for name, j in self._channel.items():
                 level[j] *= np.asarray(diagram[name].gain).item()  # pyright: ignore
             label = f"{record.label}: {describe(change)}"
-            experiments.append(
-                ExperimentRecord(label, change, record.u, np.hstack(signals) + level)
-            )
+            y = np.hstack(signals) + level
+            experiments.append(record._replace(label=label, changes=change, y=y))
         return experiments
 
 
-def _split_at_restarts(even: Recording, plan: Plan) -> list[ExperimentRecord]:
-    """The plan's columns, as a record for each run of the recording's clock."""
-    columns = [even.column(key) for group in _signal_groups(plan) for key in group]
+def _table(
+    original: Recording, even: Recording, groups: Sequence[Sequence[SignalKey]], dt: float | None
+) -> Mat:
+    """The columns on the even grid, whose period is `dt` or the recording's own."""
+    columns = [[even.column(key) for key in group] for group in groups]
     with located(even.source):
-        for column in columns:
+        for column in (column for group in columns for column in group):
             if column is even.time:
                 raise InputError(
                     f"{column.name!r} was read as the time. If it is a signal, add --time none; "
                     "`measureloop inspect` lists the columns."
                 )
-        places = [f"{even.columns.index(column) + 1}, {column.name}" for column in columns]
+        places = [[f"{even.columns.index(c) + 1}, {c.name}" for c in group] for group in columns]
         _refuse_repeats(places, "column")
-    table, count = np.column_stack([column.values for column in columns]), len(plan.inputs)
-    pieces = np.split(table, even.restarts)
-    return [ExperimentRecord(even.source, {}, p[:, :count], p[:, count:]) for p in pieces if len(p)]
+    table = [column.values for group in columns[:2] for column in group]
+    for key in (*groups[2], *groups[3]):
+        values = even[key]
+        # Resampling may repeat a sparse column's value, or pass it over. Each counts just once.
+        if is_sparse([original[key]]):
+            values, present = np.full(even.rows, np.nan), ~np.isnan(original[key])
+            values[original.grid_rows(dt)[present]] = original[key][present]
+        table.append(values)
+    return np.column_stack(table)

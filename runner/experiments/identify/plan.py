@@ -35,7 +35,7 @@ class _Settings(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     inputs: Annotated[list[str | StrictInt], Field(min_length=1)]
-    outputs: Annotated[list[str | StrictInt], Field(min_length=1)]
+    outputs: list[str | StrictInt]
     target: str | StrictInt | None = None
     design: Design = "one-at-a-time"
     runs: Annotated[int, Field(ge=2, le=MAX_EXPERIMENTS)] = 20
@@ -47,9 +47,12 @@ class _Settings(BaseModel):
 
 def _checked(**settings: Any) -> _Settings:
     try:
-        return _Settings.model_validate(settings)
+        checked = _Settings.model_validate(settings)
     except ValidationError as error:
         raise InputError(explain(error, _Settings.model_fields)) from None
+    if not checked.outputs and checked.target is None:
+        raise InputError("outputs = []: name at least one output, or a target.")
+    return checked
 
 
 class Plan:
@@ -62,6 +65,7 @@ class Plan:
     inputs, outputs
         The plant's inputs and its measured outputs, each one or a list. They name a diagram's
         signals, as "block" or "block.port", or a recording's columns, by name or position from 1.
+        With a target, `outputs` may be empty: the sensor then runs on the inputs alone.
     target
         The signal that a soft sensor is to estimate. With None, only a model is identified.
     design

@@ -5,20 +5,24 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...report import Plot, Report
+from . import sensor_report
 
 if TYPE_CHECKING:
     from .result import Identification
+
+_MOST_SIGNALS = 6  # of a sensor's, to plot
 
 
 def facts(found: "Identification") -> dict[str, object]:
     model, method = found.model, found.model.method
     in_use = "the sensor's error in service" if model.targets else "the simulation error"
-    return {
+    feedback = {True: "yes", False: "none found", None: "not tested: the outputs are too sparse"}
+    return sensor_report.facts(found) | {
         "order": model.order,
         "dead time (samples)": ", ".join(map(str, model.delays)),
         "period": "unknown" if model.period is None else f"{model.period:.6g} s",
         "data": f"{method.samples:,} samples in {method.records} record(s)",
-        "feedback in the data": "yes" if method.feedback else "none found",
+        "feedback in the data": feedback[method.feedback],
         "minimised": "the prediction error" if method.focus == "prediction" else in_use,
         "validated on": found.validated_on,
     }
@@ -32,7 +36,9 @@ def fit_table(found: "Identification") -> tuple[list[str], list[list[object]]]:
             found.scored, validated.fit, validated.fit_without_offset, validated.rms, strict=True
         )
     ]
-    return ["signal", "fit (%)", "without offset (%)", "RMS error"], rows
+    more = sensor_report.scores(found)
+    header = ["signal", "fit (%)", "without offset (%)", "RMS error", *more]
+    return header, [[*row, *more.values()] for row in rows]
 
 
 def comparison_table(found: "Identification") -> tuple[list[str], list[list[object]]]:
@@ -54,15 +60,18 @@ def identification_report(found: "Identification") -> Report:
         report.warning(warning[0].upper() + warning[1:])
     report.facts(facts(found)).heading("Validation").table(*fit_table(found))
     report.text(
-        "The sensor runs as in service: it never sees the target."
+        sensor_report.explanation(found)
         if model.targets
         else "The model is simulated from the inputs alone, from the initial state that fits best."
     )
     report.plot(*_traces(found))
+    sensor_report.add_effects(report, found)
     if found.conventional is not None:
         report.heading("Against a fit to the nominal plant alone").table(*comparison_table(found))
         report.plot(*_comparisons(found))
-    _add_residuals(report, found)
+    if len(model.output_names) > model.targets:
+        _add_residuals(report, found)
+        sensor_report.add_monitor(report, found)
     _add_model(report, found)
     report.heading("Experiments")
     if found.diagram is not None:
@@ -85,15 +94,21 @@ def _traces(found: "Identification") -> list[Plot]:
     plots = []
     for i, name in enumerate(found.scored):
         plot = Plot("" if i else title, x=x, y=name)
-        plot.line(t, validated.measured[worst][:, i], "measured", faint=True)
-        estimate = validated.estimated[worst][:, i]
-        plot.line(t, estimate, "estimate" if model.targets else "model", wild=True)
+        if found.assessment:
+            sensor_report.draw_estimate(plot, t, found, worst, i)
+        else:
+            plot.line(t, validated.measured[worst][:, i], "measured", faint=True)
+            plot.line(t, validated.estimated[worst][:, i], "model", wild=True)
         if found.conventional is not None:
             plot.line(t, found.conventional.estimated[worst][:, i], "nominal fit", wild=True)
         plots.append(plot)
-    given = [*check.u.T, *check.y[:, : -model.targets].T]
-    for name, values in zip(model.input_names + model.output_names, given, strict=False):
-        plots.append(Plot(x=x, y=name, height=0.5).line(t, values))
+        if found.assessment:
+            plots.append(sensor_report.error_plot(t, x, found, worst, i))
+    names = model.input_names + model.output_names
+    given = dict(zip(names, [*check.u.T, *check.y[:, : -model.targets].T], strict=False))
+    shown = sorted(given, key=lambda name: -found.effects.get(name, 0.0))[:_MOST_SIGNALS]
+    for name in (name for name in given if name in shown or not found.effects):
+        plots.append(Plot(x=x, y=name, height=0.5).line(t, given[name]))
     return plots
 
 
@@ -118,7 +133,7 @@ def _add_residuals(report: Report, found: "Identification") -> None:
     rows = zip(names, validated.whiteness.tolist(), validated.independence.tolist(), strict=True)
     report.table(["residual", "whiteness p", "independence p"], rows)
     plots = []
-    for i, name in enumerate(names):
+    for i, name in enumerate(names[:_MOST_SIGNALS] if found.sensor else names):
         lags = np.arange(1, len(validated.autocorrelation))
         bound = 2.576 / np.sqrt(
             max(sum(np.isfinite(e[:, i]).sum() for e in validated.residuals), 1)
@@ -137,7 +152,7 @@ def _add_model(report: Report, found: "Identification") -> None:
     plot.markers(numbers[: model.order], values[: model.order], f"kept: order {model.order}")
     if len(values) > model.order:
         plot.markers(numbers[model.order :], values[model.order :], "left out")
-    report.heading("Model").plot(plot)
+    report.heading("State-space model" if found.sensor else "Model").plot(plot)
 
     rows, period = [], model.period or 1.0
     for real, imaginary in found.summary()["poles"]:

@@ -1,6 +1,5 @@
 """What an identification gives back."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,16 +10,13 @@ from numpy.typing import ArrayLike
 from ....blocks.core.errors import InputError
 from ....blocks.core.storage import PathLike
 from ....blocks.design.identification.model import IdentifiedModel
-from ....blocks.design.identification.records import as_records
-from ....blocks.design.identification.validation import Validation, check_channels, validation_of
+from ....blocks.design.identification.validation import Validation
 from ....blocks.design.signatures import Diagnosis, Signatures
 from ....blocks.estimators.soft_sensor.sensor import SoftSensor
 from ....blocks.library.monitors import ResidualMonitor
-from ....blocks.library.terminals import Input, Scope
 from ....diagrams.diagram import Diagram
 from ...results.files import check_target
-from ...results.result import Result
-from ...simulation.simulation import Simulation
+from .assessment import Assessment, alarm_share, replay, replayed_outputs
 from .data_sources import ExperimentRecord
 from .plan import Changes
 
@@ -28,37 +24,6 @@ if TYPE_CHECKING:
     from ...report import Report
 
 ENDINGS = (".json", ".html", ".png", ".svg")
-
-
-def replay(sensor: SoftSensor, u: Any, y: Any) -> list[Result]:
-    """Run a sensor over each record, from its initial state and with no sight of the target."""
-    records, (_, m, p) = as_records(u, y), sensor.sizes()
-    check_channels(records, m, p)
-    diagram = Diagram(dt=sensor.sample_time or 1.0, name="soft sensor")
-    diagram.add("sensor", sensor, diagram.add("y", Input(p)), diagram.add("u", Input(m)))
-    diagram.add("scope", Scope(), **{port: f"sensor.{port}" for port in sensor.output_ports()})
-    simulation, results = Simulation(diagram), []
-    for record in records:
-        simulation.reset()
-        results.append(simulation.advance(len(record.u), {"u": record.u, "y": record.y}))
-    return results
-
-
-def _replayed_outputs(
-    sensor: SoftSensor, records: Sequence[ExperimentRecord], *ports: str
-) -> list[list[Any]]:
-    results = replay(sensor, [r.u for r in records], [r.y[:, : -sensor.targets] for r in records])
-    return [[result[port].reshape(len(result.ticks), -1) for result in results] for port in ports]
-
-
-def validate_sensor(sensor: SoftSensor, records: Sequence[ExperimentRecord]) -> Validation:
-    estimated, residuals = _replayed_outputs(sensor, records, "estimate", "normalised")
-    measured = [record.y[:, -sensor.targets :] for record in records]
-    errors = [np.ma.masked_invalid(y - e) for y, e in zip(measured, estimated, strict=True)]
-    shifted = [
-        e + np.ma.filled(d.mean(axis=0), 0.0) for e, d in zip(estimated, errors, strict=True)
-    ]
-    return validation_of([record.u for record in records], measured, estimated, shifted, residuals)
 
 
 @dataclass(frozen=True, repr=False)
@@ -70,7 +35,8 @@ class Identification:
     model
         The model fitted to all the experiments. Any target is its last output.
     sensor
-        The SoftSensor block made from it, or None if the plan has no target.
+        The SoftSensor block, or None if the plan has no target. It runs a Kalman filter on the
+        model, and may blend that with a regression.
     validation
         The fit, the RMS error and the residual tests on the records in `checks`.
     validated_on
@@ -89,6 +55,11 @@ class Identification:
         Sentences on how the recordings were read.
     warnings
         The text of each warning about the data or the model.
+    assessment
+        A sensor's `std`, `valid` and baselines on the records in `checks`, or None for a model.
+        `coverage`, `baseline` and `effects` give the main figures.
+    stopped
+        Whether Ctrl-C ended the search early.
     """
 
     model: IdentifiedModel
@@ -102,16 +73,36 @@ class Identification:
     diagram: Diagram | None
     notes: list[str]  # how the recordings were read
     warnings: list[str]
+    assessment: Assessment | None = None
+    stopped: bool = False
 
     @property
     def scored(self) -> list[str]:
         """The names of the signals that `validation.fit` is about."""
         return self.model.output_names[-self.model.targets :]
 
-    def monitor(self, **parameters: Any) -> ResidualMonitor:
-        """Make a monitor whose alarm means that the plant has left the experiments' range.
+    @property
+    def coverage(self) -> float | None:
+        """The share of a sensor's validation errors that lie within 1.96 `std`."""
+        return self.assessment.coverage if self.assessment else None
 
-        It needs a soft sensor. Wire it to the sensor's output `normalised`.
+    @property
+    def baseline(self) -> float | None:
+        """The validation fit, in percent, of a static regression on the sensor's signals."""
+        return self.assessment.baseline_fit if self.assessment else None
+
+    @property
+    def effects(self) -> dict[str, float]:
+        """By signal, the RMS change of a sensor's estimate if that signal stood at its mean."""
+        if not (self.assessment and (design := self.assessment.design)):
+            return {}
+        names = self.model.input_names + self.model.output_names[:-1]
+        return dict(zip(names, design.effects.tolist(), strict=True))
+
+    def monitor(self, **parameters: Any) -> ResidualMonitor:
+        """Make a monitor whose alarm means that the plant has left the fitted data's range.
+
+        It needs a soft sensor with a measured output. Wire it to the sensor's output `normalised`.
 
         Parameters
         ----------
@@ -121,9 +112,14 @@ class Identification:
         Returns
         -------
         ResidualMonitor
-            With limits above all that the sensor's residual reached in the experiments.
+            With limits above all that the sensor's residual reached in the experiments. If the plan
+            varied nothing, they come from the held-out residuals, by `calibrated`.
         """
-        return ResidualMonitor(**parameters).tolerating(self._residuals)
+        monitor = ResidualMonitor(**parameters)
+        if not self.nominal and self.assessment and (design := self.assessment.design):
+            self._sensor()
+            return monitor.calibrated([design.residuals])
+        return monitor.tolerating(self._residuals)
 
     def diagnose(self, u: ArrayLike, y: ArrayLike, start: int = 0) -> Diagnosis:
         """Find which of the plan's parameters has moved, from a record taken in service.
@@ -163,11 +159,13 @@ class Identification:
 
     @cached_property
     def _residuals(self) -> list[Any]:
-        return _replayed_outputs(self._sensor(), self.experiments, "normalised")[0]
+        return replayed_outputs(self._sensor(), self.experiments, "normalised")[0]
 
     def _sensor(self) -> SoftSensor:
         if self.sensor is None:
             raise InputError("there is no soft sensor, because the plan has no target. Name one.")
+        if "y" not in self.sensor.signal_widths():
+            raise InputError("the sensor runs on inputs alone, and so has no residual to watch.")
         return self.sensor
 
     def errors(self) -> dict[str, np.ndarray]:
@@ -190,7 +188,8 @@ class Identification:
         -------
         dict
             Among others "order", "delays" in samples, "poles" in the z-plane as [real, imaginary],
-            and "fit" in percent and "rms" for each signal in "scored".
+            and "fit" in percent and "rms" for each signal in "scored". A soft sensor also has
+            "coverage", "baseline", "held_out_fit", "effects", "lab_delay" and "lab_gain".
         """
         model, validation = self.model, self.validation
         poles = sorted(np.linalg.eigvals(model.core().A), key=lambda z: (-abs(z), -z.imag))
@@ -213,6 +212,10 @@ class Identification:
             "records": model.method.records,
             "whiteness": validation.whiteness.tolist(),
             "independence": validation.independence.tolist(),
+            "coverage": self.coverage,
+            "baseline": self.baseline,
+            **self._sensor_summary(),
+            "stopped": self.stopped,
             "notes": self.notes,
             "warnings": self.warnings,
         }
@@ -223,6 +226,38 @@ class Identification:
                     "worst": rms.max(axis=0).tolist(),
                 }
         return summary
+
+    def _sensor_summary(self) -> dict[str, Any]:
+        sensor, found = self.sensor, self.assessment
+        if sensor is None or found is None or found.design is None:
+            return {}
+        return {
+            "held_out_fit": found.design.held_out_fit,
+            "std": sensor.error_model and sensor.error_model.std,
+            "outside_range": found.outside,
+            "model_weight": sensor.regression.model_weight if sensor.regression else 1.0,
+            "effects": self.effects,
+            "lab_delay": found.lab_delay,
+            "lab_gain": sensor.lab_gain,
+            "last_lab_fit": found.last_lab_fit,
+            "monitor": self.monitor_summary(),
+        }
+
+    def monitor_summary(self) -> dict[str, Any] | None:
+        """Give the default monitor's limits, and how often it alarms in the validation.
+
+        Returns
+        -------
+        dict or None
+            "window", "variance_limit", "whiteness_limit", and "alarms" as a share of the windows.
+            None if there is no residual to watch, or too little of it to fill a window.
+        """
+        try:
+            monitor = self.monitor()
+        except InputError:
+            return None
+        limits = monitor.given() | {"window": monitor.window}
+        return limits | {"alarms": alarm_share(monitor, self.validation.residuals)}
 
     def report(self) -> "Report":
         """Build the report: the validation, the residuals, the poles and the experiments.

@@ -33,9 +33,9 @@ def motor_plan(seed: int = 0) -> Plan:
 
 def experiment() -> Findings:
     from .....blocks.design.identification.validation import autocorrelation
+    from ...identify.assessment import replay
     from ...identify.experiment import identify
     from ...identify.report import comparison_table
-    from ...identify.result import replay
 
     bench, plan = load("motor-bench"), motor_plan()
     pooled = identify(bench, plan, workers=1)

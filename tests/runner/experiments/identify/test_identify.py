@@ -5,8 +5,8 @@ from driving import drive
 from measureloop.blocks import AllPassEmulator, GainEmulator, InputError, MeasureloopWarning, Mux
 from measureloop.diagrams import load
 from measureloop.runner import Plan, identify, read_recording, run
+from measureloop.runner.experiments.identify.assessment import replay
 from measureloop.runner.experiments.identify.data_sources import RecordingSource, describe
-from measureloop.runner.experiments.identify.result import replay
 from measureloop.runner.experiments.reproduce.entries import drift_recovery, second_order
 
 BENCH = load("motor-bench").with_parameters({"steps": 1200})
