@@ -135,7 +135,7 @@ def _basis(model: SensorModel, motions: Sequence[Motion]) -> Mat:
         ahead = np.maximum(1 - t / model.dead_time, 0.0) if model.dead_time else None
         earlier = [] if ahead is None else [ahead**2, ahead**3]
         free.append(np.transpose([*free_responses(model, t), *earlier]))
-    return np.column_stack([driven, np.ones(len(driven)), block_diag(*free)])
+    return np.column_stack([driven, np.ones(len(driven)), np.asarray(block_diag(*free))])
 
 
 def _fitted(model: SensorModel, motions: Sequence[Motion]) -> tuple[list[Vec], float, float]:
@@ -145,7 +145,7 @@ def _fitted(model: SensorModel, motions: Sequence[Motion]) -> tuple[list[Vec], f
     basis[:, 0] = (basis[:, 0] - level) / size
     x = np.linalg.lstsq(basis[~np.isnan(y)], y[~np.isnan(y)], rcond=1e-9)[0]
     curves = np.split(basis @ x, np.cumsum([len(each.y) for each in motions])[:-1])
-    return curves, float(x[0] / size), float(x[1] - x[0] * level / size)
+    return list(curves), float(x[0] / size), float(x[1] - x[0] * level / size)
 
 
 def _residual(model: SensorModel, motions: Sequence[Motion]) -> Vec:

@@ -149,7 +149,7 @@ def from_matrices(matrices: Matrices) -> SensorModel | None:
     size = np.abs(poles).max()
     pencil = np.block([[A / size, B / np.abs(B).max()], [C / np.abs(C).max(), D]])
     roots = np.asarray(eigvals(pencil, np.diag(np.r_[np.ones(len(A)), 0.0])))
-    zeros = size * roots[np.abs(roots) < 1e3].real
+    zeros = size * np.real(roots[np.abs(roots) < 1e3])
     times = sorted((-1 / poles[poles.imag == 0].real).tolist(), reverse=True)
     pairs = poles[poles.imag > 0]
     if D.any() or len(pairs) > 1 or len(zeros) > min(len(times), 1) or (zeros >= 0).any():

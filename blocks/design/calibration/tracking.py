@@ -107,9 +107,9 @@ class StepTracker:
             move = self._follow(move)
         if not self.rings:
             self._hold_to_running()
-        return Tracked(
-            *self.answers, self.size, self.is_new, self.surge == 0, self.step, self.onset
-        )
+        estimate, low, high, error = self.answers
+        about = self.size, self.is_new, self.surge == 0, self.step, self.onset
+        return Tracked(estimate, low, high, error, *about)
 
     def _surge(self, noise: Vec) -> tuple[Vec, Rows]:
         """How far the reading has just moved, where that is much further than before; else 0.
@@ -143,12 +143,12 @@ class StepTracker:
         origin = self._fit_growing(row, min(row + self.followed, end), calm)
         self.size[row:end] = move.size(self.value[row:end])
         # An answer that is still creeping is not known better than that, whatever the fit says.
-        ages = np.arange(min(end - row, self.followed))
+        ages = np.arange(end - row)
         creep = np.abs(self.value[row + ages] - self.value[row + (_RECENT * ages).astype(int)])
         self.answers[3, row + ages] = np.maximum(self.answers[3, row + ages], creep)
         is_minor = self.size[row:end] == move.earlier
         wait = np.where(is_minor, 2 * self.reach, self.running.delay)
-        self.is_new[row:end] = np.arange(end - row) < wait
+        self.is_new[row:end] = ages < wait
         self.step[row:end] = np.where(is_minor, 0.0, self.size[row:end])
         onset = max(origin - round(self.reach / 3), self.onset[row - 1] if row else 0)
         self.onset[row:end] = onset
@@ -190,14 +190,8 @@ class StepTracker:
         hum = np.maximum(_COLOUR * white, (self.running.noise / self.running.noise_gain) ** 2)
         variances = white / counts / scale**2, hum / counts / scale**2
         unsettled = abs(self.smooth[edges[0]] - self.value[edges[0]]) / scale
-        data = StepData(
-            t,
-            np.diff(edges)[used],
-            (means - start) / scale,
-            variances,
-            unsettled,
-            self.running.wander / 2 / scale,
-        )
+        widths, wander = np.diff(edges)[used], self.running.wander / 2 / scale
+        data = StepData(t, widths, (means - start) / scale, variances, unsettled, wander)
         draws = start + scale * final_values(data, self.model, self.choices, self.reach, self.error)
         rows = np.arange(max(row, lasts[0]), end)
         latest = np.searchsorted(lasts, rows, side="right") - 1

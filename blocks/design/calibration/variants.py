@@ -55,17 +55,14 @@ def variants(model: SensorModel, error: float) -> Variants:
         share = np.clip(model.tail_share * scatter(_TAIL), -0.9, 0.95)
         share *= next(draws) > _LOST_TAIL
         tails.append((model.tail * slower * scatter(_TAIL / 2), share))
-    share = np.minimum(_NEW_SHARE * severity * np.abs(ndtri(next(draws))), 0.7) * (
-        next(draws) < _NEW_TAIL
-    )
+    share = np.minimum(_NEW_SHARE * severity * np.abs(ndtri(next(draws))), 0.7)
+    share *= next(draws) < _NEW_TAIL
     tails.append((model.settling_time * slower * 0.3 * 3 ** next(draws), share))
     slower = slower * (1 - share) ** next(draws)  # a tail need not slow the start
     times = [lag * slower * (scatter(_OWN) if i else 1) for i, lag in enumerate(model.lags)]
     rounding = next(draws) / _NEW_LAG
-    times.append(
-        min(main, model.settling_time / 3) * np.where(rounding < 1, severity * rounding, 0)
-        + 1e-6 * main
-    )
+    rounding = np.where(rounding < 1, severity * rounding, 0.0)
+    times.append(min(main, model.settling_time / 3) * rounding + 1e-6 * main)
     poles = [-1 / time + 0j for time in (*times, *(time for time, _ in tails))]
     if model.frequency:
         damping = np.minimum(model.damping * scatter(_OWN), 0.99)

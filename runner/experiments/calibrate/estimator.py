@@ -32,11 +32,12 @@ def estimator(
         "span": fit.span / scale,
         **errors,
     }
+    settings = {name: rounded(value, 4) for name, value in settings.items() if value}
     return AugmentedKalmanFilter(
         StateSpace(A, B, C, continuous=True),
         jumps=False,
         spikes=int(np.clip(setting.delay / spacing / 4, 1, _LONGEST_SPIKE)),
-        **{name: rounded(value, 4) for name, value in settings.items() if value},
+        **settings,
     )
 
 

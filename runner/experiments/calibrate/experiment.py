@@ -110,7 +110,8 @@ class _Designer:
     """Makes the diagram for a setting. A reference shows its true errors, and they are used."""
 
     def __init__(self, fit: SensorFit, logs: list[Log], motion: MotionKind) -> None:
-        self.fit, self.logs, self.motion = fit, logs, motion
+        self.fit, self.logs = fit, logs
+        self.motion: MotionKind = motion
         self.has_reference = logs[0].reference is not None
 
     def default(self, curve: list[Setting]) -> Setting:

@@ -33,9 +33,9 @@ def calibration_report(found: Calibration) -> Report:
         [(name, round(100 * e, 3), "chosen" * (name == found.structure)) for name, e in ranking],
         folded="The structures that were tried",
     )
-    report.heading("Speed against noise").plot(_tradeoff_plot(found))
+    report.heading("The design").plot(_tradeoff_plot(found))
     report.text("To take another point of the curve, give --noise or --response-time.")
-    report.heading("Frequency response").plot(_frequency_plot(found))
+    report.plot(_frequency_plot(found))
     if found._motion == "steps":
         report.text(
             "Both plots are for small changes. During a large one the estimator is quicker."
@@ -96,6 +96,7 @@ def _tradeoff_plot(found: Calibration) -> Plot:
     times = np.array([each.response_time + delay for each in found._curve])
     noises = np.array([each.noise / gain for each in found._curve])
     shown = times <= 1.5 * max(found.settling_time, found.response_time)
+    shown &= times == np.minimum.accumulate(times)  # overshoot makes some both noisier and later
     x = f"time to come within 5 % of a step ({'s' if found.dt else 'samples'})"
     plot = Plot("Speed against noise", x, _measurand(found, "RMS noise"), log_x=True, log_y=True)
     plot.line(times[shown], noises[shown], "estimators", color=0)

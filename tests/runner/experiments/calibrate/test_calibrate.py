@@ -74,6 +74,11 @@ def test_settled_is_right_when_the_sensor_differs_from_its_calibration(probe, to
     assert step.speedup > 1.3
 
 
+def test_settled_waits_if_the_sample_period_is_misstated(probe):
+    (step,) = measure(dip(seed=2), sensor=probe.diagram, dt=500).steps
+    assert step.first_settled[0] == pytest.approx(60, abs=2)
+
+
 def test_measure_never_looks_ahead_and_lowers_settled_at_each_step(probe):
     y = np.r_[dip(), dip(size=-10, seed=1) + 40, dip(size=25, seed=2) + 30]
     y[[0, 300, 660]], y[700] = np.nan, 99
