@@ -140,12 +140,12 @@ def intervals() -> None:
     clean = np.r_[np.zeros(100), signal.step(([1], np.polymul([100, 1], [30, 1])), T=t)[1]]
     for memory in (0.1, 10, 50):
         held = []
-        for seed in range(40):
+        for seed in range(20):
             y = clean + 0.003 * coloured(np.random.default_rng(seed), len(clean), memory)
             found = calibrate(y)
             if found.structure == "two lags":
                 held.append(found.parameters["lag_1"].low < 100 < found.parameters["lag_1"].high)
-        print(f"memory {memory}: two lags on {len(held)} of 40; the interval holds on {sum(held)}")
+        print(f"memory {memory}: two lags on {len(held)} of 20; the interval holds on {sum(held)}")
 
 
 if __name__ == "__main__":
