@@ -39,7 +39,7 @@ def _text_column(name: str, codes: Floats, words: list[str], at: int) -> TextCol
     # An accent may be stored with its letter or after it.
     same, spelled = pd.factorize(np.array([normalize("NFC", word) for word in words], object))
     ordered, used = pd.factorize(same[codes.astype(np.int64)])
-    return TextColumn(name, ordered, list(spelled[used]), at + 1)
+    return TextColumn(name, ordered, [str(spelled[code]) for code in used.tolist()], at + 1)
 
 
 def with_states(field: Field, codes: Floats, notes: list[str]) -> Field:
