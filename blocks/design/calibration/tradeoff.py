@@ -24,7 +24,7 @@ _FASTEST = 300  # the greatest bandwidth that is tried, in radians per settling 
 _EXACT = 1e-6  # of a step: the noise that readings without any are given
 
 
-class SteadyFilter(NamedTuple):
+class ModalFilter(NamedTuple):
     """The estimate as Σ weights/(1 − poles/z) times the reading, at the period dt."""
 
     poles: Complex
@@ -63,7 +63,7 @@ class Setting:
     response_time: float  # until the estimate stays within 5 % of a step
     robust_time: float  # its mean over sensors that are somewhat faster and slower
     delay: float  # by which the estimate follows a ramp
-    steady: SteadyFilter
+    steady: ModalFilter
 
 
 def tradeoff(fit: SensorFit, periods: list[float], dt: float) -> list[Setting]:
@@ -99,7 +99,7 @@ def tradeoff(fit: SensorFit, periods: list[float], dt: float) -> list[Setting]:
     return settings
 
 
-def steady_filter(model: SensorModel, ratio: float, dt: float) -> SteadyFilter:
+def steady_filter(model: SensorModel, ratio: float, dt: float) -> ModalFilter:
     """The filter that AugmentedKalmanFilter becomes when its drift is `ratio` times its noise."""
     from scipy.linalg import solve_discrete_are
 
@@ -110,7 +110,7 @@ def steady_filter(model: SensorModel, ratio: float, dt: float) -> SteadyFilter:
     K = P @ C.T / (C @ P @ C.T + 1)
     poles, vectors = np.linalg.eig(A - K @ C @ A)
     weights = vectors[-1] * np.linalg.solve(vectors, K[:, 0])
-    return SteadyFilter(poles.astype(complex), weights.astype(complex), dt)
+    return ModalFilter(poles.astype(complex), weights.astype(complex), dt)
 
 
 def balanced(settings: list[Setting], fit: SensorFit) -> Setting:
