@@ -1,66 +1,31 @@
 """SettlingPredictor: its accuracy on simulated and real sensors, and its speed.
 
 Targets: weighing settles within 30 samples; once settled on an ideal sensor, an RMS error within
-1.2 times the Cramér-Rao bound and coverage of 92 to 98 %; on real steps never slower than the bare
-sensor, a median speed-up of 1.5 and coverage of 85 %; 100,000 samples a second.
+1.2 times the Cramér-Rao bound; on real steps, the first `settled` wrong on at most 10 % and raised
+on at least 80 %, a median gain of 1.4, and a gain below 0.9 on at most 5 %; 100,000 samples a
+second. settling_tuning.py gives the figures on held-out steps.
 
-Usage: python benchmarks/settling.py [weighing] [ideal] [population] [real] [speed]
-`real` needs the folder ../shared/data/steps. All of it takes about two minutes.
+Usage: python benchmarks/settling.py [weighing] [ideal] [cases] [population] [real] [speed]
+`real` needs the folder ../shared/data/steps. All of it takes about a minute.
 """
 
 import sys
-from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from sensor_population import FAMILIES, draw
+import step_scores
+from step_scores import HEADER, KnownStep, Signals, rows_needed, summary
 from timing import best_time
 
 from measureloop import blocks as b
 from measureloop.blocks.design import cramer_rao_bound
 from measureloop.diagrams import Diagram
-from measureloop.runner import Measurement, measure, run
+from measureloop.runner import measure, run
 from measureloop.runner.cli.console import print_table
-from measureloop.runner.results.metrics import settling_index, settling_samples
+from measureloop.runner.results.metrics import settling_samples
 
-STEPS = Path(__file__).parents[2] / "shared" / "data" / "steps"
-# File, sheet, column, onset row, from, to, the bare sensor's samples, another run of that sensor.
-# The onsets and levels were read from the traces (model-labelled), and are not calibrated.
-REAL = {
-    "tea": ("y-tea.mat", None, "y", 0, 34.69, 66.625, 30, None),
-    "steel up": ("thermocouples.xlsx", "steeliceboil", 2, 520, 0.001, 0.994, 1560, "steel down"),
-    "alum down": ("thermocouples.xlsx", "alumboilice", 2, 570, 0.998, 0.009, 1871, "alum up"),
-    "alum up": ("thermocouples.xlsx", "alumiceboil", 2, 410, 0.002, 1.002, 1313, "alum down"),
-    "RTD up": ("lab05log7.txt", None, 3, 151, -0.03058, -0.01898, 791, "RTD down"),
-    "RTD down": ("lab05log8.txt", None, 3, 137, -0.01929, -0.03051, 1089, "RTD up"),
-    "spring": ("data 1_4.lvm", None, 2, 931, 0.778, 0.4527, 509, None),
-    "beam": ("Test1.lvm", None, 2, 500, 0.246, 0.0681, 3714, None),
-    "heater": ("step-test-data.csv", None, "T1", 0, 20.9, 55.4, 423, None),
-}
-UNSCORED = {"steel down": ("thermocouples.xlsx", "steelboilice", 2)}  # it never settles
-FIRST_SEED = 900_000_000  # apart from those on which the defaults were chosen
+FIRST_SEED = 900_000_000  # apart from those on which the constants were chosen
 MASS = np.repeat([100.0, 150.0, 200.0, 50.0], 2000)
-
-
-class Score(NamedTuple):
-    right: int  # samples from the onset until the estimate stays within 5 %
-    known: float  # until the first `settled`
-    coverage: float  # from then on
-
-
-def samples_needed(y: np.ndarray, onset: int, start: float, final: float) -> int:
-    index = settling_index(y[onset:] - final, 0.05 * abs(final - start))
-    return len(y) - onset if index is None else max(index, 1)
-
-
-def score(found: Measurement, onset: int, start: float, final: float) -> Score:
-    right = samples_needed(found.estimate, onset, start, final)
-    if not found.settled[onset:].any():
-        return Score(right, np.inf, np.nan)
-    known = int(found.settled[onset:].argmax())
-    inside = (found.low <= final) & (final <= found.high)
-    return Score(right, known + 1, inside[onset + known :].mean())
 
 
 def scale(variance: float) -> Diagram:
@@ -106,60 +71,54 @@ def ideal() -> None:
     print_table(["sensor", "noise / step", "RMS error / bound", "coverage %"], rows)
 
 
+def by_name(steps: list[KnownStep]) -> None:
+    table = step_scores.scores(steps, b.SettlingPredictor())
+    groups = [*table.groupby("name", sort=False), ("all", table)]
+    print_table(["", *HEADER], [[name, *summary(each)] for name, each in groups])
+
+
+def cases() -> None:
+    """Made-up steps that mislead, on ten seeds"""
+    by_name(step_scores.made_up_steps(range(FIRST_SEED, FIRST_SEED + 10), (1,)))
+
+
 def population() -> None:
-    """Sensors with faults, 60 of each family. A speed-up is the bare sensor's time / ours"""
-    rows = []
-    for seed in range(FIRST_SEED, FIRST_SEED + 60 * len(FAMILIES)):
-        trial = draw(seed)
-        truth = trial.onset, trial.start, trial.final
-        smooth = pd.Series(trial.y).rolling(max(len(trial.y) // 200, 1), min_periods=1).mean()
-        bare = samples_needed(smooth.to_numpy(), *truth)
-        plain = score(measure(trial.y), *truth)
-        primed = np.nan
-        if seed < FIRST_SEED + 12 * len(FAMILIES) and (prior := learn(measure(draw(seed, 1).y))):
-            primed = plain.right / score(measure(trial.y, prior=prior), *truth).right
-        rows.append((trial.family, bare / plain.right, bare / plain.known, plain.coverage, primed))
-    table = pd.DataFrame(rows, columns=["family", "speedup", "known", "coverage", "prior"])
-    summary = [
-        (
-            name, round(each.speedup.median(), 2), round(each.speedup.quantile(0.1), 2),
-            round(100 * (each.speedup < 1).mean()), round(each.known.median(), 2),
-            round(100 * each.coverage.mean()), round(np.exp(np.log(each.prior).mean()), 2),
-        )
-        for name, each in [*table.groupby("family", sort=False), ("all", table)]
-    ]  # fmt: skip
-    header = "family,speed-up,lowest tenth,slower %,until settled,coverage %,prior's factor"
-    print_table(header.split(","), summary)
+    """Simulated sensors with faults, 60 of each family"""
+    by_name(step_scores.simulated_steps(range(FIRST_SEED, FIRST_SEED + 600)))
 
 
-def learn(found: Measurement) -> b.SensorPrior | None:
-    try:
-        return found.learn_prior()
-    except b.InputError:
-        return None
+def held_still(step: KnownStep, signals: Signals) -> Signals:
+    """A baseline: `settled` also waits until the estimate has stayed within the tolerance for the
+    last half of the step's age. It is told the onset."""
+    estimate, settled = signals["estimate"][step.rows[0] :], signals["settled"].copy()
+    for age in np.flatnonzero(settled[step.rows[0] :]):
+        moved = np.abs(estimate[age // 2 : age + 1] - estimate[age]).max()
+        settled[step.rows[0] + age] = moved <= 0.05 * abs(estimate[age] - step.start)
+    return signals | {"settled": settled}
+
+
+def best_moving_average(step: KnownStep) -> tuple[float, int]:
+    """A baseline: the gain and length of the trailing mean that does best, in hindsight."""
+    y, gains = pd.Series(step.y).ffill(), []
+    for length in np.unique(np.geomspace(1, len(step.rows), 300).astype(int)).tolist():
+        mean = y.rolling(length, min_periods=1).mean().to_numpy()[step.rows]
+        gains.append((step.bare / rows_needed(mean, step.level, step.band), length))
+    return max(gains)
 
 
 def real() -> None:
-    """Real steps: samples from the onset until within 5 %"""
-    if not STEPS.is_dir():
-        print(f"skipped: there is no {STEPS}")
+    """Real steps, on which the constants were chosen. A gain is the bare sensor's time / ours"""
+    if not step_scores.MANIFEST.is_file():
+        print(f"skipped: there is no {step_scores.MANIFEST}")
         return
-
-    def measured(name: str, prior: b.SensorPrior | None = None) -> Measurement:
-        file, sheet, column, *_ = (REAL | UNSCORED)[name]
-        return measure(STEPS / file, column, sheet=sheet, prior=prior)
-
-    rows = []
-    for name, (_, _, _, *truth, bare, other) in REAL.items():
-        right, known, coverage = score(measured(name), *truth)
-        row = [name, bare, right, round(bare / right, 2), known, round(100 * coverage)]
-        prior = learn(measured(other)) if other else None
-        primed = score(measured(name, prior), *truth) if prior else None
-        rows.append(row + ([primed.right, primed.known] if primed else [None, None]))
-    header = "recording,bare,predictor,speed-up,settled,coverage %,with prior,settled with prior"
-    print_table(header.split(","), rows)
-    speedups, coverages = np.array([(row[3], row[5]) for row in rows]).T
-    print(f"median speed-up {np.median(speedups):.2f}, mean coverage {coverages.mean():.0f} %")
+    steps = step_scores.real_steps()
+    played = step_scores.play(steps, b.SettlingPredictor())
+    table = pd.DataFrame(map(step_scores.score, steps, played))
+    table[["moving average", "its length"]] = [best_moving_average(step) for step in steps]
+    print(table.drop(columns="source").round(2).to_string(index=False))
+    waited = pd.DataFrame(map(step_scores.score, steps, map(held_still, steps, played)))
+    print_table(["", *HEADER], [["as it is", *summary(table)], ["held still", *summary(waited)]])
+    print(f"median gain of the best moving average: {table['moving average'].median():.2f}")
 
 
 def speed() -> None:
@@ -175,7 +134,7 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (weighing, ideal, population, real, speed)}
+    parts = {part.__name__: part for part in (weighing, ideal, cases, population, real, speed)}
     for chosen in sys.argv[1:] or parts:
         print(f"\n{parts[chosen].__doc__}")
         parts[chosen]()

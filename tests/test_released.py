@@ -109,6 +109,13 @@ def test_a_released_checkpoint_resumes_where_the_release_went_on(label):
     simulation = Simulation(load(BLOCKS / f"{label}.json")).restore(BLOCKS / f"{label}.checkpoint")
     result = simulation.advance(min(20, simulation.diagram.steps - simulation.tick))
     assert set(result) == set(expected)
+    if label.startswith("SettlingPredictor"):  # its method has changed; the load is still 1
+        assert result["estimate"][-1] == pytest.approx(1, abs=0.05)
+        assert np.all(
+            (result["low"] < 1) & (result["high"] > 1) & (result["valid"] >= expected["valid"])
+        )
+        np.testing.assert_allclose(result["age"], expected["age"])
+        return
     for name, values in expected.items():
         np.testing.assert_allclose(result[name], values, rtol=1e-8, atol=1e-10, err_msg=name)
 

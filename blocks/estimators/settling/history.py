@@ -1,27 +1,23 @@
 """The past at every resolution, in fixed memory: rings of means over 1, 2, 4, … samples."""
 
 from ...core.kernels import Mat, Vec
-from .layout import AGE, BINS, LEVELS, MEAN, SEEN, SPAN, TICK, VARIANCE
+from . import layout as at
 
 
-def store(memo: Vec, means: Mat, variances: Mat, value: float, fill_variance: float) -> int:
-    """Add one sample. Returns the number of levels that have completed a bin with it."""
-    index = int(memo[TICK])
-    memo[TICK] = (index + 1) % SPAN
-    memo[SEEN] = min(memo[SEEN] + 1.0, float(SPAN))
-    memo[AGE] += 1.0
+def store(clock: Vec, means: Mat, value: float) -> None:
+    """Add one sample."""
+    index = int(clock[at.TICK])
+    clock[at.TICK] = (index + 1) % at.SPAN
+    clock[at.STORED] += 1.0
     mean = value
-    variance = fill_variance
-    for level in range(LEVELS):
-        slot = index % BINS
+    for level in range(at.LEVELS):
+        slot = index % at.BINS
         means[level, slot] = mean
-        variances[level, slot] = variance
+        clock[at.COMPLETED] = max(clock[at.COMPLETED], level + 1.0)
         if index % 2 == 0:
-            return level + 1
+            return
         mean = 0.5 * (mean + means[level, slot - 1])
-        variance = 0.25 * (variance + variances[level, slot - 1])
         index = index // 2
-    return LEVELS
 
 
 def bin_width(level: int) -> int:
@@ -31,25 +27,29 @@ def bin_width(level: int) -> int:
     return width
 
 
-def bin_count(memo: Vec, width: int) -> int:
-    """How many whole bins lie in the window."""
-    return max(int(memo[SEEN]) - int(memo[TICK]) % width, 0) // width
+def bin_count(clock: Vec, samples: float, width: int) -> int:
+    """How many whole bins lie in the latest `samples`."""
+    return max(int(min(samples, float(at.SPAN))) - int(clock[at.TICK]) % width, 0) // width
 
 
-def fitting_level(memo: Vec) -> int:
-    """The finest level that still holds the whole window."""
+def is_resolved(width: int, spacing: float) -> bool:
+    """Whether bins hold about a reading each, and not just the lines that bridge the gaps."""
+    return 1.5 * width > spacing
+
+
+def fitting_level(clock: Vec, samples: float, spacing: float) -> int:
+    """The finest level that holds the latest `samples`, and is resolved."""
     width = 1
-    for level in range(LEVELS):
-        if int(memo[SEEN]) - int(memo[TICK]) % width < (BINS + 1) * width:
+    for level in range(at.LEVELS):
+        if bin_count(clock, samples, width) <= at.BINS and is_resolved(width, spacing):
             return level
         width *= 2
-    return LEVELS - 1
+    return at.LEVELS - 1
 
 
-def read_bins(memo: Vec, means: Mat, variances: Mat, window: Mat, level: int, count: int) -> None:
-    """Copy the latest `count` bins of a level into `window`."""
-    slot = (int(memo[TICK]) // bin_width(level) + BINS - count) % BINS
+def read_bins(clock: Vec, means: Mat, bins: Vec, level: int, count: int) -> None:
+    """Copy the latest `count` bins of a level, oldest first."""
+    slot = (int(clock[at.TICK]) // bin_width(level) + at.BINS - count) % at.BINS
     for k in range(count):
-        window[MEAN, k] = means[level, slot]
-        window[VARIANCE, k] = variances[level, slot]
-        slot = slot + 1 if slot < BINS - 1 else 0
+        bins[k] = means[level, slot]
+        slot = slot + 1 if slot < at.BINS - 1 else 0

@@ -1,6 +1,6 @@
 """The shapes of transient and the kinds of noise that the predictor weighs, with their priors.
 
-The numbers were chosen on the simulated sensors of benchmarks/sensor_population.py.
+The spreads of the poles are wide, and were set on benchmarks/sensor_population.py.
 """
 
 import math
@@ -24,27 +24,25 @@ class Pole(NamedTuple):
 
 class Shape(NamedTuple):
     poles: tuple[Pole, ...]
-    exact_prior: float = 0.0
-    rough_prior: float = 0.0
+    log_prior: float = 0.0
     parent: int = 0
     rings: bool = False
     learnt: bool = False
+    complete: bool = False  # it is known to hold every slow mode
 
     def row(self) -> list[float]:
         poles = [*self.poles, *[Pole(0.0, 1.0, 1.0)] * (MAX_POLES - len(self.poles))]
         means, spreads, amplitude_spreads, amplitude_means = zip(*poles, strict=True)
-        head = len(self.poles), self.rings, self.learnt, self.parent
-        priors = self.exact_prior, self.rough_prior
-        return [*head, *priors, *means, *spreads, *amplitude_means, *amplitude_spreads]
+        head = len(self.poles), self.rings, self.learnt, self.complete, self.parent, self.log_prior
+        return [*head, *means, *spreads, *amplitude_means, *amplitude_spreads]
 
 
 class NoiseModel(NamedTuple):
     log_prior: float
-    process_noise: float = 0.0
+    drift: float = 0.0
     misfit: float = 0.0
-    fading: float = 0.0
+    moving: float = 0.0
     ignored: float = 0.0
-    jitter: float = 0.0
 
 
 _MAIN = Pole(-0.38, 0.83, 2.9)
@@ -53,21 +51,20 @@ _PAIR = Pole(0.37, 1.4, 2.9), Pole(-1.6, 1.6, 2.9)
 SHAPES = {
     "constant": Shape(()),
     "one time constant": Shape((_MAIN,)),
-    "S-shaped start": Shape((_MAIN, Pole(1.8, 0.98, 0.68)), -1.2, -0.53, parent=1),
-    "slow tail": Shape((Pole(-0.1, 0.83, 2.9), Pole(-1.1, 0.6, 0.1, -0.11)), -3.9, -0.46, parent=1),
-    "ringing": Shape(_PAIR, -1.6, -0.63, rings=True),
-    "ringing and creep": Shape((*_PAIR, Pole(-0.83, 1.1, 0.11)), -5.3, -2.0, parent=4, rings=True),
+    "S-shaped start": Shape((_MAIN, Pole(1.8, 0.98, 0.68)), -0.7, parent=1),
+    "slow tail": Shape((_MAIN, Pole(-2.0, 1.0, 0.2, -0.2)), -2.0, parent=1),
+    "ringing": Shape(_PAIR, -1.0, rings=True),
+    "ringing and creep": Shape((*_PAIR, Pole(-0.83, 1.1, 0.11)), -3.0, parent=4, rings=True),
 }
 
-# White noise must come first, and the two that ignore much of the window last.
+_IMPERFECT, _DRIFT = -1.5, 0.1
+
 NOISES = {
     "white": NoiseModel(0.0),
-    "drift": NoiseModel(-1.4, 0.29),
-    "slight misfit": NoiseModel(-1.7, 0.094, 0.059, jitter=0.099),
-    "rough start": NoiseModel(-1.7, 0.018, 0.19, fading=7.4, ignored=0.077, jitter=0.04),
-    "gusts": NoiseModel(-1.6, 0.23, 0.16, fading=1.4),
-    "late start": NoiseModel(-2.9, 0.11, 0.037, ignored=0.45),
-    "very late start": NoiseModel(-4.2, 0.12, 0.037, ignored=0.78),
+    "drift": NoiseModel(_IMPERFECT, 0.3),
+    "misfit": NoiseModel(_IMPERFECT, _DRIFT, misfit=0.1),
+    "moving measurand": NoiseModel(_IMPERFECT, _DRIFT, moving=3.0),
+    "late start": NoiseModel(-6.0, ignored=0.35),
 }
 
 LEARNT_PRIOR = 3.0
@@ -97,4 +94,6 @@ def learnt_shape(prior: SensorPrior, dt: float) -> Shape:
     if prior.tail:
         share_std = 2 * spread * (abs(prior.tail_share) + 0.02)
         poles.append(Pole(-math.log(prior.tail * rate), 2 * spread, share_std, -prior.tail_share))
-    return Shape(tuple(poles), LEARNT_PRIOR, LEARNT_PRIOR, rings=bool(prior.damping), learnt=True)
+    return Shape(
+        tuple(poles), LEARNT_PRIOR, rings=bool(prior.damping), learnt=True, complete=prior.steps > 0
+    )

@@ -3,42 +3,42 @@
 import math
 
 from ...core.kernels import Mat, Vec
+from . import layout as at
 from .fit import pole_mean
-from .layout import COUNT, FLOOR, LEARNT, MAX_POLES, MEAN, PARENT, POLES, RINGS, WIDTH
 
 
 def find_seed(
     job: Vec, window: Mat, shapes: Mat, shape: int, fits: Mat, row: int, seed: Vec, first: int
 ) -> bool:
     """Take a simpler shape's poles, or Prony's. Returns whether they are worth a try."""
-    parent = int(shapes[shape, PARENT])
-    for pole in range(MAX_POLES):
-        inherited = pole < int(shapes[parent, POLES])
+    parent = int(shapes[shape, at.PARENT])
+    for pole in range(at.MAX_POLES):
+        inherited = pole < int(shapes[parent, at.POLES])
         seed[pole] = (
             fits[row - shape + parent, pole] if inherited else pole_mean(job, shapes, shape, pole)
         )
-    if parent == 0 and shapes[shape, RINGS] > 0.0 and shapes[shape, LEARNT] == 0.0:
+    if parent == 0 and shapes[shape, at.RINGS] > 0.0 and shapes[shape, at.LEARNT] == 0.0:
         prony(job, window, seed, first)
     return abs(seed[0] - fits[row, 0]) > 0.1
 
 
 def prony(job: Vec, window: Mat, seed: Vec, first: int) -> None:
     """Fit Δ²y(k+1) = c + p·y(k) + q·Δy(k), and put its poles in `seed` if they ring."""
-    count = int(job[COUNT])
+    count = int(job[at.COUNT])
     mean = 0.0
     for k in range(first + 1, count - 1):
-        mean += window[MEAN, k]
+        mean += window[at.MEAN, k]
     mean /= count - first - 2
-    drift = (window[MEAN, count - 2] - window[MEAN, first]) / (count - first - 2)
-    yy = job[FLOOR]
+    drift = (window[at.MEAN, count - 2] - window[at.MEAN, first]) / (count - first - 2)
+    yy = job[at.FLOOR]
     yv = 0.0
-    vv = job[FLOOR]
+    vv = job[at.FLOOR]
     ya = 0.0
     va = 0.0
     for k in range(first + 1, count - 1):
-        y = window[MEAN, k] - mean
-        v = window[MEAN, k] - window[MEAN, k - 1] - drift
-        a = window[MEAN, k + 1] - 2.0 * window[MEAN, k] + window[MEAN, k - 1]
+        y = window[at.MEAN, k] - mean
+        v = window[at.MEAN, k] - window[at.MEAN, k - 1] - drift
+        a = window[at.MEAN, k + 1] - 2.0 * window[at.MEAN, k] + window[at.MEAN, k - 1]
         yy += y * y
         yv += y * v
         vv += v * v
@@ -51,5 +51,5 @@ def prony(job: Vec, window: Mat, seed: Vec, first: int) -> None:
     if discriminant > 1e-4:
         turn = math.atan2(math.sqrt(discriminant), total)
         decay = max(-0.5 * math.log(product), 0.01 * turn)
-        seed[0] = math.log(math.sqrt(turn * turn + decay * decay) / job[WIDTH])
+        seed[0] = math.log(math.sqrt(turn * turn + decay * decay) / job[at.WIDTH])
         seed[1] = math.log(decay / turn)

@@ -1,136 +1,156 @@
-"""The sizes of the predictor's arrays, and what each of their cells holds."""
+"""The cells of the predictor's arrays. Each state is written by one stage, and read by any."""
 
 BINS = 48
-"""Block means kept at each resolution."""
+"""Means kept at each resolution."""
 LEVELS = 16
 """Resolutions. A bin of level j is the mean of 2**j samples."""
 SPAN = BINS * 2 ** (LEVELS - 1)
 """The longest window, in samples. Single precision counts this far exactly."""
-QUEUE = 32
-"""The longest run of missing samples that is bridged."""
 MAX_POLES = 3
-COLUMNS = 2 * MAX_POLES + 2
-"""The level, an amplitude and a correction for each pole, and the data."""
+COLUMNS = 2 * MAX_POLES + 3
+"""The level, an amplitude and a correction for each pole, a slope, and the data."""
 DATA = COLUMNS - 1
 
-# Cells of `memo`, the scalars that last from one sample to the next. First, of the prefilter:
-STARTED = 0
+# `reading`, the state of prefilter.py
+ACCEPTED = 0  # readings so far, up to the prefilter's memory
 DATUM = 1  # the first reading; all other levels are relative to it
 NEWEST = 2  # the latest reading, accepted or not
 LAST = 3  # the latest accepted reading
-SLOPE = 4
-RECENT = 5  # a short running mean
-SMOOTH = 6  # the reading, smoothed over a fraction of a bin
-ACCEPTED = 7
-LINE_MSE = 8  # mean square error of extrapolating a line
-FLAT_MSE = 9  # the same, of expecting no change
-WHITE = 10  # variance of the noise from one sample to the next
-SMALLEST = 11  # the smallest change between readings
-QUANTUM = 12  # the second smallest
-REPEATS = 13  # the share of recent readings that equal the one before
-WAITING = 14  # samples in the queue
-SPIKE_COUNT = 15  # how many of those may be spikes
-SPIKE_ERROR = 16
-READY = 17  # the queue may be stored
-HELD = 18  # readings in a row that equalled the one before
-LAST_HELD = 19  # the length of the run before
-STAIR = 20  # the size of recent jumps out of such a run, but for the latest
-LAST_STAIR = 21
-# Of the history:
-TICK = 22  # samples stored, modulo SPAN
-STORED = 23  # samples stored on this tick
-COMPLETED = 24  # levels that completed a bin on this tick
-DUE = 25  # the window has a new bin
-# Of the step:
-AGE = 26  # samples since its onset
-SEEN = 27  # samples since the window's start
-ORIGIN = 28  # the level before it
-BASE = 29  # the settled value before the step, which may not be where the reading was
-EXCURSION = 30  # the farthest that the reading has been from there
-RISE = 31  # samples that the reading took from 20 to 70 % of its way so far
-SIZE = 32  # 0 until it stands out from the noise
-LAST_SIZE = 33  # the size of the step before
-MISMATCH = 34  # from 0 to 1: how surely it has shown more than modes and white noise
-# Of the fits:
-NEW_STEP = 35  # the hypotheses have yet to be started on this step
-ROUND = 36
-BIN_STD = 37  # the noise in one bin, by the best fit
-FORECAST = 38  # of the next bin, by the best fit
-FORECAST_LEVEL = 39  # counted from 1; 0 for no forecast
-FORECAST_BIN = 40
-FORECAST_MSE = 41  # mean square error of such forecasts
-# Of the interval:
-CENTRE = 42
-LOW = 43
-HIGH = 44
-BLEND = 45  # the weight of CENTRE in the estimate, against the reading
-VALID = 46
-SETTLED = 47
-LAST_SETTLED = 48  # the prediction when it was last settled
-HAS_SETTLED = 49
-MEMO = 50
+WAITING = 4  # ticks since then
+QUEUED = 5  # readings since then, which may be a spike
+SPACING = 6  # the usual number of ticks from one reading to the next
+MEAN_SQUARE = 7  # of the change from one reading to the next
+CHANGE = 8  # the size of the latest change that was not zero
+SMALLEST = 9  # the smallest such change
+IS_HELD = 10  # the latest reading equalled the one before
+RESOLUTION = 11  # the usual jump of a reading that is quantised or held; otherwise 0
+TAKEN = 12  # ticks whose readings were accepted on this tick
+JUMP = 13  # how far the reading went in them, if they had filled the queue
+READING_CELLS = 14
 
-# Cells of `job`, which describes the window being fitted.
+# Columns of `suspects`, the readings that the prefilter has queued
+VALUE = 0
+WAITED = 1  # WAITING when it came
+
+# `clock`, the state of history.py
+TICK = 0  # samples stored, modulo SPAN
+STORED = 1  # samples stored on this tick
+COMPLETED = 2  # levels that completed a bin on this tick
+CLOCK_CELLS = 3
+
+# `onset`, the state of onset.py
+AGE = 0  # samples stored since the step began
+ELAPSED = 1  # ticks since then, which are more if a long gap was cut short
+ORIGIN = 2  # the reading before it
+BASE = 3  # the settled value before it, which may not be where the reading was
+EXCURSION = 4  # the farthest that the reading has been from the origin
+SMOOTH = 5  # the reading, smoothed over a fraction of a bin
+DUE = 6  # the window has a new bin
+RESTARTED = 7  # a step was found on this tick
+FORECAST_MSE = 8  # mean square error of the forecasts of this step's bins
+ONSET_CELLS = 9
+
+# `bank`, the state of bank.py
+IS_STARTED = 0  # the hypotheses have been started on this step
+ROUND = 1
+BIN_STD = 2  # the noise in one bin, by the best fit
+FORECAST = 3  # of the next bin, by the best fit
+FORECAST_LEVEL = 4  # counted from 1; 0 for no forecast
+FORECAST_BIN = 5
+BANK_CELLS = 6
+
+# `interval`, the state of interval.py
+LOW = 0
+HIGH = 1
+MEDIAN = 2  # of the final value
+AVERAGE = 3  # of the recent medians
+ESTIMATE = 4
+VALID = 5
+INTERVAL_CELLS = 6
+
+# `flag`, the state of settled.py
+SETTLED = 0
+HAS_SETTLED = 1  # at some time in this step
+ANNOUNCED = 2  # the prediction when it was last settled
+SIZE = 3  # of the step; 0 until it stands out from the noise
+LAST_SIZE = 4  # of the step before
+FLAG_CELLS = 5
+
+# `job`, scratch that describes the window being fitted
 COUNT = 0  # bins; 0 when no fit is due
-WIDTH = 1
-LATEST = 2  # the newest bin, from which the others are measured
-UNIT = 3
-FLOOR = 4  # the least variance of a bin
-DIRECTION = 5
-LOG_RISE = 6
-WALK_VARIANCE = 7
-LOG_WEIGHT = 8
-WALK_OF_ONE = 9
-WALK_OF_DATA = 10
-REMAINING_STD = 11  # how far from the newest bin the final value may be expected
-LEVEL = 12
-EXCESS_RMS = 13  # what the best fit under white noise leaves over, beyond the noise
-EARLINESS = 14  # above 1 while the response has hardly begun to bend
-JOB = 15
+LEVEL = 1
+WIDTH = 2
+LATEST = 3  # the newest bin, from which the others are measured
+UNIT = 4  # the excursion, in which they are measured
+FLOOR = 5  # the least variance of a bin
+DIRECTION = 6  # the newest bin, from the origin
+LOG_RISE = 7  # of the samples that the reading took from 20 to 70 % of its way so far
+REMAINING_STD = 8  # how far from the newest bin the final value may be expected
+DECAY = 9  # per bin, of the lag through which a moving measurand is seen
+LOG_WEIGHT = 10
+WALK_VARIANCE = 11
+WALK_OF_ONE = 12
+WALK_OF_DATA = 13
+COMPONENTS = 14  # rows of `mixture` in use
+RAMP = 15  # SLOPE, averaged over the fits
+RAMP_STD = 16
+BELOW = 17  # how far the likely final values reach from their median
+ABOVE = 18
+RETURNED = 19  # the most that the reading has come back from its farthest so far
+CAUTIOUS = 20  # the estimate before smoothing
+JOB_CELLS = 21
 
-# Rows of `window`, the bins being fitted, oldest first.
+# Rows of `window`, scratch for the bins being fitted, oldest first
 MEAN = 0
-VARIANCE = 1  # variance added by samples that had to be filled in
-GAIN = 2
+GAIN = 1
+LAG_GAIN = 2
 WEIGHT = 3
 WHITE_ONE = 4
 WHITE_DATA = 5
 WINDOW_ROWS = 6
+TO_COME = BINS
+"""The last column of a whitened row: the part of its walks that has yet to reach the reading."""
 
-# Columns of `noises`, which has a row for each way in which a sensor may stray from its modes.
+# Columns of `noises`, which has a row for each way in which a sensor may stray from its modes
 NOISE_PRIOR = 0
-PROCESS_NOISE = 1  # variance of a random walk's steps, relative to the white noise
+DRIFT = 1  # variance of a random walk's steps, relative to the white noise
 MISFIT = 2  # size of further steps, relative to the reading's own motion
-FADING = 3  # how many times that falls by e over the window
+MOVING = 3  # variance that the measurand's walk adds to the slope, relative to the white noise
 IGNORED = 4  # the share of the window, at its start, that the modes need not explain
-JITTER = 5  # of the sampling instants, in samples
-NOISE_COLUMNS = 6
 
-# Columns of `shapes`, which has a row for each form of transient.
+# Columns of `shapes`, which has a row for each form of transient
 POLES = 0
 RINGS = 1  # the first two poles are a complex pair
 LEARNT = 2  # the first rate is per sample, not per rise time
-PARENT = 3  # the simpler shape from which this one may borrow its poles
-EXACT_PRIOR = 4  # log prior probability, on a sensor that shows no mismatch
-ROUGH_PRIOR = 5  # and on one that does
+COMPLETE = 3  # it is known to hold every slow mode
+PARENT = 4  # the simpler shape from which this one may borrow its poles
+SHAPE_PRIOR = 5
 POLE_MEAN = 6
 POLE_SPREAD = POLE_MEAN + MAX_POLES
 AMPLITUDE_MEAN = POLE_SPREAD + MAX_POLES
 AMPLITUDE_SPREAD = AMPLITUDE_MEAN + MAX_POLES
-SHAPE_COLUMNS = AMPLITUDE_SPREAD + MAX_POLES
 
-# Columns of `fits`, which has a row for each hypothesis. Its poles come first.
+# Columns of `fits`, the state of bank.py with a row for each hypothesis. Its poles come first.
 SIGMA = MAX_POLES
-EVIDENCE = SIGMA + 1
-NEXT = SIGMA + 2
+DEFICIT = SIGMA + 1  # how far its evidence trailed the best when it was last fitted
+STEP_LENGTH = SIGMA + 2  # the share of a Gauss-Newton step that it takes
 FINAL = SIGMA + 3
-SPREAD = SIGMA + 4
-PRESENT = SIGMA + 5
-POSTERIOR = SIGMA + 6
-DEFICIT = SIGMA + 7  # how far its evidence trails the best in its window
-STEP_LENGTH = SIGMA + 8  # the share of a Gauss-Newton step that it takes
-LAST_MOVE = SIGMA + 9
+LAST_MOVE = SIGMA + 4
 FIT_COLUMNS = LAST_MOVE + MAX_POLES
+
+# Columns of `predictions`, scratch with a row for each hypothesis
+EVIDENCE = 0
+SPREAD = 1  # the standard deviation of FINAL
+NEXT = 2  # the next bin
+SLOPE = 3  # at the newest bin, per window, of all but the main mode
+SLOPE_STD = 4
+PREDICTION_COLUMNS = 5
+
+# Columns of `mixture`, scratch with a row for each Gaussian in the final value's distribution
+SHARE = 0
+CENTRE = 1
+STD = 2
+MIXTURE_COLUMNS = 3
 
 NOT_FITTED = -1e6
 """The log evidence of a hypothesis that was not fitted."""

@@ -8,7 +8,7 @@ Block means of a mode decay and turn like the mode itself, so bins lose no exact
 import math
 
 from ...core.kernels import Mat, Vec
-from .layout import COUNT, WIDTH
+from . import layout as at
 
 FASTEST = 6.0
 """A mode that decays faster than this per bin is gone after one bin anyway."""
@@ -21,11 +21,11 @@ def mode_rate(theta: Vec, pole: int, width: float) -> float:
 
 def evaluate_modes(job: Vec, theta: Vec, modes: Mat, poles: int, rings: bool) -> None:
     """Each mode over the window, and one bin beyond."""
-    length = int(job[COUNT]) + 1
+    length = int(job[at.COUNT]) + 1
     if rings:
         ratio = math.exp(theta[1])
         stretch = math.sqrt(1.0 + ratio * ratio)
-        turn = mode_rate(theta, 0, job[WIDTH]) / stretch
+        turn = mode_rate(theta, 0, job[at.WIDTH]) / stretch
         decay = math.exp(-min(ratio * turn, FASTEST))
         real = decay * math.cos(turn)
         imaginary = decay * math.sin(turn)
@@ -38,7 +38,7 @@ def evaluate_modes(job: Vec, theta: Vec, modes: Mat, poles: int, rings: bool) ->
             sine = sine * real + cosine * imaginary
             cosine = turned
     for pole in range(2 if rings else 0, poles):
-        decay = math.exp(-min(mode_rate(theta, pole, job[WIDTH]), FASTEST))
+        decay = math.exp(-min(mode_rate(theta, pole, job[at.WIDTH]), FASTEST))
         value = 1.0
         for k in range(length):
             modes[pole, k] = value
@@ -49,12 +49,12 @@ def mode_derivatives(
     job: Vec, theta: Vec, modes: Mat, x: Vec, A: Mat, poles: int, rings: bool
 ) -> None:
     """The transient's derivatives by θ, for the amplitudes x[1:], in the rows of A after them."""
-    count = int(job[COUNT])
+    count = int(job[at.COUNT])
     main = poles + 1
     if rings:
         damped = 1.0 / (1.0 + math.exp(-2.0 * theta[1]))  # ζ²
         damping = math.sqrt(damped)
-        natural = mode_rate(theta, 0, job[WIDTH])
+        natural = mode_rate(theta, 0, job[at.WIDTH])
         a = x[1]
         b = x[2]
         for k in range(count):
@@ -63,7 +63,7 @@ def mode_derivatives(
             A[main, k] = by_decay + by_turn
             A[main + 1, k] = (1.0 - damped) * by_decay - damped * (by_turn - b * modes[1, k])
     for pole in range(2 if rings else 0, poles):
-        factor = -mode_rate(theta, pole, job[WIDTH]) * x[pole + 1]
+        factor = -mode_rate(theta, pole, job[at.WIDTH]) * x[pole + 1]
         for k in range(count):
             slope = factor * k * modes[pole, k]
             A[main + pole, k] = slope

@@ -1,195 +1,166 @@
-"""Finding steps: at some resolution, the reading leaves the range that it kept before."""
+"""Finding steps: the reading leaves the range that it kept before, or misses its forecast."""
 
 import math
 
 from ...core.kernels import Mat, Vec
-from .history import bin_count, bin_width, fitting_level, read_bins
-from .layout import (
-    AGE,
-    BASE,
-    BIN_STD,
-    BINS,
-    CENTRE,
-    COMPLETED,
-    DUE,
-    EXCURSION,
-    FORECAST,
-    FORECAST_BIN,
-    FORECAST_LEVEL,
-    FORECAST_MSE,
-    HAS_SETTLED,
-    LAST,
-    LAST_HELD,
-    LAST_SETTLED,
-    LAST_SIZE,
-    LAST_STAIR,
-    MEAN,
-    MISMATCH,
-    NEW_STEP,
-    ORIGIN,
-    QUANTUM,
-    REPEATS,
-    SEEN,
-    SETTLED,
-    SIZE,
-    SMOOTH,
-    STAIR,
-    STORED,
-    TICK,
-    VALID,
-    VARIANCE,
-)
+from . import layout as at
+from .history import bin_count, bin_width, fitting_level, is_resolved, read_bins
 
 LEAD = 24
 """Bins against which the newest are judged."""
 SHORTEST_LEAD = 4
-TRIMS = 8
+SHORTER_LEADS = 8
+"""How many leads are tried at the start of the window, each three quarters of the last."""
 THRESHOLD = 7.0
 """Standard deviations of the lead. No smooth curve gets this far in two bins."""
+STUDENT = 30.0
+"""Raises the threshold for a short lead, as Student's t does."""
+NOISY_CORNER = 9.0
+SMOOTH_CORNER = 30.0
+"""The least slope after the onset, in standard deviations of the lead per length of the lead."""
 MINOR = 0.1
-"""A change below this share of the last step must pass twice the threshold."""
+"""A change below this share of the last step is a disturbance of that step."""
+MAJOR = 0.25
+"""Until a step has settled, only a change of this share of its excursion is another step."""
 FORECAST_THRESHOLD = 10.0
 """Standard deviations by which a bin must miss its forecast to count as a step."""
-RESOLUTION = 1e-6
-"""Detail below this share of a step is taken for rounding."""
+FORECAST_RATE = 0.15
+ROUNDING = 1e-6
+"""Detail below this share of a step is taken for rounding error."""
 
 
-def quantum(memo: Vec) -> float:
-    """The resolution of the readings, or 0 if they never repeat."""
-    return memo[QUANTUM] if memo[REPEATS] > 0.01 else 0.0
-
-
-def stair(memo: Vec) -> float:
-    """The usual jump of a reading that is mostly held, or 0."""
-    return memo[STAIR] if memo[REPEATS] > 0.4 else 0.0
-
-
-def conversions(memo: Vec) -> float:
-    """About how many of the window's readings are new, and not held copies."""
-    held = stair(memo) > 0.0 and max(memo[STAIR], memo[LAST_STAIR]) > 2.5 * memo[QUANTUM]
-    return memo[SEEN] / (memo[LAST_HELD] + 1.0) if held else memo[SEEN]
-
-
-def step_scale(memo: Vec) -> float:
+def step_scale(flag: Vec) -> float:
     """The size of the latest step that stood out from the noise, or 0 if none has."""
-    return memo[SIZE] if memo[SIZE] > 0.0 else memo[LAST_SIZE]
+    return flag[at.SIZE] if flag[at.SIZE] > 0.0 else flag[at.LAST_SIZE]
 
 
-def find_step(memo: Vec, means: Mat, variances: Mat, window: Mat) -> None:
+def follow_step(reading: Vec, clock: Vec, bank: Vec, onset: Vec) -> None:
+    """Age the step by the samples just stored, and say whether a fit is due."""
+    onset[at.RESTARTED] = 0.0
+    onset[at.DUE] = 0.0
+    stored = clock[at.STORED]
+    if stored == 0.0:
+        return
+    onset[at.AGE] += stored
+    onset[at.ELAPSED] += reading[at.TAKEN]
+    onset[at.EXCURSION] = max(onset[at.EXCURSION], abs(reading[at.LAST] - onset[at.ORIGIN]))
+    level = fitting_level(clock, onset[at.AGE], reading[at.SPACING])
+    rate = min(3.0 * stored / bin_width(level), 1.0)
+    onset[at.SMOOTH] += rate * (reading[at.LAST] - onset[at.SMOOTH])
+    if clock[at.COMPLETED] > level or bank[at.FORECAST_LEVEL] == 0.0:
+        onset[at.DUE] = 1.0
+
+
+def find_step(reading: Vec, clock: Vec, means: Mat, flag: Vec, onset: Vec, bins: Vec) -> None:
     """Look for a step in the newest bins of each level, then for a flat start to the window.
 
     The second finds steps that are too gradual to stand out within two bins.
     """
-    completed = int(memo[COMPLETED])
+    completed = int(clock[at.COMPLETED])
     lead = 0
     count = 0
     width = 1
-    for attempt in range(completed + (TRIMS if memo[DUE] > 0.0 else 0)):
+    for attempt in range(completed + (SHORTER_LEADS if onset[at.DUE] > 0.0 else 0)):
         if attempt <= completed:
-            trimming = attempt == completed
-            level = fitting_level(memo) if trimming else attempt
+            whole = attempt == completed
+            level = fitting_level(clock, onset[at.AGE], reading[at.SPACING]) if whole else attempt
             width = bin_width(level)
-            new = 3 if trimming else max(int(memo[STORED]) // width, 1) + 1
-            count = min(bin_count(memo, width), BINS if trimming else min(LEAD + new, BINS))
-            read_bins(memo, means, variances, window, level, count)
-            lead = count - new
+            new = 3 if whole else max(int(clock[at.STORED]) // width, 1) + 1
+            longest = at.BINS if whole else min(LEAD + new, at.BINS)
+            count = min(bin_count(clock, onset[at.AGE], width), longest)
+            read_bins(clock, means, bins, level, count)
+            lead = count - new if is_resolved(width, reading[at.SPACING]) else 0
         else:
             lead = 3 * lead // 4
-            if memo[SETTLED] > 0.0 and 3 * lead < count:  # a crest of ringing is flat too
+            if flag[at.SETTLED] > 0.0 and 3 * lead < count:  # a crest of ringing is flat too
                 return
-        if lead >= SHORTEST_LEAD and restart_on_departure(memo, window, lead, count, width):
+        if lead >= SHORTEST_LEAD and restart_on_departure(
+            reading, clock, flag, onset, bins, lead, count, width
+        ):
             return
 
 
-def restart_on_departure(memo: Vec, window: Mat, lead: int, count: int, width: int) -> bool:
-    """Restart, back at the onset, if a later bin lies far outside the first `lead` bins."""
+def restart_on_departure(
+    reading: Vec, clock: Vec, flag: Vec, onset: Vec, bins: Vec, lead: int, count: int, width: int
+) -> bool:
+    """Restart, back at the onset, if later bins lie far outside the first `lead` bins."""
     mean = 0.0
     for k in range(lead):
-        mean += window[MEAN, k]
+        mean += bins[k]
     mean /= lead
-    floor = (0.4 * quantum(memo)) ** 2 + (RESOLUTION * memo[EXCURSION]) ** 2
-    floor += (0.4 * stair(memo)) ** 2 / width
-    variance = floor
-    roughness = 2.0 * floor
+    variance = reading[at.RESOLUTION] ** 2 / 6.0 + (ROUNDING * onset[at.EXCURSION]) ** 2
+    roughness = 2.0 * variance
     share = 1.0 / (lead - 1)
     for k in range(lead):
-        variance += share * ((window[MEAN, k] - mean) ** 2 + window[VARIANCE, k])
-        roughness += share * (window[MEAN, k] - window[MEAN, max(k - 1, 0)]) ** 2
-    crossing = first_departure(memo, window, lead, count, mean, variance)
+        variance += share * (bins[k] - mean) ** 2
+        roughness += share * (bins[k] - bins[max(k - 1, 0)]) ** 2
+    crossing = first_departure(bins, lead, count, mean, math.sqrt(variance))
     if crossing == 0:
         return False
 
-    before = (window[MEAN, lead - 1] + window[MEAN, lead - 2] + window[MEAN, lead - 3]) / 3.0
-    direction = 1.0 if window[MEAN, crossing] > mean else -1.0
-    onset = crossing
+    before = (bins[lead - 1] + bins[lead - 2] + bins[lead - 3]) / 3.0
+    direction = 1.0 if bins[crossing] > mean else -1.0
+    first = crossing
     for k in range(crossing - 1, 1, -1):
-        if direction * (window[MEAN, k] - before) <= math.sqrt(roughness):
+        if direction * (bins[k] - before) <= math.sqrt(roughness):
             break
-        onset = k
+        first = k
     # A noisy ramp, or the foot of an S, also looks flat at first; but it has no corner.
-    corner = abs(window[MEAN, crossing] - mean) / (crossing - onset + 1) * lead
-    if corner <= (9.0 if roughness > 0.8 * variance else 30.0) * math.sqrt(variance):
-        return False
-    age = (count - onset) * width + int(memo[TICK]) % width
     flat = roughness > variance
+    corner = abs(bins[crossing] - mean) / (crossing - first + 1) * lead
+    if corner <= (NOISY_CORNER if flat else SMOOTH_CORNER) * math.sqrt(variance):
+        return False
     origin = mean if flat else before
-    base = memo[LAST_SETTLED] if memo[SETTLED] > 0.0 and not flat else origin
-    restart(memo, origin, base, age)
-    for k in range(onset, count):
-        memo[EXCURSION] = max(memo[EXCURSION], abs(window[MEAN, k] - memo[ORIGIN]))
+    base = flag[at.ANNOUNCED] if flag[at.SETTLED] > 0.0 and not flat else origin
+    restart(reading, onset, origin, base, (count - first) * width + int(clock[at.TICK]) % width)
+    for k in range(first, count):
+        onset[at.EXCURSION] = max(onset[at.EXCURSION], abs(bins[k] - origin))
     return True
 
 
-def first_departure(
-    memo: Vec, window: Mat, lead: int, count: int, mean: float, variance: float
-) -> int:
-    """The first bin past the threshold whose neighbour bears it out, or 0. One alone is a spike."""
-    threshold = THRESHOLD * (1.0 + 30.0 / (lead * lead))  # as Student's t, for a short lead
-    before = 0
-    for k in range(lead, count):
-        distance = abs(window[MEAN, k] - mean)
-        limit = 2.0 * threshold if distance < MINOR * step_scale(memo) else threshold
-        limit *= math.sqrt(variance + window[VARIANCE, k])
-        grade = 2 if distance > limit else 1 if distance > 0.41 * limit else 0
-        if grade + before >= 3:
-            return k - 1 if before == 2 else k
-        before = grade
+def first_departure(bins: Vec, lead: int, count: int, mean: float, std: float) -> int:
+    """The first of two bins in a row that are past the threshold, or 0. One alone is a spike."""
+    threshold = std * THRESHOLD * (1.0 + STUDENT / (lead * lead))
+    for k in range(lead, count - 1):
+        if min(abs(bins[k] - mean), abs(bins[k + 1] - mean)) > threshold:
+            return k
     return 0
 
 
-def check_forecast(memo: Vec, means: Mat, variances: Mat) -> None:
-    """Restart if a new bin is far from its forecast: a step that hides in a large transient."""
-    level = int(memo[FORECAST_LEVEL]) - 1
-    if level < 0 or memo[COMPLETED] <= level:
+def check_forecast(
+    reading: Vec, clock: Vec, means: Mat, bank: Vec, interval: Vec, flag: Vec, onset: Vec
+) -> None:
+    """Restart on a jump or a missed forecast: a step that hides in a large transient."""
+    if onset[at.RESTARTED] > 0.0:
         return
-    memo[FORECAST_LEVEL] = 0.0
-    slot = int(memo[FORECAST_BIN]) % BINS
-    error = abs(means[level, slot] - memo[FORECAST])
-    fill_variance = variances[level, slot]
-    usual = max(memo[FORECAST_MSE], memo[BIN_STD] ** 2) + fill_variance + stair(memo) ** 2
-    limit = max(MINOR * step_scale(memo), FORECAST_THRESHOLD * math.sqrt(usual))
-    if memo[HAS_SETTLED] > 0.0 and error > limit:
-        age = max(bin_width(level) // 2, int(memo[STORED]) - 1)
-        restart(memo, memo[FORECAST], memo[CENTRE], age)
+    least = MINOR * step_scale(flag)
+    if flag[at.SETTLED] > 0.0 and abs(reading[at.JUMP]) > least:
+        origin = reading[at.LAST] - reading[at.JUMP]
+        restart(reading, onset, origin, flag[at.ANNOUNCED], int(clock[at.STORED]))
+        return
+    level = int(bank[at.FORECAST_LEVEL]) - 1
+    if level < 0 or clock[at.COMPLETED] <= level:
+        return
+    if flag[at.HAS_SETTLED] == 0.0:
+        least = MAJOR * onset[at.EXCURSION]
+    error = abs(means[level, int(bank[at.FORECAST_BIN]) % at.BINS] - bank[at.FORECAST])
+    usual = math.sqrt(max(onset[at.FORECAST_MSE], bank[at.BIN_STD] ** 2))
+    is_step = flag[at.HAS_SETTLED] > 0.0 or flag[at.SIZE] > 0.0
+    if is_step and error > max(least, FORECAST_THRESHOLD * usual):
+        age = max(bin_width(level) // 2, int(clock[at.STORED]) - 1)
+        restart(reading, onset, bank[at.FORECAST], interval[at.MEDIAN], age)
     else:
-        memo[FORECAST_MSE] += 0.15 * (max(error * error - fill_variance, 0.0) - memo[FORECAST_MSE])
+        onset[at.FORECAST_MSE] += FORECAST_RATE * (error * error - onset[at.FORECAST_MSE])
 
 
-def restart(memo: Vec, origin: float, base: float, age: int) -> None:
+def restart(reading: Vec, onset: Vec, origin: float, base: float, age: int) -> None:
     """Begin a new step, which left `origin` `age` samples ago."""
-    memo[LAST_SIZE] = step_scale(memo)
-    memo[ORIGIN] = origin
-    memo[BASE] = base
-    memo[SEEN] = age
-    memo[AGE] = age
-    memo[EXCURSION] = abs(memo[LAST] - origin)
-    memo[SMOOTH] = memo[LAST]
-    memo[SIZE] = 0.0
-    memo[VALID] = 0.0
-    memo[SETTLED] = 0.0
-    memo[HAS_SETTLED] = 0.0
-    memo[MISMATCH] = 0.0
-    memo[FORECAST_LEVEL] = 0.0
-    memo[FORECAST_MSE] = 0.0
-    memo[NEW_STEP] = 1.0
-    memo[DUE] = 1.0
+    onset[at.AGE] = age
+    onset[at.ELAPSED] = age
+    onset[at.ORIGIN] = origin
+    onset[at.BASE] = base
+    onset[at.EXCURSION] = abs(reading[at.LAST] - origin)
+    onset[at.SMOOTH] = reading[at.LAST]
+    onset[at.FORECAST_MSE] = 0.0
+    onset[at.RESTARTED] = 1.0
+    onset[at.DUE] = 1.0

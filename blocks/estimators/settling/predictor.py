@@ -8,29 +8,34 @@ from pydantic import Field
 from ...core.block import Context, Setup
 from ...core.errors import InputError
 from ...design.sensor_prior import SensorPrior
-from ..estimator import Estimator, renamed
-from . import layout as size
-from .bank import fit_bank
+from ..estimator import Estimator
+from . import layout as at
+from .bank import fit_bank, rank_fits
 from .hypotheses import noise_table, shape_table
-from .interval import update_interval, update_settled
-from .model_weights import update_weights
-from .onset import check_forecast, find_step
-from .outputs import report
-from .prefilter import flush_queue, queue_sample
+from .interval import update_estimate, update_interval
+from .migration import from_memo
+from .mixture import build_mixture
+from .onset import check_forecast, find_step, follow_step
+from .outputs import write_outputs
+from .prefilter import LONGEST_SPIKE, take_sample
+from .settled import update_settled
+from .tuning import TUNING
 from .window import prepare_window
 
 # Stages, and not one kernel that calls them, because deep calls are slow to compile.
 STAGES = (
-    queue_sample,
-    flush_queue,
+    take_sample,
+    follow_step,
     find_step,
     check_forecast,
     prepare_window,
     fit_bank,
-    update_weights,
+    rank_fits,
+    build_mixture,
+    update_estimate,
     update_interval,
     update_settled,
-    report,
+    write_outputs,
 )
 
 
@@ -38,7 +43,8 @@ class SettlingPredictor(Estimator):
     """Finds ū in y(k) = gain·ū + transient(k) + noise after each step, with a 95 % interval.
 
     It needs no model. It finds the steps, fits a bank of transients and kinds of noise by maximum
-    likelihood, and averages the fits by their evidence.
+    likelihood, and averages the fits by their evidence. The interval also allows for a slow tail
+    that has not shown yet, so `settled` comes well after the estimate is first right.
 
     `y` is one sensor's reading. `estimate` is ū, between `low` and `high`, and `std` is that
     interval's width over 3.92. `valid` is 1 once the step has been fitted, but act on `settled`,
@@ -50,8 +56,9 @@ class SettlingPredictor(Estimator):
     gain
         The static gain: the settled reading per unit of measurand.
     tolerance
-        `settled` becomes 1 when the interval's half-width is below this share of the step, and
-        stays 1 up to 1.5 times that.
+        `settled` becomes 1 when both ends of the interval are within this share of the step from
+        the estimate, and stays 1 up to 1.5 times that. On a coarsely quantised reading, half a
+        count is enough.
     prior
         What is known of the sensor's dynamics, which brings the answer sooner. None assumes
         nothing.
@@ -90,23 +97,32 @@ class SettlingPredictor(Estimator):
     def setup(self, context: Context) -> Setup:
         context.expect("y", 1, "use one SettlingPredictor for each sensor")
         shapes, noises = shape_table(self.prior, context.dt), noise_table()
+        hypotheses = len(shapes) * len(noises)
         state = {
-            "memo": np.zeros(size.MEMO),
-            "queue": np.zeros(size.QUEUE),
-            "means": np.zeros((size.LEVELS, size.BINS)),
-            "variances": np.zeros((size.LEVELS, size.BINS)),
-            "fits": np.zeros((len(shapes) * len(noises), size.FIT_COLUMNS)),
+            "reading": np.zeros(at.READING_CELLS),
+            "suspects": np.zeros((LONGEST_SPIKE + 1, 2)),
+            "clock": np.zeros(at.CLOCK_CELLS),
+            "means": np.zeros((at.LEVELS, at.BINS)),
+            "onset": np.zeros(at.ONSET_CELLS),
+            "bank": np.zeros(at.BANK_CELLS),
+            "fits": np.zeros((hypotheses, at.FIT_COLUMNS)),
+            "interval": np.zeros(at.INTERVAL_CELLS),
+            "flag": np.zeros(at.FLAG_CELLS),
         }
         work = {
-            "job": size.JOB,
-            "window": (size.WINDOW_ROWS, size.BINS),
-            "modes": (size.MAX_POLES, size.BINS + 1),
-            "A": (size.COLUMNS, size.BINS),
-            "R": (size.COLUMNS, size.COLUMNS),
-            **dict.fromkeys(("seed", "theta"), size.MAX_POLES),
-            **dict.fromkeys(("ridge", "g", "x"), size.COLUMNS),
+            "job": at.JOB_CELLS,
+            "bins": at.BINS,
+            "window": (at.WINDOW_ROWS, at.BINS + 1),
+            "modes": (at.MAX_POLES, at.BINS + 1),
+            "A": (at.COLUMNS, at.BINS + 1),
+            "R": (at.COLUMNS, at.COLUMNS),
+            "predictions": (hypotheses, at.PREDICTION_COLUMNS),
+            "mixture": (hypotheses * 2, at.MIXTURE_COLUMNS),
+            **dict.fromkeys(("seed", "theta"), at.MAX_POLES),
+            **dict.fromkeys(("ridge", "g", "x"), at.COLUMNS),
         }
-        return Setup(state, {"shapes": shapes, "noises": noises}, work, STAGES)
+        constants = {"shapes": shapes, "noises": noises, **TUNING.constants()}
+        return Setup(state, constants, work, STAGES)
 
     def migrate_state(self, saved: dict[str, Any]) -> dict[str, Any]:
-        return renamed(saved, {"doubts": "variances"})
+        return from_memo(saved) if "memo" in saved else saved

@@ -3,166 +3,81 @@
 import math
 
 from ...core.kernels import Mat, Vec
-from .history import bin_width, fitting_level, store
-from .layout import (
-    ACCEPTED,
-    AGE,
-    COMPLETED,
-    DATUM,
-    DUE,
-    EXCURSION,
-    FLAT_MSE,
-    HELD,
-    LAST,
-    LAST_HELD,
-    LAST_STAIR,
-    LINE_MSE,
-    NEW_STEP,
-    NEWEST,
-    ORIGIN,
-    QUANTUM,
-    QUEUE,
-    READY,
-    RECENT,
-    REPEATS,
-    SLOPE,
-    SMALLEST,
-    SMOOTH,
-    SPIKE_COUNT,
-    SPIKE_ERROR,
-    STAIR,
-    STARTED,
-    STORED,
-    WAITING,
-    WHITE,
-)
-from .onset import quantum, stair
+from . import layout as at
+from .history import store
 
 LARGEST = 1e30
 """A reading this large is taken as missing: instruments send 9.9e37 for an overload."""
 SPIKE = 5.0
-"""A sample this many standard deviations off its forecast waits for the next ones to confirm it."""
+"""A change of this many times the usual one waits for the next readings to confirm it."""
 LONGEST_SPIKE = 5
-LONGEST_HOLD = 100.0
+LONGEST_GAP = 4096.0
+"""A longer run of missing samples is stored as this many."""
 MEMORY = 24.0
-"""Samples over which the forecasts' errors are averaged."""
+"""Readings over which the usual change and spacing are averaged."""
+STAIR_DECAY = 0.9
+"""The resolution of a reading that is held falls by at most this factor at each jump."""
 
 
-def queue_sample(y: Vec, enable: Vec, memo: Vec, queue: Vec) -> None:
-    """Queue one reading, and mark the queue ready unless it ends in a gap or a likely spike."""
+def take_sample(y: Vec, enable: Vec, reading: Vec, suspects: Mat, clock: Vec, means: Mat) -> None:
+    """Queue one reading, and store the queue unless it may be a spike."""
+    clock[at.STORED] = 0.0
+    clock[at.COMPLETED] = 0.0
+    reading[at.JUMP] = 0.0
     known = enable[0] > 0.0 and not math.isnan(y[0]) and abs(y[0]) < LARGEST
-    if memo[STARTED] == 0.0:
+    if reading[at.ACCEPTED] == 0.0:
         if not known:
             return
-        memo[STARTED] = 1.0
-        memo[NEW_STEP] = 1.0
-        memo[DATUM] = y[0]
-    waiting = int(memo[WAITING]) + 1
-    memo[WAITING] = waiting
-    queue[waiting - 1] = math.nan
-    if known:
-        memo[NEWEST] = y[0] - memo[DATUM]
-        queue[waiting - 1] = memo[NEWEST]
-    if (known and not must_wait(memo, queue, waiting)) or waiting == QUEUE:
-        memo[READY] = 1.0
-
-
-def must_wait(memo: Vec, queue: Vec, waiting: int) -> bool:
-    """Whether the newest sample may be a spike. Blanks earlier ones that it shows up as spikes."""
-    flat = memo[FLAT_MSE] < memo[LINE_MSE]
-    forecast = memo[RECENT] if flat else memo[LAST] + waiting * memo[SLOPE]
-    error = abs(queue[waiting - 1] - forecast)
-    usual = memo[FLAT_MSE] if flat else memo[LINE_MSE] * waiting * waiting * waiting
-    ordinary = error * error <= SPIKE**2 * (usual + 0.1 * max(quantum(memo), stair(memo)) ** 2)
-    if memo[SPIKE_COUNT] == 0.0:
-        if memo[ACCEPTED] < 6.0 or ordinary:
-            return False
-        memo[SPIKE_ERROR] = error
-    elif error < 0.61 * memo[SPIKE_ERROR] and ordinary:
-        for i in range(waiting - 1):
-            queue[i] = math.nan
-        # Spikes that keep coming are the sensor's noise, and must raise the threshold.
-        memo[FLAT_MSE] *= 1.0 + SPIKE**2 / MEMORY
-        memo[LINE_MSE] *= 1.0 + SPIKE**2 / MEMORY
-        return False
-    memo[SPIKE_COUNT] += 1.0
-    return memo[SPIKE_COUNT] <= LONGEST_SPIKE
-
-
-def flush_queue(memo: Vec, queue: Vec, means: Mat, variances: Mat) -> None:
-    """Store a queue that is ready, with straight lines across its gaps."""
-    memo[COMPLETED] = 0.0
-    if memo[READY] == 0.0:
+        reading[at.DATUM] = y[0]
+    reading[at.WAITING] += 1.0
+    if not known:
         return
-    waiting = int(memo[WAITING])
-    gap = 0
-    known = False
-    for i in range(waiting):
-        known = not math.isnan(queue[i])
-        if not known and i < waiting - 1:
-            gap += 1
-            continue
-        before = memo[LAST]
-        after = queue[i] if known else before
-        fill_variance = gap * (gap_variance(memo, after, gap) if known else memo[EXCURSION] ** 2)
-        for k in range(gap + 1):
-            value = after - (after - before) * (gap - k) / (gap + 1)
-            completed = store(
-                memo, means, variances, value, 0.0 if known and k == gap else fill_variance
-            )
-            memo[COMPLETED] = max(memo[COMPLETED], float(completed))
-        if known:
-            accept(memo, after, gap + 1)
-        gap = 0
-    if known:
-        level = fitting_level(memo)
-        memo[SMOOTH] += min(3.0 * waiting / bin_width(level), 1.0) * (memo[LAST] - memo[SMOOTH])
-        memo[DUE] = 1.0 if memo[COMPLETED] > level else 0.0
-    memo[STORED] = waiting
-    memo[READY] = 0.0
-    memo[WAITING] = 0.0
-    memo[SPIKE_COUNT] = 0.0
+    reading[at.NEWEST] = y[0] - reading[at.DATUM]
+    queued = int(reading[at.QUEUED])
+    usual = reading[at.MEAN_SQUARE] + reading[at.RESOLUTION] ** 2 / 6.0
+    change = abs(reading[at.NEWEST] - reading[at.LAST])
+    ordinary = reading[at.ACCEPTED] <= LONGEST_SPIKE or change <= SPIKE * math.sqrt(usual)
+    if queued > 0 and ordinary:
+        # It has come back. Spikes that keep coming are noise, and must raise the threshold.
+        reading[at.MEAN_SQUARE] *= 1.0 + SPIKE**2 / MEMORY
+        queued = 0
+    suspects[queued, at.VALUE] = reading[at.NEWEST]
+    suspects[queued, at.WAITED] = reading[at.WAITING]
+    reading[at.QUEUED] = queued + 1
+    if ordinary or queued == LONGEST_SPIKE:
+        reading[at.JUMP] = reading[at.NEWEST] - reading[at.LAST] if queued > 0 else 0.0
+        before = 0.0
+        for i in range(queued + 1):
+            distance = int(min(max(suspects[i, at.WAITED] - before, 1.0), LONGEST_GAP))
+            before = suspects[i, at.WAITED]
+            rise = suspects[i, at.VALUE] - reading[at.LAST]
+            for k in range(distance - 1, -1, -1):
+                store(clock, means, suspects[i, at.VALUE] - rise * k / distance)
+            accept(reading, suspects[i, at.VALUE], distance)
+        reading[at.TAKEN] = reading[at.WAITING]
+        reading[at.WAITING] = 0.0
+        reading[at.QUEUED] = 0.0
 
 
-def gap_variance(memo: Vec, after: float, gap: int) -> float:
-    """How wrong a straight line across a gap may be."""
-    if memo[FLAT_MSE] < memo[LINE_MSE]:
-        return memo[FLAT_MSE]
-    bend = after - memo[LAST] - (gap + 1) * memo[SLOPE]
-    return 0.1 * max(bend * bend, memo[LINE_MSE])
-
-
-def accept(memo: Vec, y: float, distance: int) -> None:
-    """Learn from a reading that came `distance` samples after the one before."""
-    change = y - memo[LAST]
-    memo[ACCEPTED] = min(memo[ACCEPTED] + 1.0, MEMORY)
-    rate = 1.0 / max(memo[ACCEPTED] - 1.0, 1.0)
-    if memo[ACCEPTED] > 2.0:
-        bend = (change / distance - memo[SLOPE]) ** 2
-        memo[WHITE] += (bend / 6.0 - memo[WHITE]) / min(memo[AGE] + 1.0, 400.0)
-        memo[LINE_MSE] += rate * (bend - memo[LINE_MSE])
-    memo[FLAT_MSE] += rate * ((y - memo[RECENT]) ** 2 - memo[FLAT_MSE])
-    memo[RECENT] += 0.3 * (y - memo[RECENT])
-    memo[SLOPE] = change / distance
-    memo[LAST] = y
-    memo[EXCURSION] = max(memo[EXCURSION], abs(y - memo[ORIGIN]))
-    if memo[ACCEPTED] > 1.0:
-        update_resolution(memo, abs(change))
-
-
-def update_resolution(memo: Vec, change: float) -> None:
-    memo[REPEATS] += ((1.0 if change == 0.0 else 0.0) - memo[REPEATS]) / MEMORY
-    if change == 0.0:
-        memo[HELD] = min(memo[HELD] + 1.0, LONGEST_HOLD)
+def accept(reading: Vec, y: float, distance: int) -> None:
+    """Learn from a reading that came `distance` ticks after the one before."""
+    change = abs(y - reading[at.LAST])
+    reading[at.LAST] = y
+    reading[at.ACCEPTED] = min(reading[at.ACCEPTED] + 1.0, MEMORY)
+    if reading[at.ACCEPTED] == 1.0:
         return
-    # A logger that asks more often than the sensor converts draws stairs, which are not steps.
-    if memo[HELD] > 0.0:
-        memo[STAIR] = max(0.8 * memo[STAIR], memo[LAST_STAIR]) if memo[HELD] < LONGEST_HOLD else 0.0
-        memo[LAST_STAIR] = change
-        memo[LAST_HELD] = memo[HELD]
-    memo[HELD] = 0.0
-    # The second smallest change, since one clean jump says nothing about resolution.
-    if memo[SMALLEST] > 0.0 and (memo[QUANTUM] == 0.0 or change < memo[QUANTUM]):
-        memo[QUANTUM] = max(change, memo[SMALLEST])
-    if memo[SMALLEST] == 0.0 or change < memo[SMALLEST]:
-        memo[SMALLEST] = change
+    rate = 1.0 / (reading[at.ACCEPTED] - 1.0)
+    reading[at.MEAN_SQUARE] += rate * (change * change - reading[at.MEAN_SQUARE])
+    # One long gap says little about the next.
+    spacing = min(float(distance), 2.0 * reading[at.SPACING]) if rate < 1.0 else float(distance)
+    reading[at.SPACING] += rate * (spacing - reading[at.SPACING])
+    if change > 0.0:
+        if reading[at.IS_HELD] > 0.0:  # the lesser of two jumps, since one alone may be a step
+            jump = min(change, reading[at.CHANGE])
+            reading[at.RESOLUTION] = max(jump, STAIR_DECAY * reading[at.RESOLUTION])
+        else:
+            reading[at.RESOLUTION] = min(reading[at.RESOLUTION], change)
+        if reading[at.SMALLEST] == 0.0 or change < reading[at.SMALLEST]:
+            reading[at.SMALLEST] = change
+        reading[at.CHANGE] = change
+    reading[at.IS_HELD] = 1.0 if change == 0.0 else 0.0

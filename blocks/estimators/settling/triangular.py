@@ -1,14 +1,14 @@
 """Least squares in square-root form, which keeps its accuracy in single precision.
 
-Each unknown j has a prior equation, ridge[j]·x[j] = R[j, DATA], and a row of A with its
-coefficients in the other equations, whose right-hand sides are A[DATA]. Rows of A are padded
+Each unknown j has a prior equation, ridge[j]·x[j] = R[j, at.DATA], and a row of A with its
+coefficients in the other equations, whose right-hand sides are A[at.DATA]. Rows of A are padded
 with zeros to a multiple of four.
 """
 
 import math
 
 from ...core.kernels import Mat, Vec
-from .layout import DATA
+from . import layout as at
 
 
 def dot(A: Mat, i: int, j: int, quads: int) -> float:
@@ -34,12 +34,12 @@ def eliminate(R: Mat, A: Mat, ridge: Vec, x: Vec, done: int, size: int, count: i
     for j in range(size):
         fresh = j >= done
         for column in range(j if fresh else done, size + 1 if fresh else size):
-            i = column if column < size else DATA
+            i = column if column < size else at.DATA
             product = dot(A, i, j, quads)
             if i == j:
                 R[j, j] = math.sqrt(ridge[j] * ridge[j] + product)
                 continue
-            before = R[j, DATA] if i == DATA else 0.0
+            before = R[j, at.DATA] if i == at.DATA else 0.0
             R[j, i] = (ridge[j] * before + product) / R[j, j]
             factor = (before + R[j, i]) / (ridge[j] + R[j, j])
             for quad in range(quads):
@@ -52,11 +52,11 @@ def eliminate(R: Mat, A: Mat, ridge: Vec, x: Vec, done: int, size: int, count: i
                 A[i, 4 * quad + 2] = c
                 A[i, 4 * quad + 3] = d
     for j in range(size - 1, -1, -1):
-        rest = R[j, DATA]
+        rest = R[j, at.DATA]
         for i in range(j + 1, size):
             rest -= R[j, i] * x[i]
         x[j] = rest / R[j, j]
-    return dot(A, DATA, DATA, quads)
+    return dot(A, at.DATA, at.DATA, quads)
 
 
 def leverage(R: Mat, g: Vec, size: int) -> float:

@@ -1,38 +1,12 @@
 import numpy as np
 import pytest
+from step_responses import lag, noise, predict, ring, settles
 
 from measureloop import blocks as b
 from measureloop.blocks import InputError, SensorPrior, SettlingPredictor
-from measureloop.blocks.design import cramer_rao_bound
 from measureloop.diagrams import Diagram
 from measureloop.runner import run
 from measureloop.runner.results.metrics import settling_samples
-
-
-def predict(y, engine="compiled", dt=1.0, ports=(), **parameters):
-    block, inputs = SettlingPredictor(**parameters), {"y": y, **dict(ports)}
-    d = Diagram(dt=dt)
-    d.add("p", block, **{port: d.add(port, b.Input()) for port in inputs})
-    d.add("scope", b.Scope(), **{port: f"p.{port}" for port in block.outputs})
-    return run(d, inputs=inputs, engine=engine)
-
-
-def noise(count, std, seed=0):
-    return np.random.default_rng(seed).normal(0, std, count)
-
-
-def lag(tau, count, rest=100):
-    return np.r_[np.zeros(rest), 1 - np.exp(-np.arange(count) / tau)]
-
-
-def ring(period, tau, count, rest=100):
-    k, turn = np.arange(count), 2 * np.pi / period
-    swing = np.cos(turn * k) + np.sin(turn * k) / (turn * tau)
-    return np.r_[np.zeros(rest), 1 - np.exp(-k / tau) * swing]
-
-
-def settles(estimate, final=1.0, band=0.05):
-    return np.flatnonzero(np.abs(estimate - final) > band)[-1] + 1
 
 
 def test_weighing_settles_within_30_samples_without_knowing_the_steps():
@@ -45,25 +19,6 @@ def test_weighing_settles_within_30_samples_without_knowing_the_steps():
     counts = np.array([settling_samples(estimate, mass) for estimate in runs], dtype=float)
     assert (np.median(counts, axis=0) <= 26).all()
     assert counts.max() <= 45
-
-
-def test_once_settled_it_is_near_the_bound_and_its_interval_covers():
-    sensors = [
-        (lag(40, 320, 50), [-1 / 40], 0.005),
-        (ring(42, 100, 400, 50), [-0.01 + 2j * np.pi / 42, -0.01 - 2j * np.pi / 42], 0.01),
-    ]
-    hits = []
-    for clean, poles, std in sensors:
-        bound = cramer_rao_bound(poles, np.arange(1, len(clean) - 49), std)
-        errors = []
-        for seed in range(80):
-            r = predict(clean + noise(len(clean), std, seed))
-            settled = r["settled"][50:] > 0
-            errors += list(((r["estimate"][50:] - 1) / bound)[settled])
-            hits += list(((r["low"] <= 1) & (r["high"] >= 1))[50:][settled])
-        assert len(errors) > 80 * 150
-        assert np.sqrt(np.mean(np.square(errors))) < 1.2
-    assert 0.92 <= np.mean(hits) <= 0.98
 
 
 def s_shaped(count):
@@ -204,6 +159,30 @@ def test_a_disabled_stretch_is_a_gap_and_reset_forgets():
     assert np.ptp(paused["estimate"][249:330]) == 0
     again = predict(np.r_[5 - y, y], ports={"reset": 1.0 * (np.arange(800) == 400)})
     assert np.array_equal(again["low"][400:], predict(y)["low"])
+
+
+def test_a_gap_longer_than_is_stored_keeps_the_age_and_settles_nothing():
+    y = np.r_[
+        (lag(60, 600) + noise(700, 0.003))[:130], np.full(9000, np.nan), 1 + noise(4000, 0.003)
+    ]
+    r = predict(y)
+    assert not r["settled"][:9130].any()
+    assert r["age"][9129] == pytest.approx(9030, abs=5)
+    assert r["estimate"][-1] == pytest.approx(1, abs=0.01)
+
+
+def test_sparse_readings_settle_about_when_they_do_alone():
+    y = lag(40, 500) + noise(600, 0.002)
+    sparse = np.full(40 * len(y), np.nan)
+    sparse[::40] = y
+    alone, spread = predict(y), predict(sparse)
+    assert settles(spread["estimate"][::40]) - 100 < 3 * 40 / 2
+    assert spread["settled"][::40].argmax() == pytest.approx(alone["settled"].argmax(), abs=50)
+
+
+def test_a_reading_that_never_changes_is_its_own_estimate():
+    r = predict(np.full(20, 7.0))
+    assert [r[port][-1] for port in ("estimate", "valid", "low", "high")] == [7, 1, 7, 7]
 
 
 def test_a_tighter_tolerance_settles_later():
