@@ -139,18 +139,27 @@ class Problem:
         return fit
 
     def state_prior(self, fit: Fit) -> tuple[Array, Array]:
-        """Where the records began, and the state's spread about that point over the data."""
-        n, p = fit.model.order, len(fit.model.C)
-        # As further outputs that read zero, the states show in the errors.
-        C, D = np.vstack([fit.model.C, -np.eye(n)]), np.pad(fit.model.D, ((0, n), (0, 0)))
-        run = PredictorRun(fit.model._replace(C=C, D=D), np.eye(p + n))
-        states = []
-        for (u, y), start in zip(self.data.records, fit.starts, strict=True):
-            record = Record(u[:50_000], np.pad(y[:50_000], ((0, 0), (0, n))))
-            states.append(run.errors(record, np.pad(start, (0, n)))[:, p:])
-        mean = np.mean([start[:n] for start in fit.starts], axis=0)
+        """Where the records began, and the state's spread about that point over the data.
+
+        A sparse output does not show where they began, so the state's median stands in for that.
+        """
+        n, starts = fit.model.order, fit.starts
+        if self.data.sparse.any():
+            median = np.median(np.concatenate(self._states(fit.model, starts)), axis=0)
+            starts = [np.r_[median, start[n:]] for start in starts]
+        states, mean = self._states(fit.model, starts), np.mean(starts, axis=0)[:n]
         x, first = np.concatenate(states) - mean, np.array([x[0] for x in states]) - mean
         return mean, x.T @ x / len(x) + first.T @ first / len(first)
+
+    def _states(self, model: Predictor, starts: list[Array]) -> list[Array]:
+        n, p = model.order, len(model.C)
+        # As further outputs that read zero, the states show in the errors.
+        C, D = np.vstack([model.C, -np.eye(n)]), np.pad(model.D, ((0, n), (0, 0)))
+        run, states = PredictorRun(model._replace(C=C, D=D), np.eye(p + n)), []
+        for (u, y), start in zip(self.data.records, starts, strict=True):
+            record = Record(u[:50_000], np.pad(y[:50_000], ((0, 0), (0, n))))
+            states.append(run.errors(record, np.pad(start, (0, n)))[:, p:])
+        return states
 
     def _groups(self) -> list[list[Record]]:
         """The records, by the initial state that they share."""

@@ -47,12 +47,14 @@ def _corners(values: Array, rows: Array) -> Array | None:
     """Where straight lines meet, if the column is made of them but for its rounding."""
     slopes = np.diff(values) / np.diff(rows)
     bends = np.abs(np.diff(slopes))
-    rounding = max(3 * np.quantile(bends, 0.6), 1e-9 * np.ptp(values))
-    corners = np.flatnonzero(bends > rounding) + 1
-    if len(corners) < 5 or np.median(bends[corners - 1]) < 10 * rounding:
-        return None
-    # A line that a coarse converter has made into stairs bends twice in a row.
-    return corners if np.mean(np.diff(corners) == 1) < 0.1 else None
+    for share in (0.6, 0.85):  # of the rows, that lie within the lines
+        rounding = max(3 * np.quantile(bends, share), 1e-9 * np.ptp(values))
+        corners = np.flatnonzero(bends > rounding) + 1
+        is_sharp = len(corners) > 4 and np.median(bends[corners - 1]) > 10 * rounding
+        # A line that a coarse converter has made into stairs bends twice in a row.
+        if is_sharp and np.mean(np.diff(corners) == 1) < 0.1:
+            return corners
+    return None
 
 
 def is_sparse(columns: Sequence[Array]) -> bool:

@@ -432,7 +432,10 @@ class SoftSensor(Estimator):
             own = self.error_model.arrays(m + p)
             parts.add_signals((own["low"] + own["high"]) / 2, m, direct)
         if self.lab_gain and "lab" in context.inputs:
-            parts.add_bias_update(self.lab_gain, self.lab_decay, self.lab_delay, self.lab_limit)
+            std = self.error_model.std if self.error_model else 0.0
+            parts.add_bias_update(
+                self.lab_gain, self.lab_decay, self.lab_delay, self.lab_limit, std
+            )
         if self.error_model:
             weight = regression.model_weight if regression else 1.0
             parts.add_error_model(self.error_model, weight, with_std="std" in context.wanted)

@@ -10,8 +10,6 @@ from ...design.soft_sensing.parameters import ErrorModel, LagRegression
 from ...library.dynamics import push
 from . import service_kernels as kernels
 
-_NEVER = 1e9  # the age of a laboratory value before the first
-
 
 @dataclass
 class SensorSetup:
@@ -44,12 +42,23 @@ class SensorSetup:
         self.update.append(Call(kernels.fill_history))
         self.update.append(Call(push, u="latest", ring="history", oldest="history_oldest"))
 
-    def add_bias_update(self, gain: float, decay: float, delay: int, limit: float | None) -> None:
-        """A value without delay is used from the next tick, so it never corrects its own."""
-        self.state |= {"past": np.zeros(delay + 1), "newest": 0, "bias": 0, "lab_age": _NEVER}
+    def add_bias_update(
+        self, gain: float, decay: float, delay: int, limit: float | None, std: float
+    ) -> None:
+        """A value without delay is used from the next tick, so it never corrects its own.
+
+        The first value meets the whole bias, of size `std`, and so has a wider limit.
+        """
+        self.state |= {
+            "past": np.zeros(delay + 1),
+            "newest": 0,
+            "bias": 0,
+            "lab_age": kernels.NEVER,
+        }
         self.state |= {"last_lab": np.zeros(2), "suspect": 0}
         self.output.append(Call(kernels.remember_estimate, decay=decay))
-        correct = Call(kernels.update_bias, share=gain, limit=limit or 0.0)
+        limits = {"limit": limit or 0.0, "first_limit": (limit or 0.0) + 5 * std}
+        correct = Call(kernels.update_bias, share=gain, **limits)
         (self.output if delay else self.update).append(correct)
         self.output.append(Call(kernels.add_bias))
 

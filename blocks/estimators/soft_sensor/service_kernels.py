@@ -11,6 +11,7 @@ from ...library.emulators import past_sample
 
 # `valid` drops once a signal has left its fitted range by this share of that range.
 MARGIN = 0.1
+NEVER = 1e9  # the age of a laboratory value before the first
 
 
 def take_signals(signal: Vec, enable: Vec, latest: Vec, age: Vec, first: int) -> None:
@@ -95,7 +96,7 @@ def remember_estimate(
 
 def update_bias(
     lab: Vec, enable: Vec, count: Vec, past: Vec, newest: Vec, last_lab: Vec, suspect: Vec,
-    bias: Vec, lab_age: Vec, share: float, limit: float,
+    bias: Vec, lab_age: Vec, share: float, limit: float, first_limit: float,
 ) -> None:  # fmt: skip
     """bias += share·(lab − the estimate of its time − bias), for a value that is new and credible.
 
@@ -112,7 +113,7 @@ def update_bias(
         return
     oldest = int(newest[0]) + 1
     error = lab[0] - past[oldest if oldest < len(past) else 0] - bias[0]
-    if limit > 0.0 and abs(error) > limit:
+    if limit > 0.0 and abs(error) > (first_limit if lab_age[0] >= NEVER else limit):
         before = suspect[0]
         suspect[0] = error
         if not before * error > 0.0:

@@ -181,7 +181,7 @@ class RecordingSource:
         self.notes = [f"{r.source}: {note}" for r in even for note in r.notes]
         self.records: list[ExperimentRecord] = []
         groups = _signal_groups(plan, lab)
-        self.names = _names([raw[0].column(key).label for key in group] for group in groups)
+        self.names = _names([_label(raw[0], key) for key in group] for group in groups)
         for original, recording, same in zip(raw, even, near, strict=True):
             table = _table(original, recording, groups, None if same else self.dt)
             pieces = [piece for piece in np.split(table, recording.restarts) if len(piece)]
@@ -248,6 +248,15 @@ class RecordingSource:
             y = np.hstack(signals) + level
             experiments.append(record._replace(label=label, changes=change, y=y))
         return experiments
+
+
+def _label(recording: Recording, key: SignalKey) -> str:
+    """If the reader left the column out, as it does an empty one, the error says why."""
+    try:
+        return recording.column(key).label
+    except InputError as error:
+        notes = [note for note in recording.notes if repr(key) in note and isinstance(key, str)]
+        raise InputError(" ".join([str(error), *notes])) from None
 
 
 def _table(

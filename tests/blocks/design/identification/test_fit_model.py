@@ -8,7 +8,7 @@ from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
 from measureloop.blocks import InputError, MeasureloopWarning, SoftSensor, StateSpace
-from measureloop.blocks.design import fit_model, load_model, validate
+from measureloop.blocks.design import fit_model, load_model, subspace, validate
 from measureloop.blocks.design.identification.predictor import Predictor, PredictorRun
 from measureloop.blocks.design.identification.records import Record
 
@@ -156,3 +156,22 @@ def test_a_plain_system_is_not_taken_for_an_identified_model():
         validate(control.ss(SECOND_ORDER), np.ones(50), np.ones(50))
     with pytest.raises(InputError, match="identified model, got StateSpace"):
         SoftSensor.from_model(control.ss(SECOND_ORDER))
+
+
+def test_a_noisy_input_is_not_taken_for_feedback():
+    drive, noise, other = np.random.default_rng(0).normal(size=(3, 4000))
+    x = lfilter([0.1], [1, -0.995], drive)
+    u, y = x + 0.7 * noise, lfilter([0, 0.2], [1, -0.8], x) + 0.05 * other
+    model = fit_model(u[:2000], y[:2000])
+    assert (model.method.feedback, model.method.focus) == (False, "simulation")
+    assert validate(model, u[2000:], y[2000:]).fit[0] > 70
+
+
+@pytest.mark.parametrize("method", [fit_model, subspace])
+def test_masked_samples_are_missing(method):
+    u, y = simulate(SECOND_ORDER, 1000, 0.05)
+    y[::97] = -999
+    y = np.ma.masked_equal(y, -999)
+    model = method(u, y, 2)
+    assert model.dcgain() == pytest.approx(4, rel=0.02)
+    assert validate(model, [u], [y]).fit[0] > 95
