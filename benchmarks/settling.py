@@ -6,7 +6,7 @@ on at least 80 %, a median gain of 1.4, and a gain below 0.9 on at most 5 %; 100
 second. settling_tuning.py gives the figures on held-out steps.
 
 Usage: python benchmarks/settling.py [weighing] [ideal] [cases] [population] [real] [speed]
-`real` needs the folder ../shared/data/steps. All of it takes about a minute.
+`real` needs the folder ../shared/data/steps. All of it takes about two minutes.
 """
 
 import sys

@@ -26,11 +26,12 @@ def fit_bank(
         start_bank(bank, job, shapes, fits)
     turn = (int(bank[at.ROUND]) + 1) % ROUNDS
     bank[at.ROUND] = turn
+    job[at.BEST_EVIDENCE] = at.NOT_FITTED
     for j in range(at.COLUMNS):
         for k in range(count, (count + 3) // 4 * 4):
             A[j, k] = 0.0
     for noise in range(noises.shape[0]):
-        prepare_noise(job, window, noises, noise, bank[at.BIN_STD] / job[at.UNIT])
+        prepared = False
         ignored = int(noises[noise, at.IGNORED] * count)
         for shape in range(shapes.shape[0]):
             row = noise * shapes.shape[0] + shape
@@ -41,6 +42,9 @@ def fit_bank(
                 continue
             if ignored > 0 and shapes[shape, at.RINGS] == 0.0:
                 continue  # the end of a window is too little to extrapolate a lag from
+            if not prepared:
+                prepare_noise(job, window, noises, noise, bank[at.BIN_STD] / job[at.UNIT])
+                prepared = True
             seeded = False
             if poles > 1 and (turn + noise) % 2 == 0:
                 seeded = find_seed(job, window, shapes, shape, fits, row, seed, ignored)

@@ -75,7 +75,10 @@ def fit(
                 steady = move < CONVERGED and abs(fits[row, at.SIGMA] / sigma - 1.0) < 0.3
                 if steady or attempt == ITERATIONS or fits[row, at.DEFICIT] > at.MAX_DEFICIT:
                     predictions[row, at.EVIDENCE] += shapes[shape, at.SHAPE_PRIOR]
-                    if may_creep(shapes, shape, fits, row):
+                    evidence = predictions[row, at.EVIDENCE]
+                    job[at.BEST_EVIDENCE] = max(job[at.BEST_EVIDENCE], evidence)
+                    counts = job[at.BEST_EVIDENCE] - evidence <= at.NEGLIGIBLE
+                    if counts and may_creep(shapes, shape, fits, row):
                         fit_slope(job, window, predictions, row, A, R, ridge, x, size, cost)
                     return
                 break

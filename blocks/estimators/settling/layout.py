@@ -98,7 +98,8 @@ BELOW = 17  # how far the likely final values reach from their median
 ABOVE = 18
 RETURNED = 19  # the most that the reading has come back from its farthest so far
 CAUTIOUS = 20  # the estimate before smoothing
-JOB_CELLS = 21
+BEST_EVIDENCE = 21  # of the hypotheses fitted so far
+JOB_CELLS = 22
 
 # Rows of `window`, scratch for the bins being fitted, oldest first
 MEAN = 0
@@ -154,5 +155,7 @@ MIXTURE_COLUMNS = 3
 
 NOT_FITTED = -1e6
 """The log evidence of a hypothesis that was not fitted."""
+NEGLIGIBLE = 9.0
+"""A hypothesis that trails by this much log evidence is left out of the prediction."""
 MAX_DEFICIT = 12.0
 """A hypothesis that trails by this much log evidence is fitted only now and then."""

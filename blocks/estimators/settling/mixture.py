@@ -7,8 +7,6 @@ from . import layout as at
 from .fit import may_creep
 from .onset import ROUNDING
 
-NEGLIGIBLE = 9.0
-"""A fit whose log evidence trails the best by this much is left out."""
 EASED_MOST = 0.7
 """The highest probability of an eased load, which leaves ringing inside the interval."""
 EASED_SAMPLES = 70.0
@@ -31,7 +29,7 @@ def build_mixture(job: Vec, shapes: Mat, fits: Mat, predictions: Mat, mixture: M
     slope = 0.0
     log_std = 0.0
     for row in range(fits.shape[0]):
-        if predictions[row, at.EVIDENCE] == at.NOT_FITTED or fits[row, at.DEFICIT] > NEGLIGIBLE:
+        if predictions[row, at.EVIDENCE] == at.NOT_FITTED or fits[row, at.DEFICIT] > at.NEGLIGIBLE:
             continue
         shape = row % shapes.shape[0]
         weight = math.exp(-fits[row, at.DEFICIT])
