@@ -113,7 +113,7 @@ class Data:
             generator = np.random.default_rng(0)
             picks = np.sort(generator.choice(picks, records, False, lengths / lengths.sum()))
         share = min(samples / lengths[picks].sum(), 1)
-        return self._pieces([(i, _most_excited(self.records[i], share)) for i in picks])
+        return self._pieces([(int(i), _most_excited(self.records[i], share)) for i in picks])
 
     def _by_record(self, table: Array) -> list[Array]:
         return np.split(table, np.cumsum([len(record.y) for record in self.records])[:-1])
@@ -161,7 +161,7 @@ def _as_arrays(signal: Any, name: str) -> list[Array]:
     for part in signal if several else [signal]:
         try:
             array = np.asarray(part).astype(float, casting="same_kind", copy=False)
-            if np.ma.is_masked(part):
+            if isinstance(part, np.ma.MaskedArray):
                 array = np.where(np.ma.getmaskarray(part), np.nan, array)
         except (TypeError, ValueError):
             raise InputError(

@@ -110,6 +110,13 @@ class Search:
 
 
 def has_ended(series: Sequence[Candidate], loss: Loss) -> bool:
+    """Whether the last orders brought nothing. A simulation error varies so much between the
+    blocks that its gains may only become clear together, so that series goes on while it falls.
+    """
+    if loss is SIMULATION and len(series) > 2:
+        means = [np.nanmean(loss(each)) for each in series]
+        if min(means[-2:]) < min(means[:-2]) - _price_of_a_state(series[-1]):
+            return False
     return series[-1].order - simplest(series, loss).order >= (2 if len(series) > 3 else 3)
 
 
@@ -198,7 +205,8 @@ def _is_credible(search: Search, series: Sequence[Candidate], best: Candidate) -
     """Whether the series found an order, and whether an instability shows at low orders too."""
     limit = 1 + 1 / max(len(record.y) for record in search.problem.data.records)
     if spectral_radius(best.fit.model.A) > limit:
-        return np.mean([spectral_radius(each.fit.model.A) > limit for each in series[:6]]) >= 0.5
+        unstable = [spectral_radius(each.fit.model.A) > limit for each in series[:6]]
+        return 2 * sum(unstable) >= len(unstable)
     return bool(search.order) or has_ended(series, PREDICTION)
 
 

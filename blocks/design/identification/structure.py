@@ -42,7 +42,7 @@ def loop_tests(data: Data, horizon: int) -> tuple[bool | None, bool]:
     records = [Record(u, y[:, dense]) for u, y in data.records]
     tested = replace(data, records=records, y_mean=data.y_mean[dense])
     f = max(min(horizon, int(0.35 / (gaps[dense].sum() + 1e-9))), 2)
-    hankel = Hankel(tested.without(missing[:, dense].any(axis=1)), 2 * f)
+    hankel = Hankel(tested.without(missing[:, dense].sum(axis=1) > 0), 2 * f)
     if hankel.count <= len(hankel.R) // 2:
         return None, True
     # What u and y share within one sample may be the plant's doing or a controller's: try both.

@@ -53,7 +53,8 @@ def choose_dead_times(trial: Trial, options: Sequence[Array]) -> tuple[Array, Ar
     delays, best = options[0], trial.pilot(Basis.of(trial.records, options[0]))
     for option in options[1:]:
         estimate = trial.pilot(Basis.of(trial.records, option))
-        if is_clearly_lower(*(trial.losses(e, BiasUpdate()) for e in (estimate, best)), LEAST_GAIN):
+        new, old = (trial.losses(each, BiasUpdate()) for each in (estimate, best))
+        if is_clearly_lower(new, old, LEAST_GAIN):
             delays, best = option, estimate
     return delays, best
 

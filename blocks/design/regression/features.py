@@ -32,7 +32,7 @@ def guarded_product(
     a: Array, b: Array, range_a: Sequence[float], range_b: Sequence[float]
 ) -> Array:
     """a·b inside the fitted ranges. Beyond them it goes on along its tangent."""
-    inner_a, inner_b = np.clip(a, *range_a), np.clip(b, *range_b)
+    inner_a, inner_b = np.clip(a, range_a[0], range_a[1]), np.clip(b, range_b[0], range_b[1])
     return inner_a * b + inner_b * (a - inner_a)
 
 

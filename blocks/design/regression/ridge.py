@@ -83,7 +83,7 @@ class Ridge:
 def _solve(gram: Array, prior: Array) -> Array:
     used, weights = np.flatnonzero(prior), np.zeros((len(prior), len(PENALTIES)))
     size = prior[used]
-    values, vectors = np.linalg.eigh(gram[np.ix_(used, used)] * np.outer(size, size))
+    values, vectors = np.linalg.eigh(gram[used[:, None], used] * np.outer(size, size))
     values, along = np.maximum(values, 0), vectors.T @ (size * gram[used, -1])
     shrunk = along[:, None] / (values[:, None] + PENALTIES * values.sum() + 1e-200)
     weights[used] = size[:, None] * (vectors @ shrunk)

@@ -249,8 +249,8 @@ def _best_blend(trial: Trial, estimates: Estimates, update: BiasUpdate) -> Blend
         return plain
     updated = blend(trial, estimates, update)
     updated = blend(trial, estimates, lab.best_update(trial, updated.held_out))
-    losses = [trial.losses(each.held_out, each.update) for each in (updated, plain)]
-    return updated if is_clearly_lower(*losses, LEAST_GAIN) else plain
+    new, old = [trial.losses(each.held_out, each.update) for each in (updated, plain)]
+    return updated if is_clearly_lower(new, old, LEAST_GAIN) else plain
 
 
 def _regression(basis: Basis, paths: Sequence[RidgePath], best: Blend) -> Regression | None:

@@ -88,7 +88,7 @@ def _traces(found: "Identification") -> list[Plot]:
     model, validated = found.model, found.validation
     worst = int(np.argmax(np.nan_to_num(validated.record_rms / validated.rms).sum(axis=1)))
     check = found.checks[worst]
-    t = np.arange(len(check.u)) * (model.period or 1)
+    t = np.arange(len(check.u), dtype=np.float64) * (model.period or 1.0)
     x = "sample" if model.period is None else "time (s)"
     title = f"{'Worst record: ' * (len(found.checks) > 1)}{check.label}"
     plots = []
