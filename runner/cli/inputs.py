@@ -48,10 +48,9 @@ def read_inputs(
 
 
 def _only(recording: Any) -> int:
-    signals = {i: c.name for i, c in enumerate(recording.columns, 1) if c is not recording.time}
-    if len(signals) != 1:
+    if len(recording.readings) != 1:
+        names = (repr(column.name) for column in recording.columns if column is not recording.time)
         raise InputError(
-            f"{recording.source}: say which column, as FILE:COLUMN. "
-            f"Choose from {', '.join(map(repr, signals.values()))}."
+            f"{recording.source}: say which column, as FILE:COLUMN. Choose from {', '.join(names)}."
         )
-    return next(iter(signals))
+    return recording.columns.index(recording.readings[0]) + 1

@@ -19,6 +19,7 @@ _INDEX = re.compile(
 TAG_WORDS = (
     "tag|tagname|tagpath|tagindex|tagid|name|varname|variable|signal|channel|ch|kanal|sensor|probe"
     "|entity|series|field|metric|measurement|parameter|topic|point|item|pid|device|node|key|id"
+    "|pen|register|address|messstelle|messpunkt"
 )
 _VALUE = re.compile(r"(\w* ?)(value|wert|valor|valeur|valore)( ?[y\d])?|val|state|reading|значение")
 
@@ -56,6 +57,12 @@ def time_rank(name: str, unit: str = "") -> int:
         or words in (["x", "value"], ["x", "axis"])
         or bool(re.fullmatch("t_?[0-9]+", name))
     )
+
+
+def stated_length(column: Named) -> float | None:
+    """The seconds in the unit of time that a column has, or that its name holds."""
+    words = [column.unit, *reversed(words_of(column.name))]
+    return next(filter(None, map(seconds_in, words)), None)
 
 
 def names_index(name: str) -> bool:

@@ -23,11 +23,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """One signal. Its unit is "" if the file names none, and a missing sample is NaN."""
+    """One signal. Its unit is "" if the file names none, and a missing sample is NaN.
+
+    `is_state` is set where the file has words such as TRUE and FALSE, which are read as 1 and 0.
+    """
 
     name: str
     unit: str
     values: Floats = field(repr=False)
+    is_state: bool = field(default=False, repr=False)
 
     @property
     def label(self) -> str:
@@ -75,6 +79,12 @@ class Recording:
     def rows(self) -> int:
         """The number of samples in each column."""
         return len(self.columns[0].values)
+
+    @property
+    def readings(self) -> tuple[Column, ...]:
+        """The columns that a default is chosen from: not the time, nor states beside numbers."""
+        signals = tuple(column for column in self.columns if column is not self.time)
+        return tuple(column for column in signals if not column.is_state) or signals
 
     @property
     def dt(self) -> float | None:

@@ -92,7 +92,8 @@ class RawTable:
 
     `skipped` has the lines of a text file that are not rows, apart from its header and the titles
     of its blocks. `time` is set once it is known which column that is. `surplus_names`
-    counts the names in the header that no row has a cell for.
+    counts the names in the header that no row has a cell for. `count` is the number of samples
+    that the file states.
     """
 
     fields: list[Field]
@@ -105,6 +106,8 @@ class RawTable:
     skipped: list[str] = field(default_factory=list)
     time: Field | None = None
     surplus_names: int = 0
+    dt_has_unit: bool = True
+    count: float | None = None
 
     @property
     def rows(self) -> int:

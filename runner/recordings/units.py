@@ -4,8 +4,8 @@ import re
 
 _SECONDS = {
     1e-12: "ps",
-    1e-9: "ns nsec nanos nanosecond nanoseconds",
-    1e-6: "us μs usec μsec micros microsecond microseconds",
+    1e-9: "ns nsec nsecs nanos nanosec nanosecond nanoseconds",
+    1e-6: "us μs usec μsec micros microsec microsecond microseconds",
     1e-3: "ms msec msecs millis millisec millisecond milliseconds millisekunden",
     1.0: "s sec secs second seconds sek sekunde sekunden seconde secondes seg segundos secondi 秒",
     60.0: "min mins minute minutes minuten minutos",
@@ -36,6 +36,8 @@ _RARER_SYMBOL = (
     r"(?:\^?-?[0-9]|[⁻]?[¹²³])?"
 )
 _IN_BRACKETS = re.compile(rf"{_SYMBOL}|{_RARER_SYMBOL}|[°%] ?[^\W\d]{{0,6}}")
+# The process, manipulated, controlled and set values of a loop are no multiples of a volt.
+_LOOP_TERMS = ("PV", "MV", "CV", "SV")
 _BRACKETED = re.compile(r"[(\[{]\s*([^()\[\]{}]*?)\s*[)\]}]")
 _SUFFIX = re.compile(r"(.+?)(\s*/\s*|,\s*| in |_| )(\S+)")
 
@@ -70,14 +72,14 @@ def split_unit(label: str) -> tuple[str, str]:
         # Brackets that touch the name may hold an argument, as the "p" of "V(p)".
         apart = match.start() > 0 and (label[match.start() - 1] in " _" or match[0][0] == "[")
         is_known = is_unit(match[1]) or (apart and len(match[1]) <= 16 and _may_be_unit(match[1]))
-        if is_known and not match[1].isdigit():
+        if is_known and not match[1].isdigit() and match[1] not in _LOOP_TERMS:
             name = " ".join(f"{label[: match.start()]} {label[match.end() :]}".split())
             return name.strip(" _,/"), match[1]
     match = _SUFFIX.fullmatch(label[: brackets[0].start()].strip() if brackets else label)
     if match and is_unit(match[3]) and not match[3].isdigit() and not is_unit(label):
         # "Channel A" and "time_ms" are names as they stand.
         marked = match[2] not in (" ", "_") and (match[2] != "/" or match[3] not in "ACFGHT")
-        if marked or (match[2] == " " and match[3][0] in "°%℃"):
+        if (marked and match[3] not in _LOOP_TERMS) or (match[2] == " " and match[3][0] in "°%℃"):
             return match[1], match[3]
     return label, ""
 

@@ -4,6 +4,7 @@ import io
 import struct
 import warnings
 import zlib
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,37 +13,54 @@ from ....blocks.core.errors import InputError
 from ..limits import MAX_BYTES, check_bytes, check_depth
 from ..table import Options, RawTable, listed
 from .hdf5 import Hdf5Reader, check_self_contained
-from .simulink import as_timeseries, dataset_elements, load_objects, properties, text_of, with_units
+from .simulink import (
+    as_timeseries,
+    dataset_elements,
+    load_objects,
+    properties,
+    read_streams,
+    text_of,
+    with_streamed,
+    with_units,
+)
 from .variables import read_with_note
 
 _COMPRESSED = 15
 _STREAMED = (
-    'it was written by Simulink\'s "Log data to file", in a form that only MATLAB opens. '
-    "Load it there, and save the variables again."
+    'it was written by Simulink\'s "Log data to file", but has no variable that names its signals. '
+    "Run the model again, or save the logged variables in MATLAB."
 )
 
 
+@dataclass
+class _MatFile:
+    """The records that Simulink streamed into a file, and the classes that could not be read."""
+
+    streams: dict[int, np.ndarray] = field(default_factory=dict)
+    unknown: list[str] = field(default_factory=list)
+
+
 def read_mat(raw: bytes, options: Options) -> list[RawTable]:
-    stored = _read_v73(raw) if raw.startswith(b"\x89HDF", 512) else _read_v5(raw)
-    unknown: list[str] = []
+    found = _MatFile()
+    stored = _read_v73(raw, found) if raw.startswith(b"\x89HDF", 512) else _read_v5(raw)
     variables = {
         key: plain
-        for key, value in (load_objects(raw) if stored is None else stored).items()
-        if key[:2] != "__" and (plain := _plain(value, 0, unknown)) is not None
+        for key, value in stored.items()
+        if key[:2] != "__" and (plain := _plain(value, 0, found)) is not None
     }
-    classes = f"MATLAB objects that are not read here: {listed(list(dict.fromkeys(unknown)))}"
-    return read_with_note(variables, options, f"Left out, as {classes}." if unknown else "")
+    classes = listed(list(dict.fromkeys(found.unknown)))
+    note = f"Left out, as MATLAB objects that are not read here: {classes}."
+    return read_with_note(variables, options, note if classes else "")
 
 
-def _read_v5(raw: bytes) -> dict[str, Any] | None:
-    """The variables, or None if there are objects among them."""
+def _read_v5(raw: bytes) -> dict[str, Any]:
     from scipy.io import loadmat
 
     if raw.startswith(b"MATLAB"):
         check_bytes(_unpacked_size(raw), MAX_BYTES, "unpacked, it")
         # The header points to the data of the objects, or has zeros or spaces there.
         if raw[116:124].strip(b"\0 "):
-            return None
+            return load_objects(raw)
     with warnings.catch_warnings(action="ignore"):
         return loadmat(io.BytesIO(raw))
 
@@ -60,44 +78,44 @@ def _unpacked_size(raw: bytes) -> int:
     return total
 
 
-def _plain(value: Any, depth: int, unknown: list[str]) -> Any:
+def _plain(value: Any, depth: int, found: _MatFile) -> Any:
     """A struct, cell array or object as a mapping; anything else as it is."""
     check_depth(depth)
     if hasattr(value, "columns"):
         return with_units(value)
     if hasattr(value, "properties"):
-        return _from_object(value, depth, unknown)
+        return _from_object(value, depth, found)
     if not isinstance(value, np.ndarray) or value.dtype.kind == "T":
         return value if isinstance(value, dict) else None
     if not value.dtype.hasobject:
         return value
     if text_of(properties(value).get("ElementType")) == "timeseries":
-        return as_timeseries(properties(value))
+        return _series(properties(value), found)
     if names := value.dtype.names:
-        items = [
-            {key: _plain(item[key], depth + 1, unknown) for key in names} for item in value.flat
-        ]
+        items = [{key: _plain(item[key], depth + 1, found) for key in names} for item in value.flat]
     else:
-        items = [_plain(item, depth + 1, unknown) for item in value.flat]
+        items = [_plain(item, depth + 1, found) for item in value.flat]
     return _gather(items)
 
 
-def _from_object(value: Any, depth: int, unknown: list[str]) -> Any:
+def _from_object(value: Any, depth: int, found: _MatFile) -> Any:
     kind, own = value.classname, properties(value)
     if kind.endswith("timeseries"):
-        series = as_timeseries(own)
-        unknown += ["timeseries without a run of numbers"] * (series is None)
-        return series
+        return _series(own, found)
     if kind == "Simulink.SimulationOutput":
-        return _plain(own.get("Data"), depth + 1, unknown)
+        return _plain(own.get("Data"), depth + 1, found)
     if kind == "Simulink.SimulationData.Dataset":
-        return {
-            key: _plain(each, depth + 1, unknown) for key, each in dataset_elements(own).items()
-        }
+        return {key: _plain(each, depth + 1, found) for key, each in dataset_elements(own).items()}
     if "Values" in own and "SimulationData" in kind:
-        return _plain(own["Values"], depth + 1, unknown)
-    unknown.append(kind)
+        return _plain(own["Values"], depth + 1, found)
+    found.unknown.append(kind)
     return None
+
+
+def _series(own: dict[str, Any], found: _MatFile) -> Any:
+    series = as_timeseries(with_streamed(own, found.streams))
+    found.unknown += ["timeseries without a run of numbers"] * (series is None)
+    return series
 
 
 def _gather(items: list[Any]) -> Any:
@@ -132,15 +150,18 @@ def _samples(item: dict[str, Any]) -> Any:
     return next((item[key] for key in ("values", "Data") if key in item), None)
 
 
-def _read_v73(raw: bytes) -> dict[str, Any] | None:
-    """The variables, or None if there are objects among them."""
+def _read_v73(raw: bytes, found: _MatFile) -> dict[str, Any]:
     import h5py
 
     reader = Hdf5Reader(_gather)
     with h5py.File(io.BytesIO(raw), "r") as file:
         variables = reader.read(file)
+        if not (reader.has_objects or "#sigstream#" in file):
+            return variables
+        check_self_contained(file)
+        names = [name for name in file if name[0] != "#"]
         if "#sigstream#" in file:
-            raise InputError(_STREAMED)
-        if reader.has_objects:
-            check_self_contained(file)
-    return None if reader.has_objects else variables
+            found.streams = read_streams(file["#sigstream#"])
+            if not (names := [name for name in names if name != "SimulationMetadata"]):
+                raise InputError(_STREAMED)
+    return load_objects(raw, names)

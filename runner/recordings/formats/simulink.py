@@ -1,5 +1,6 @@
 """MATLAB's objects, through mat-io: tables, timeseries, and the Simulink logs that hold them."""
 
+import re
 import tempfile
 import warnings
 from pathlib import Path
@@ -11,7 +12,7 @@ from ..units import seconds_in
 from .variables import NumericArray
 
 
-def load_objects(raw: bytes) -> dict[str, Any]:
+def load_objects(raw: bytes, names: list[str] | None = None) -> dict[str, Any]:
     import pandas as pd
 
     # mat-io takes only a path, and sets an option of pandas for everyone when it is imported.
@@ -19,7 +20,7 @@ def load_objects(raw: bytes) -> dict[str, Any]:
         with pd.option_context("future.infer_string", pd.get_option("future.infer_string")):
             from matio import load_from_mat
         (path := Path(folder) / "recording.mat").write_bytes(raw)
-        return load_from_mat(str(path), add_table_attrs=True)
+        return load_from_mat(str(path), variable_names=names, add_table_attrs=True)
 
 
 def with_units(frame: Any) -> Any:
@@ -43,6 +44,31 @@ def text_of(value: Any) -> str:
     while isinstance(value, np.ndarray) and value.size:
         value = value.flat[-1]
     return str(value) if isinstance(value, str) else ""
+
+
+def read_streams(group: Any) -> dict[int, np.ndarray]:
+    """The records of "Log data to file" by their numbers, each with a row of bytes for a sample."""
+    streams = {}
+    for key in (key for key in group if key.isdigit() and "#data#" in group[key]):
+        length, size = (int(group[key][name][0]) for name in ("#length#", "#sampleSize#"))
+        streams[int(key)] = group[key]["#data#"][: length * size].reshape(length, size)
+    return streams
+
+
+def with_streamed(own: dict[str, Any], streams: dict[int, np.ndarray]) -> dict[str, Any]:
+    """A timeseries with the samples and times for which it gives the numbers of records."""
+    about = properties(own.get("SignalAttributes"))
+    kind = text_of(about.get("ClassName")).replace("logical", "bool")
+    if not re.fullmatch("double|single|bool|u?int(8|16|32|64)", kind) or np.any(
+        about.get("Complexity")
+    ):
+        return own
+    records = {
+        part: streams[int(number[0])].view(dtype)
+        for part, dtype in (("Data", kind), ("Time", "double"))
+        if len(number := np.ravel(own.get(f"{part}R2", []))) == 1 and number[0] in streams
+    }
+    return own | records | {"IsTimeFirst_": True} if records else own
 
 
 def as_timeseries(own: dict[str, Any]) -> NumericArray | None:

@@ -206,15 +206,15 @@ def _stated(name: str, settings: dict[str, float]) -> tuple[float | None, float]
     around = sorted((key for key in settings if f"{name}.".startswith(_scope(key))), key=len)
     for keys in (around[::-1], settings):
         lines = [f"{key.removeprefix(_scope(key))}\t{settings[key]!r}" for key in keys]
-        periods = {period for line in lines if (period := stated_period([line]))}
+        periods = {period for line in lines if (period := stated_period([line])[0])}
         if periods and (keys is not settings or len(periods) == 1):
-            return stated_period(lines), stated_start(lines)
+            return stated_period(lines)[0], stated_start(lines)
     return None, 0.0
 
 
 def _with_periods(signals: _Arrays, times: dict[str, str], settings: dict[str, float]) -> _Arrays:
     """Give variables their own times, if different periods are stated for them."""
-    if sum(bool(stated_period([f"{key.rpartition('.')[2]}\t1"])) for key in settings) < 2:
+    if sum(bool(stated_period([f"{key.rpartition('.')[2]}\t1"])[0]) for key in settings) < 2:
         return signals
     stated = {
         name: found

@@ -22,6 +22,7 @@ from .checks import (
     check_is_recording,
     check_names_fit,
     check_numbers_read,
+    check_one_run,
     check_one_signal,
     settle_time_columns,
 )
@@ -67,8 +68,8 @@ def _drop_empty(table: RawTable) -> None:
         raise InputError("it holds no numbers. Check that this is the file with the samples.")
 
 
-def _clean(table: RawTable) -> None:
-    """Leave each column of a wide table with its samples only."""
+def _clean(table: RawTable) -> list[Field]:
+    """Leave each column of a wide table with its samples only. Return the columns of states."""
     is_long = names_single_tag(table)
     rated = [f for f in table.fields if (names_values(f.name) if is_long else not rank(f))]
     apply_quality(table, rated, is_long)
@@ -91,22 +92,24 @@ def _clean(table: RawTable) -> None:
     ]
     if words:
         table.notes.append(f"Left out, for holding text: {listed(words)}.")
+    return states
 
 
 def _from_wide_table(source: str, table: RawTable, options: Options) -> Recording:
-    _clean(table)
+    states = _clean(table)
     time = None if options.time else table.time
     time = time or settle_time_columns(table, choose_time(table, options), options)
     check_is_recording(table, time, options)
     check_names_fit(table, time, options)
     check_one_signal(table, time, options)
+    check_one_run(table, time)
     remarks: list[str] = []
     clock = make_clock(table, time, options, remarks)
     bases = own_rows(table, clock.t) if clock and time else {}
     if clock and bases:
         clock, bases = _with_own_rows(clock, bases, remarks)
     columns = {
-        field: Column(field.name or f"column {position}", field.unit, field.values)
+        field: Column(field.name or f"column {position}", field.unit, field.values, field in states)
         for position, field in enumerate(table.fields, 1)
     }
     own = tuple(map(bases.get, table.fields)) if bases else ()

@@ -5,10 +5,9 @@ import re
 import numpy as np
 
 from ....blocks.core.errors import InputError
-from ..names import words_of
-from ..table import Field, Options, RawTable, counted, quoted
+from ..names import stated_length
+from ..table import Field, Floats, Options, RawTable, counted, quoted
 from ..timing.time_column import advances, rank
-from ..units import seconds_in
 from .tags import combine
 
 _NUMBER = re.compile(r"(?<![\w.:/-])[-+]?[0-9]+(?:[.,][0-9]+)?(?:[eE][-+]?[0-9]+)?(?![\w:/.-])")
@@ -73,23 +72,55 @@ def check_names_fit(table: RawTable, time: Field | None, options: Options) -> No
 
 
 def check_one_signal(table: RawTable, time: Field | None, options: Options) -> None:
-    """Refuse rows that share their times and take turns between signals, with no tag to tell."""
-    if time is None or options.tag_column or table.rows < 8:
+    """Point to rows that take turns between signals. Refuse them if they share their times."""
+    if options.tag_column or table.rows < 8:
         return
-    repeats = np.diff(time.values[:5000]) == 0
-    signals = [field.values[:5000] for field in table.fields if not rank(field)]
-    for turn in range(2, min(table.rows // 4, 12) + 1) if signals and repeats.any() else ():
+    repeats = np.zeros(1, bool) if time is None else np.diff(time.values[:5000]) == 0
+    own = [field for field in table.fields if not rank(field) and field is not time]
+    signals = [field.values[:5000] for field in own if not advances(field.values[:5000], False)]
+    for turn in range(2, min(table.rows // 4, 12) + 1) if signals else ():
         together = np.mean(repeats[np.arange(1, len(repeats) + 1) % turn > 0])
-        if together > 0.9 and all(_alternates(values, turn) for values in signals):
+        ratio = max(_change_within(values, turn) for values in signals)
+        if together > 0.9 and ratio < 0.3 and len(signals) == len(own):
             raise InputError(
                 f"every {turn} rows share a time and seem to take turns between {turn} signals. "
                 "Name the column that tells them apart with --tag-column, or give it 'none'."
             )
+        if turn <= 4 and 0 < ratio < 0.1:
+            table.notes.append(
+                f"The values take turns between {turn} levels, as those of {turn} signals would. "
+                "The rows are read as they stand (--tag-column if a column tells them apart)."
+            )
+            return
 
 
-def _alternates(values: np.ndarray, turn: int) -> bool:
-    near, far = np.abs(np.diff(values)), np.abs(values[turn:] - values[:-turn])
-    return bool(np.nansum(far) < 0.3 * np.nansum(near))
+def _change_within(values: Floats, turn: int) -> float:
+    """The change over a turn, as a share of that from row to row."""
+    near, far = (
+        np.nansum(np.abs(np.diff(values))),
+        np.nansum(np.abs(values[turn:] - values[:-turn])),
+    )
+    return float(far / near) if near else np.inf
+
+
+def check_one_run(table: RawTable, time: Field | None) -> None:
+    """Point to runs or channels that stand end to end, where no time shows that."""
+    if time is not None or table.rows < 8:
+        return
+    first = table.fields[0].values[:100_000]
+    steps = np.diff(first)
+    again = np.flatnonzero(steps * np.sign(steps[0]) <= 0) + 1
+    if 0 < len(again) < len(steps) / 3 and len(table.fields) > 1 and steps[0]:
+        if again[0] > 3 and (first[again] == first[0]).all() and len(table.skipped) >= len(again):
+            table.notes.append(
+                f"Column 1 starts again {counted(len(again), 'time')}, first after row {again[0]}. "
+                "These runs are read end to end (--lines FIRST:LAST for one)."
+            )
+    elif table.count and 1 < table.count < table.rows and table.rows % table.count == 0:
+        table.notes.append(
+            f"The file states {table.count:.0f} samples but has {table.rows} rows. They may be "
+            "several channels or runs, and are read end to end (--lines FIRST:LAST for one)."
+        )
 
 
 def settle_time_columns(table: RawTable, time: Field | None, options: Options) -> Field | None:
@@ -99,11 +130,11 @@ def settle_time_columns(table: RawTable, time: Field | None, options: Options) -
     """
     if time is None or time.kind != "number" or options.time or options.time_unit or options.dt:
         return time
-    own = _stated_length(time)
+    own = stated_length(time)
     for other in table.fields:
         if other is time or rank(other) < 2 or not advances(other.values, strictly=False):
             continue
-        length = 1.0 if other.kind != "number" else _stated_length(other)
+        length = 1.0 if other.kind != "number" else stated_length(other)
         steps = np.diff([time.values[:100_000], other.values[:100_000]])
         # Steps at which either starts again, or one stops while the other runs on, do not count.
         steps = steps[:, (steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)]
@@ -119,27 +150,23 @@ def settle_time_columns(table: RawTable, time: Field | None, options: Options) -
     return time
 
 
-def _stated_length(field: Field) -> float | None:
-    return next(filter(None, map(seconds_in, [field.unit, *reversed(words_of(field.name))])), None)
-
-
 def _resolve(table: RawTable, time: Field, other: Field, length: float, slack: float) -> Field:
     """`length` is the seconds in a unit of `time`, by the `other` column."""
     fitting = [unit for unit, each in _SECONDS.items() if abs(each / length - 1) <= slack]
-    if fitting and _stated_length(time) is None and np.nanmax(time.values) < 1e9:
+    if fitting and stated_length(time) is None and np.nanmax(time.values) < 1e9:
         time.unit = fitting[0]
         table.notes.append(f"Column {time.name!r} is taken as {time.unit}, to fit {other.name!r}.")
         return time
-    if _stated_length(time) is None and fitting:
+    if stated_length(time) is None and fitting:
         return time  # Unix time, whose unit shows in its size.
     in_days = abs(np.log10(length / 86400) - np.rint(np.log10(length / 86400))) < 0.01
-    if other.kind != "number" and (in_days or fitting or _stated_length(time) is None):
+    if other.kind != "number" and (in_days or fitting or stated_length(time) is None):
         table.notes.append(
             f"Column {time.name!r} does not count in the unit that its name suggests, going by the "
             f"stamps in {other.name!r}. The stamps are used (--time if not)."
         )
         return other
-    ratio = length / (_stated_length(time) or 1)
+    ratio = length / (stated_length(time) or 1)
     raise InputError(
         f"its time columns disagree: {other.name!r} runs {ratio:.4g} times as fast as "
         f"{time.name!r}. Choose one with --time."

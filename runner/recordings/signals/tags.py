@@ -22,7 +22,8 @@ _RUN = re.compile(
     r"runs?|scenario|trial|experiment|test|batch|session|cycle|step|sweep|segment|lap"
 )
 _ID = re.compile(
-    rf"({TAG_WORDS}|can|slave|station|machine)?id|({TAG_WORDS})(index|no|nr|num|number|address)|tag|ch|channel|node|device"
+    rf"({TAG_WORDS}|can|slave|station|machine)?id|({TAG_WORDS})(index|no|nr|num|number|address)"
+    r"|tag|ch|channel|node|device|register|address"
 )
 _SAMPLE = 20_000
 
@@ -128,7 +129,8 @@ def find_tags(
     for column in possible:
         others = [field for field in values if field.place != column.place]
         changes = np.count_nonzero(np.diff(column.codes))
-        jumps = changes > table.rows / 4 and _values_jump(column.codes, others)
+        within = _change_within_tags(column.codes, others) if changes > table.rows / 4 else np.inf
+        jumps = within < 0.5
         has_value = any(names_values(field.name) for field in others)
         recurs = changes >= 2 * len(column.words)
         is_named = names_tags(column.name) and (
@@ -140,6 +142,8 @@ def find_tags(
             is_named = is_id and recurs and (has_value or _overlap(column.codes, time))
             jumps = jumps and (is_id or _repeats(time))
         elif changes > table.rows / 4 and time is not None:
+            # Tags at one level take strict turns, and neighbouring rows are no closer in value.
+            jumps = jumps or (has_value and within < 1.2 and _takes_turns(column.codes))
             jumps = jumps or _steadies_time(column.codes[:_SAMPLE], time.values[:_SAMPLE])
         if others and (jumps or is_named):
             tags.append(column)
@@ -177,8 +181,8 @@ def _steadies_time(codes: Integers, t: Floats) -> bool:
     return sum(map(steady_steps, parts)) > 0.9 * (len(t) - len(parts))
 
 
-def _values_jump(codes: Integers, fields: list[Field]) -> bool:
-    """Whether the values change far more from row to row than between rows of one tag."""
+def _change_within_tags(codes: Integers, fields: list[Field]) -> float:
+    """How much the values change between rows of one tag, as a share of that from row to row."""
     ratios = []
     for field in fields:
         values = field.values[:_SAMPLE]
@@ -186,7 +190,7 @@ def _values_jump(codes: Integers, fields: list[Field]) -> bool:
         within = np.abs(steps_within(values, codes[:_SAMPLE]))
         if across.any() and len(within):
             ratios.append(within.mean() / across.mean())
-    return bool(ratios) and bool(np.median(ratios) < 0.5)
+    return float(np.median(ratios)) if ratios else np.inf
 
 
 def _parting_time(t: Floats, tags: list[TextColumn], rest: list[TextColumn]) -> list[TextColumn]:
@@ -216,7 +220,8 @@ def _parting_time(t: Floats, tags: list[TextColumn], rest: list[TextColumn]) -> 
 def describe_turns(table: RawTable, possible: list[TextColumn]) -> None:
     """Point to text that changes like tags, although nothing else speaks for that."""
     for column in (each for each in possible if each in table.texts):
-        if np.mean(np.diff(column.codes[:_SAMPLE]) != 0) > 0.4 or names_tags(column.name):
+        opens = column.place < table.fields[0].place and len(table.fields) == 2
+        if opens or names_tags(column.name) or np.mean(np.diff(column.codes[:_SAMPLE]) != 0) > 0.4:
             key = column.name or column.place
             table.notes.append(
                 f"The rows are read as they stand, although column {key!r} changes among them "

@@ -76,7 +76,7 @@ def split_number(cell: str) -> tuple[str, str]:
     """The number and the unit in a cell such as "1.5 mV"."""
     if negative := cell[-1:] in ")-" and _BOOKED_NEGATIVE.fullmatch(cell):
         return f"-{negative[1] or negative[2]}", ""
-    if cell[-1:].isdigit() and "^" not in cell and "/" not in cell:
+    if cell[-1:].isdigit() and "^" not in cell and "/" not in cell and " m" not in cell:
         return cell, ""
     match = _WITH_UNIT.fullmatch(cell)
     has_unit = match and not match[2][0].isdigit() and match[2][0] not in "([{"
@@ -99,6 +99,15 @@ def parse_mixed(cells: np.ndarray, mark: str) -> np.ndarray:
     """Two rows for cells of bytes: their states, with -1 for any other word, and their numbers."""
     parsed = np.full((2, len(cells)), np.nan)
     letters = np.ascontiguousarray(cells).view(np.uint8).reshape(len(cells), cells.itemsize)
+    keys = np.ascontiguousarray(letters[:, :8]).view(np.uint64).ravel()
+    if len(np.unique(keys[:200])) < 5 and not letters[:, 8].any():
+        # A switch has a few short words, each of which fits one integer.
+        import pandas as pd
+
+        places, words = pd.factorize(keys)
+        if len(words) < 50:
+            read = [_state_and_number(bytes(word), mark) for word in words.view("S8")]
+            return np.reshape(read, (-1, 2)).T[:, places]
     is_digit = letters[:, :2] - np.uint8(ord("0")) < 10
     plain = is_digit[:, 0] | (is_digit[:, 1] & np.isin(letters[:, 0], list(b"+-")))
     numbers = letters[plain]

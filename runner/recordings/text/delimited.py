@@ -23,6 +23,7 @@ from .lines import Lines, join_quoted_lines, whole
 from .rows import RowFaults, RowReader
 from .settings import (
     settings_in_columns,
+    stated_count,
     stated_duration,
     stated_period,
     stated_start,
@@ -149,9 +150,18 @@ def _place_short_header(
 ) -> None:
     """Find which columns lack a name, from where the time or the count of rows stands."""
     slots, first = layout.slots, header.names[0]
+    blank = [at for at in range(layout.dense[-1]) if slots[at].kind is Kind.EMPTY]
+    if named + len(blank) == layout.dense[-1] + 1 and all(header.names[:named]):
+        # The rows are padded with delimiters, and each column that is filled has a name.
+        for at in blank:
+            header.names.insert(at, "")
+            header.units.insert(at, "")
+        if blank[0] < named:
+            notes.append("The names are taken to skip the columns that are empty.")
+        return
     count = f"The header has {counted(named, 'name')} for {layout.dense[-1] + 1} columns"
     opens = not first or time_rank(first, header.units[0]) or names_index(first)
-    opens = opens or bool(re.search("(?i)dat[eu]", first))
+    opens = opens or bool(re.search("(?i)dat[eu]|year|jahr", first))
     if named == layout.dense[-1] and next(iter(rows), "").startswith('"1"'):
         unnamed = 0  # R leaves out the name of its column of row numbers.
     elif opens and slots[0].kind is slots[1].kind is Kind.STAMP and not time_rank(header.names[1]):
@@ -201,7 +211,8 @@ def _apply_settings(table: RawTable, above: list[str], layout: TableLayout) -> N
     dialect = layout.dialect
     settings = [*layout.settings, *above[-500:], *settings_in_columns(above, dialect)]
     marks = "." if dialect.delimiter == "," else ".,"
-    table.dt, table.start = stated_period(settings, marks), stated_start(settings, marks)
+    table.dt, table.dt_has_unit = stated_period(settings, marks)
+    table.start, table.count = stated_start(settings, marks), stated_count(settings)
     table.duration = stated_duration(above[-500:])
     if layout.settings:
         table.notes.append(f"Skipped {counted(len(layout.settings), 'setting')} beside the data.")

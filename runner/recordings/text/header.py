@@ -14,7 +14,7 @@ from .layout import TableLayout
 _COMMENT = re.compile(r"\s*(?:#+|%+|//+|!|;(?= ))\s*(?=[^\s,;|])")
 _ABOVE_UNITS = re.compile(r"(?i)sequence|ts|rn|units?:?|[-\s:/.ymdhs]{7,}")
 # "Unnamed: 0" is what pandas calls a column without a name.
-_SETTING = re.compile(r".*[:=]\s*$|(?!Unnamed)[^(\[]*(?:: |=)\s*[-+]?[0-9].*|\*\*\*.*|=~=.*")
+_SETTING = re.compile(r".*[:=]\s*$|(?!Unnamed)[^(\[]*(?::[ ,;\t]|=)\s*[-+]?[0-9].*|\*\*\*.*|=~=.*")
 _LEGEND = re.compile(
     r"\s*[#%/;]+\s*(?:col(?:umn)?\.?\s*)?"
     r"((?:[0-9]{1,3}\b(?:(?:-| ?\.\. ?)(?=[0-9])|\s*+))++)[-:.)=]?\s*"
@@ -172,6 +172,10 @@ def _from_rows(rows: list[tuple[int, list[str]]], layout: TableLayout) -> Header
         names, last = _under_groups(rows[place + 1][1], names), place + 1
         while last + 1 < len(rows) and _is_part_of_names(rows[last + 1][1], layout):
             names, last = _under_groups(rows[last + 1][1], names), last + 1
+    for _, lower in reversed(rows[: max(place - 1, 0)]):
+        # A row below the units, such as Min and Max, may be what tells the columns apart.
+        if _is_group_row(names, lower, layout) and not _are_distinct(names, layout):
+            names = _under_groups(names, lower)
     header = Header([], [], [index for index, _ in rows[: last + 1]])
     for at, label in enumerate(names):
         name, unit = split_unit(label)

@@ -24,44 +24,47 @@ _Rows = dict[str, tuple[int, list[str]]]
 def read_keyed_header(above: Sequence[str], layout: TableLayout) -> Header | None:
     if layout.dialect.prefixed or layout.slots[0].kind not in VALUES:
         return None
-    rows = _keyed_rows(above, layout)
+    # Of a pair, the time may be the second.
+    return _read_keyed(above, layout, 0) or _read_keyed(above, layout, 1)
+
+
+def _read_keyed(above: Sequence[str], layout: TableLayout, place: int) -> Header | None:
+    rows = _keyed_rows(above, layout, place)
     naming = [rows[role] for role in ("channel", "name") if role in rows]
     if not naming:
         return None
     top, keys = min(naming)
     rows = {key: row for key, row in rows.items() if row[0] >= top or key in _ROLES}
-    times = [at for at, cell in enumerate(keys) if cell == keys[0]]
-    if not _is_header(rows, times, above, layout):
+    times = [at for at, cell in enumerate(keys) if cell == keys[place]]
+    if len(times) < 2 and (place or not _is_header(rows, above, layout)):
         return None
     width = max(len(layout.slots), len(keys))
     names = _names([cells for _, cells in naming], rows, times, width)
     units = [bare_unit(cell) for cell in _padded(rows.get("unit", (0, []))[1], width)]
     for at in range(width):
         if at in times:
-            names[at], units[at] = "time", _time_unit(rows)
+            names[at], units[at] = "time", _time_unit(rows, place)
         elif not units[at]:
             names[at], units[at] = split_unit(names[at])
     is_declared = len(times) > 1 or "period" in rows or keys[0].casefold() == "name"
     return Header(names, units, [index for index, _ in rows.values()], times * is_declared)
 
 
-def _keyed_rows(above: Sequence[str], layout: TableLayout) -> _Rows:
+def _keyed_rows(above: Sequence[str], layout: TableLayout, place: int) -> _Rows:
     """The last line with each key that reaches across the data, under its role if it has one."""
     rows: _Rows = {}
     for index in range(max(len(above) - 60, 0), len(above)):
         cells = layout.dialect.split(above[index])
-        if len(cells) > max(layout.dense[-1], 1) and cells[0]:
-            key = " ".join(words_of(split_unit(cells[0])[0]))
+        if len(cells) > max(layout.dense[-1], 1) and cells[place]:
+            key = " ".join(words_of(split_unit(cells[place])[0]))
             role = next((role for role, keys in _ROLES.items() if re.fullmatch(keys, key)), None)
-            rows[role or cells[0]] = index, cells
+            rows[role or cells[place]] = index, cells
     return rows
 
 
-def _is_header(rows: _Rows, times: list[int], above: Sequence[str], layout: TableLayout) -> bool:
+def _is_header(rows: _Rows, above: Sequence[str], layout: TableLayout) -> bool:
     """Whether the rows are more than settings above a table, or an ordinary row of names."""
     last, cells = max(rows.values())
-    if len(times) > 1:
-        return True
     # A list of channels, one to a line, has such keys too. The names then follow below it.
     labels = (split_unit(cell) for _, row in rows.values() for cell in row[:3])
     if any(time_rank(*label) > 1 or label[0].casefold() in ("t", "date") for label in labels):
@@ -95,7 +98,7 @@ def _names(naming: list[list[str]], rows: _Rows, times: list[int], width: int) -
     return max([joined(naming), *(joined([*naming, cells]) for cells in others)], key=different)
 
 
-def _time_unit(rows: _Rows) -> str:
+def _time_unit(rows: _Rows, place: int) -> str:
     """That of the period, or the one that stands in the row of units."""
-    keys = [rows[role][1][0] for role in ("period", "unit") if role in rows]
+    keys = [rows[role][1][place] for role in ("period", "unit") if role in rows]
     return next((unit for key in keys if seconds_in(unit := split_unit(key)[1])), "")

@@ -14,6 +14,7 @@ from .stamps import CLOCK_PATTERN
 # No label can hold a tab, so the clock's never meets one of the log's.
 _CLOCK = "\ttime"
 _CLOCK_CELL = re.compile(rf"()\s*({CLOCK_PATTERN})[,;|\t]")
+_CLOCK_LABEL = re.compile(r"(?i)^(?:date|time|datum|zeit)[a-z /]{0,8}[:=]\s*")
 _NUMBER = (
     r"(?<![0-9],)[-+]?[0-9]+,[0-9]+(?![.,]?[0-9])"
     r"|[-+]?[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?|(?i:nan|-?inf|ovf)"
@@ -36,11 +37,11 @@ def tabulate_labelled(
     """
     with_digits = [line for line in sample if re.search("[0-9]", line)]
     bare = _frequent([match[1] for line in with_digits if (match := _BARE.fullmatch(line))])
-    if bare and (len(bare) > 1 or any(map(_is_clock, with_digits))):
+    if bare and (len(bare) > 1 or any(map(_clock_in, with_digits))):
         colon = re.compile(rf"(?m)^(\s*(?:{'|'.join(map(re.escape, bare))}))(?=[ \t]+[-+0-9])")
         with_digits = [colon.sub(r"\1:", line) for line in with_digits]
         lines = replace(whole(colon.sub(r"\1:", "\n".join(lines)).encode()), first=lines.first)
-    with_digits = [line for line in with_digits if not _is_clock(line)]
+    with_digits = [line for line in with_digits if not _clock_in(line)]
     marked = [line for line in with_digits if re.search(r"[^\W\d].{0,3}[:=]", line[:200])]
     # Many settings above long rows are fewer by their characters, if not by their lines.
     if 2 * len(marked) <= len(with_digits) or 3 * len("".join(marked)) < len("".join(with_digits)):
@@ -52,7 +53,7 @@ def tabulate_labelled(
         with_digits
     ):
         return None
-    if sum(map(_is_clock, sample)) > 1:
+    if sum(bool(_clock_in(line)) for line in sample) > 1:
         labels = {_CLOCK: None} | labels
     counts = Counter(label for pairs in found for label in pairs.keys() & labels.keys())
     timed = counts.pop(_CLOCK, 0) > len(found) / 2
@@ -62,8 +63,10 @@ def tabulate_labelled(
     return "".join(table).encode()
 
 
-def _is_clock(line: str) -> bool:
-    return kind_of(line.strip(" \t-=*")) is Kind.STAMP
+def _clock_in(line: str) -> str:
+    """The date or clock that a line has to itself, with or without a label; else nothing."""
+    text = _CLOCK_LABEL.sub("", line.strip(" \t-=*"))
+    return text if kind_of(text) is Kind.STAMP else ""
 
 
 def _pairs(line: str, shared: Collection[str] = ()) -> dict[str, str]:
@@ -124,8 +127,10 @@ def _gather_rows(
             if own_rows or clock or new & rows[-1].keys():
                 rows.append(clock)
             rows[-1], clock = pairs | rows[-1], {}
-        elif _CLOCK in labels and _is_clock(line):
-            clock = {_CLOCK: line.strip(" \t-=*")}
+        elif _CLOCK in labels and (stamp := _clock_in(line)):
+            # The date and the clock may each have a line.
+            halves = sorted([clock.get(_CLOCK, ""), stamp], key=lambda half: ":" in half)
+            clock = {_CLOCK: _clock_in(" ".join(halves)) or stamp}
         elif line.strip():
             skipped.append((number, line))
     return rows

@@ -119,10 +119,12 @@ def _data_rows(patterns: list[_Pattern], usual: _Pattern, skip: int) -> list[int
         new_block = not patterns[index - 1] and pattern[0] is Kind.TEXT is not usual[0]
         return _agrees(pattern, usual, skip) and not (index and new_block)
 
+    # In a trace, the block of a switch has its time and a state.
+    of_states = (*usual[:-1], Kind.STATE) if usual.count(Kind.NUMBER) == 2 else usual
     found: list[int] = []
     for agrees, group in groupby((at for at, kinds in enumerate(patterns) if kinds), continues_run):
         run = list(group)
-        if agrees and any(patterns[index] == usual for index in run):
+        if agrees and any(patterns[index] in (usual, of_states) for index in run):
             found += run
     return found
 

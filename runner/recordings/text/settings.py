@@ -17,6 +17,7 @@ _PERIOD = (
 _RATE = (
     r"(?:sampl(?:e|ing)|scan|data|acquisition)[ _,;|\t]?(?:rate|freq(?:uency)?)|fs|f_s|abtastrate"
 )
+_COUNT = r"(?:total |number of )?(?:data )?(?:points|samples)|record length"
 _START = r"x0|t0|start|tstart|x[ _]?or(?:igin|g)|hoffset"
 # Whatever the delimiter, a comma in a number that fills its quotes or tabs is a decimal mark.
 _NUMBER = (
@@ -41,21 +42,28 @@ def _find(keys: str, lines: Iterable[str], marks: str) -> tuple[float, str] | No
     return None
 
 
-def stated_period(lines: Sequence[str], marks: str = ".") -> float | None:
+def stated_period(lines: Sequence[str], marks: str = ".") -> tuple[float | None, bool]:
+    """The period in seconds, and whether its unit is certain."""
     period = _find(_PERIOD, lines, marks)
     if period and 0 < period[0] < 1e9 and (seconds_in(period[1]) or not period[1].isalpha()):
-        return period[0] * (seconds_in(period[1]) or 1.0)
+        # Instruments that leave out the unit mean seconds, but controllers count whole ms or µs.
+        is_certain = bool(seconds_in(period[1])) or period[0] < 1
+        return period[0] * (seconds_in(period[1]) or 1.0), is_certain
     rate = _find(_RATE, lines, marks)
     if rate and 1e-9 < rate[0] < 1e15:
         if length := seconds_in(rate[1]):
-            return rate[0] * length
+            return rate[0] * length, True
         hertz = _HERTZ.fullmatch(rate[1])
         if hertz or not rate[1][:1].isalpha():
             prefix = hertz[1] if hertz else ""
-            return 1 / (
-                rate[0] * {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "m": 1e-3}.get(prefix, 1)
-            )
-    return None
+            factor = {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "m": 1e-3}.get(prefix, 1)
+            return 1 / (rate[0] * factor), True
+    return None, True
+
+
+def stated_count(lines: Sequence[str]) -> float | None:
+    count = _find(_COUNT, lines, ".")
+    return count[0] if count else None
 
 
 def stated_start(lines: Sequence[str], marks: str = ".") -> float:

@@ -6,7 +6,8 @@ from itertools import groupby
 import numpy as np
 
 from ..names import TAG_WORDS
-from ..table import RawTable, TextColumn
+from ..table import Floats, RawTable, TextColumn
+from ..timing.time_column import advances
 
 _TITLE = re.compile(
     rf"(?i)\W*(?:(?:{TAG_WORDS}) ?(?:name)?\"?\s*[:;,=\t]+[\s\"]*([^\";,\t]*\w[^\";,\t]*)"
@@ -23,11 +24,13 @@ def name_blocks(table: RawTable, skipped: list[tuple[int, str]]) -> bool:
     """
     if len(table.fields) < 2 or not skipped:
         return False
-    time = next((field for field in table.fields if not field.is_empty), table.fields[0])
     above = {row: [line for _, line in each] for row, each in groupby(skipped, lambda s: s[0])}
-    t = time.values
-    starts = [0, *(row for row in above if 0 < row < table.rows and t[row] <= t[row - 1])]
     is_unnamed = not any(field.name for field in table.fields)
+    filled = [field for field in table.fields if not field.is_empty] or table.fields
+    breaks = [row for row in above if 0 < row < table.rows]
+    time = max(filled[: 1 + is_unnamed], key=lambda field: _likeness_to_time(field.values, breaks))
+    t = time.values
+    starts = [0, *(row for row in breaks if t[row] <= t[row - 1])]
     if is_unnamed:
         starts = sorted({*starts, *(r for r in above if r < table.rows and _keyed(above[r]))})
     titles = _titles([above.get(row, []) for row in starts], is_unnamed)
@@ -38,6 +41,14 @@ def name_blocks(table: RawTable, skipped: list[tuple[int, str]]) -> bool:
     table.texts.append(TextColumn("", codes, words, is_tag=True))
     time.is_time = is_unnamed and time.kind == "number"
     return True
+
+
+def _likeness_to_time(values: Floats, breaks: list[int]) -> tuple[bool, bool]:
+    """Whether the values run one way within the blocks, and go back between all of them."""
+    steps, between = np.diff(values[:100_000]), [row - 1 for row in breaks if row < 100_000]
+    within = np.nan_to_num(np.delete(steps, between))
+    runs_on = advances(np.append(0, within.cumsum()), strictly=False)
+    return runs_on, runs_on and bool(between) and bool((steps[between] * within.sum() < 0).all())
 
 
 def _keyed(lines: list[str]) -> str:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..names import stated_length
 from ..table import Field, Floats, RawTable, listed
 
 # Each part's names, its least value, and the value that it stays below.
@@ -25,9 +26,7 @@ def join_time_parts(table: RawTable) -> None:
     """Add a last column with the time that several columns spell together, if any do."""
     parts = _named_parts(table.fields) or _unnamed_parts(table.fields)
     stamp = next((field for field in table.fields if field.kind == "stamp"), None)
-    if stamp and (fraction := _fraction(table.fields, stamp)):
-        parts = {_SECOND: fraction}
-    elif stamp and parts:
+    if stamp and parts:
         if np.count_nonzero(np.diff(stamp.values) == 0) < len(stamp.values) / 3:
             return
         # A stamp that does not tell the rows apart is refined by the parts finer than it.
@@ -40,27 +39,48 @@ def join_time_parts(table: RawTable) -> None:
     if len(used) < 2 or (not stamp and max(parts) - max(min(parts), _DAY) >= len(parts)):
         return
     t = _seconds(parts) + (stamp.values if stamp else 0)
+    _add_time(table, list(filter(None, used)), t, 9 if stamp else 6)
+
+
+def _add_time(table: RawTable, used: list[Field], t: Floats, decimals: int) -> bool:
     steps = np.diff(t)
     if np.count_nonzero(steps > 0) <= max(10 * np.count_nonzero(steps < 0), len(steps) / 100):
-        return
+        return False
     places = [str(at) for at, field in enumerate(table.fields, 1) if any(field is f for f in used)]
     table.notes.append(
         f"The last column is the time that columns {listed(places, 8)} spell, "
         "in seconds from the first."
     )
     taken = any(field.name.casefold() == "time" for field in table.fields)
-    t = np.round(t - t[np.argmax(~np.isnan(t))], 9 if stamp else 6)
+    t = np.round(t - t[np.argmax(~np.isnan(t))], decimals)
     table.fields.append(Field("elapsed" if taken else "time", "s", t, "joined"))
+    return True
 
 
-def _fraction(fields: list[Field], stamp: Field) -> Field | None:
-    """The column with the fraction of a second that whole stamps leave out."""
-    named = (field for field in fields if re.search("(?i)frac|sub.?sec", field.name))
-    for field in named:
-        is_timely = re.search("(?i)sec", field.name) or field.place - stamp.place in (1, 2)
-        if is_timely and field.limits[0] >= 0 and field.limits[1] < 1:
-            return None if np.nan_to_num(stamp.values % 1).any() else field
-    return None
+def join_fraction(table: RawTable) -> bool:
+    """Add the time that whole seconds spell with a column of their fractions, if there is one."""
+    wholes = (f for f in table.fields if f.kind == "stamp" or stated_length(f) == 1)
+    whole = min(wholes, key=lambda field: field.kind != "stamp", default=None)
+    if whole is None or table.rows < 2:
+        return False
+    for field in table.fields:
+        is_named = bool(re.search("(?i)frac|sub.?sec", field.name))
+        is_beside = field.place - whole.place in (1, 2)
+        length = stated_length(field) or float(is_beside and (is_named or not field.name))
+        if field is whole or field.kind != "number" or not (length or "sec" in field.name.lower()):
+            continue
+        length = length or 1.0
+        low, high = field.limits
+        if not 0 <= low <= high < 1 / length or np.nan_to_num(whole.values % 1).any():
+            continue
+        t = whole.values - whole.limits[0] + field.values * length
+        # A fraction rises while the second stands still, and starts again with the next.
+        repeats = np.diff(whole.values) == 0
+        steps = np.diff(field.values)
+        fits = np.mean(repeats) > 0.25 and np.mean(steps[repeats] > 0) > 0.98 and (steps < 0).any()
+        if (is_named or fits) and _add_time(table, [whole, field], t, 9):
+            return True
+    return False
 
 
 def unpack_date(table: RawTable) -> None:

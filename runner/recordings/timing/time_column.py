@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ....blocks.core.errors import InputError
-from ..names import find_column, names_index, time_rank, words_of
+from ..names import find_column, names_index, stated_length, time_rank, words_of
 from ..table import Field, Floats, Options, RawTable, counted
 from ..units import seconds_in
 from .clock import Clock, even_clock, read_clock
-from .parts import join_time_parts, unpack_date
+from .parts import join_fraction, join_time_parts, unpack_date
 
 # Windows counts tenths of a microsecond from 1601; these are the years 1981 to 2076.
 _FILETIME = (1.2e17, 1.5e17)
@@ -23,9 +23,10 @@ def complete_time(table: RawTable, options: Options) -> None:
         table.notes.append("The clock in front of each line is left out: the lines have a time.")
     if not options.time_unit:
         unpack_date(table)
-    numbers = (field for field in table.fields if field.kind == "number")
-    if options.time is None and not any(map(_is_named_time, numbers)):
-        join_time_parts(table)
+    if options.time is None and not join_fraction(table):
+        numbers = (field for field in table.fields if field.kind == "number")
+        if not any(map(_is_named_time, numbers)):
+            join_time_parts(table)
 
 
 def _share_changing(field: Field) -> float:
@@ -145,8 +146,7 @@ def unit_length(table: RawTable, time: Field, options: Options) -> float | None:
     elif _FILETIME[0] < time.values[0] < _FILETIME[1]:
         table.notes.append("The time is taken as Windows FILETIME (--time-unit if not).")
         return 1e-7
-    lengths = [seconds_in(time.unit), *map(seconds_in, reversed(words_of(time.name)))]
-    if length := next(filter(None, lengths), None):
+    if length := stated_length(time):
         return length
     label = f"The time column{f' {time.name!r}' if time.name else ''}"
     steps = np.abs(np.diff(time.values[:1000]))
@@ -246,7 +246,13 @@ def make_clock(
     rows = len(table.fields[0].values)
     if time is None or rows < 2:
         dt = options.dt or table.dt
-        if table.dt and dt == table.dt:
+        if table.dt and not (table.dt_has_unit or options.dt):
+            dt = table.dt * (seconds_in(options.time_unit or "s") or 1.0)
+            table.notes.append(
+                f"The file states a sample period of {table.dt:.6g} without a unit, which is taken "
+                f"as {dt:.6g} s (--time-unit if not)."
+            )
+        elif table.dt and dt == table.dt:
             table.notes.append(f"The sample period, {dt:.6g} s, is the one the file states.")
         elif table.dt:
             table.notes.append(f"The given dt replaces the stated period of {table.dt:.6g} s.")

@@ -100,3 +100,11 @@ def test_an_input_holds_a_slower_signal_between_its_samples(cli):
     diagram.add("u", Input())
     inputs, _ = read_inputs(diagram, ["u=log.csv:b"], {})
     assert inputs["u"].ravel().tolist() == [5, 5, 6, 6]
+
+
+def test_an_input_takes_the_one_reading_beside_a_state(cli):
+    Path("log.csv").write_text("t,on,y\n0,FALSE,5\n1,TRUE,6\n2,TRUE,8\n")
+    diagram = Diagram(1.0)
+    diagram.add("u", Input())
+    assert read_inputs(diagram, ["u=log.csv"], {})[0]["u"].ravel().tolist() == [5, 6, 8]
+    assert read_inputs(diagram, ["u=log.csv:on"], {})[0]["u"].ravel().tolist() == [0, 1, 1]

@@ -271,3 +271,26 @@ def test_a_format_without_its_extra_names_the_command(read, monkeypatch, head, m
 def test_any_other_binary_file_is_called_binary(read, raw):
     with pytest.raises(InputError, match="it is binary"):
         read(raw)
+
+
+def test_signals_that_simulink_streamed_to_a_file(tmp_path):
+    import h5py
+    from matio import save_to_mat
+
+    path, values = tmp_path / "out.mat", np.arange(40, dtype=np.float32).reshape(20, 2)
+    fields = {"ElementType": "timeseries", "DataR2": 0.0, "CompressedTime": [[0, 0.05, 20]]}
+    about = np.array([[(np.array(["single"]),)]], [("ClassName", object)])
+    series = np.empty((1, 1), [(key, object) for key in (*fields, "SignalAttributes")])
+    series[0, 0] = (*(np.array(value, ndmin=1) for value in fields.values()), about)
+    save_to_mat(str(path), {"x": series}, version="v7.3")
+    with h5py.File(path, "r+") as file:
+        record = file.create_group("#sigstream#/0")
+        record["#data#"] = values.view(np.uint8).ravel()
+        record["#length#"], record["#sampleSize#"] = [20], [8]
+    recording = read_recording(path)
+    assert recording.dt == 0.05
+    assert recording["x[2]"].tolist() == values[:, 1].tolist()
+    with h5py.File(path, "r+") as file:
+        del file["x"]
+    with pytest.raises(InputError, match="no variable that names its signals"):
+        read_recording(path)
