@@ -33,7 +33,7 @@ class Folds:
 
         So the one transient of a step test is split between folds, and is never held out whole.
         """
-        end, present = rows[-1] + 1, ~np.isnan(values).all(axis=1)
+        start, end, present = rows[0], rows[-1] + 1, ~np.isnan(values).all(axis=1)
         rows, values = rows[present], values[present]
         movement = np.zeros(len(rows))
         for column in values.T:
@@ -43,7 +43,7 @@ class Folds:
                 movement[known[1:]] += np.abs(np.diff(smooth))
         total = np.cumsum(movement + movement.mean() + 1e-300)
         cuts = np.searchsorted(total, total[-1] * np.arange(1, BLOCKS) / BLOCKS)
-        return cls(np.r_[0, rows[cuts], end])
+        return cls(np.r_[start, rows[cuts], end])
 
     def block(self, rows: Array) -> Array:
         return np.searchsorted(self.edges[1:-1], rows, side="right")
@@ -68,6 +68,8 @@ class Folds:
             np.column_stack([np.bincount(block, column, BLOCKS) for column in table.T])
             for table in (squares, known)
         )
+        # What a dead time leaves of the first block is too little to judge by.
+        counts[rows[0] > self.edges[:-1] + np.diff(self.edges) / 2] = 0
         return np.where(counts > 0, np.log(sums / np.maximum(counts, 1) + VARIANCE_FLOOR), np.nan)
 
 

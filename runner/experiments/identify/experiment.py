@@ -132,7 +132,9 @@ def identify(
         groups, delay = _on_time(groups, data, lab_delay, options.get("delay") is None, notes)
         part = _STEPS * (0.7 if nominal_runs else 1)
         effort = Effort(lambda share: bar(int(share * part)))
-        fitter = Fitter(data.names, data.dt, options, model_class, delay, effort)
+        fitter = Fitter(
+            data.names, data.dt, options, model_class, delay, effort, for_loop=is_diagram
+        )
         fitted = fitter.fit(*groups[:2])
         texts = [str(warning.message) for warning in caught] + [_STOPPED] * effort.stopped
         texts += cautions(fitted, validate is not None, is_fitted_data=checks is experiments)

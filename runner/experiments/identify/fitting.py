@@ -36,7 +36,10 @@ class Fitted(NamedTuple):
 
 @dataclass(frozen=True)
 class Fitter:
-    """All that a fit needs beside its records. `options` are keywords of `fit_model`."""
+    """All that a fit needs beside its records. `options` are keywords of `fit_model`.
+
+    A sensor that is `for_loop` gets no feedthrough from its regression unless `options` ask for it.
+    """
 
     names: SignalNames
     dt: float | None
@@ -44,6 +47,7 @@ class Fitter:
     model_class: ModelClass
     lab_delay: int
     effort: Effort
+    for_loop: bool
 
     def fit(
         self, experiments: Sequence[ExperimentRecord], checks: Sequence[ExperimentRecord]
@@ -83,5 +87,6 @@ class Fitter:
         delays = None if options.get("delay") is None else given_delays(options["delay"], m)
         # A regression has one offset, for all records.
         kind = self.model_class if options.get("offsets", "shared") == "shared" else "state-space"
-        chosen = SensorOptions(delays, options.get("feedthrough"), kind)
+        direct = options.get("feedthrough")
+        chosen = SensorOptions(delays, bool(direct) if self.for_loop else direct, kind)
         return design_sensor(data, chosen, self._search, self.effort)
