@@ -72,8 +72,10 @@ def real_steps(manifest: Path = MANIFEST) -> list[KnownStep]:
         first, last = np.searchsorted(t, [label["onset"], label["end"]])
         levels = label["start"], label["level"]
         bare = bare_rows(recording.column(column).values, first, last, *levels)
-        rows = recording.grid_rows()[first : last + 1]
-        y = recording.resample().column(column).values[: rows[-1] + 1]
+        alone = recording.signal(column)
+        own = t if alone.t is None else alone.t
+        rows = alone.grid_rows()[np.searchsorted(own, t[first : last + 1], side="right") - 1]
+        y = alone.resample().columns[-1].values[: rows[-1] + 1]
         steps.append(
             KnownStep(label["name"], label["source"], y, rows, *levels, label["uncertainty"], bare)
         )

@@ -15,7 +15,7 @@ from . import selection
 from .model import BAND, SensorModel, free_responses
 from .samples import quantum_of, without_spikes
 from .segments import Segment, find_segments
-from .selection import USUAL_SPREAD, SensorFit, Solution, Stretch
+from .selection import DISAGREEMENT, USUAL_SPREAD, SensorFit, Solution, Stretch
 from .structures import STRUCTURES, Structure, TimeScales
 
 MOST_STEPS = 12
@@ -23,7 +23,6 @@ FEWEST_SAMPLES = 4  # in the sensor's settling time; an estimate needs two or th
 
 POOR_FIT = 0.1  # a misfit, as a share of the step, beyond which nothing is learnt from it
 _FAIR_FIT = 0.015  # a misfit for which no step is left out
-_DISAGREEMENT = 1.3  # the ratio of two steps' speeds that is worth a warning
 _HOPELESS = 1.5  # a model error at which a correction does more harm than good
 _NO_MODEL = (
     "the data cannot support a model: the reading moves, but never as a linear sensor does after "
@@ -227,7 +226,7 @@ def _doubts(
 ) -> list[str]:
     doubts = []
     speeds = np.array([each.speed for each in stretches])
-    if speeds.max() > _DISAGREEMENT * speeds.min():
+    if speeds.max() > DISAGREEMENT * speeds.min():
         rising = np.array([each.size > 0 for each in stretches])
         cause = ""
         for name, side in (("Rising", rising), ("Falling", ~rising)):

@@ -16,6 +16,7 @@ from .structures import Structure, named_parameters
 # The assumed scatter of the logarithm of a sensor's speed from one use to the next. It counts as
 # one observation beside those that the steps give.
 USUAL_SPREAD = 0.15
+DISAGREEMENT = 1.3  # the ratio of two steps' speeds that is worth a warning
 GOOD_ENOUGH = 1.15  # times the least held-out error: what a needless mode gains on coloured noise
 UNIMPORTANT = 5e-4  # an error, as a share of the step
 

@@ -8,7 +8,7 @@ from typing import Any
 from ....blocks.core.errors import InputError, located
 from ....blocks.design.calibration.from_reference import fit_reference
 from ....blocks.design.calibration.from_steps import fit_steps
-from ....blocks.design.calibration.selection import SensorFit
+from ....blocks.design.calibration.selection import DISAGREEMENT, SensorFit
 from ....blocks.design.calibration.tradeoff import Setting, balanced, tradeoff
 from ....diagrams.diagram import Diagram
 from ..measure.calibrated import COUNTS_SAMPLES
@@ -200,7 +200,7 @@ def _checks(
         for index, log in enumerate(held_out or logs)
     ]
     remarks, ratio = [], own.model.settling_time / fit.model.settling_time
-    if abs(math.log(ratio)) > math.log(_WORTHWHILE):
+    if abs(math.log(ratio)) > math.log(DISAGREEMENT):
         remarks.append(
             f"The steps disagree: in the validation, the sensor takes {ratio:.2g} times as long to "
             "settle as in the calibration. Calibrate on both, so that std holds the difference."

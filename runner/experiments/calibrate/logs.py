@@ -8,7 +8,7 @@ import numpy as np
 from ....blocks.core.errors import InputError
 from ....blocks.core.kernels import Vec
 from ...recordings import Column, read_recording
-from ..measure.experiment import as_recording, chosen_signal, on_grid
+from ..measure.experiment import as_recording, chosen_signal, on_grid, signal_alone
 
 FEWEST_ROWS = 12
 
@@ -59,7 +59,11 @@ def _log(
     if hasattr(source, "keys"):  # a mapping of arrays, or a DataFrame
         source, reading = read_recording(source, **reading), {}
     recording = as_recording(source, reading)
-    signal, grid = chosen_signal(recording, column), recording.resample()
+    signal = chosen_signal(recording, column)
+    if reference is None:
+        recording = signal_alone(recording, signal)
+        signal = recording.columns[-1]
+    grid = recording.resample()
     signals = [signal] if reference is None else [signal, recording.column(reference)]
     if signals[-1] is signal and reference is not None:
         raise InputError(

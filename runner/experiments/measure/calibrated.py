@@ -10,19 +10,22 @@ from ....blocks.core.errors import InputError, located
 from ....blocks.core.kernels import Vec
 from ....blocks.core.storage import PathLike
 from ....blocks.design.calibration.model import from_matrices
-from ....blocks.design.calibration.selection import USUAL_SPREAD
+from ....blocks.design.calibration.selection import DISAGREEMENT, USUAL_SPREAD
 from ....blocks.design.calibration.tracking import Running, StepTracker
 from ....blocks.design.calibration.tradeoff import steady_filter
+from ....blocks.design.calibration.variants import LIGHT_DAMPING
 from ....blocks.design.models import Matrices
 from ....blocks.estimators.kalman.augmented import AugmentedKalmanFilter
 from ....blocks.library.terminals import Input, Output
 from ....diagrams.diagram import Diagram
 from ....diagrams.fileformat import load
 from ...simulation.run import run
-from .steps import PredictorSignals
+from .steps import PredictorSignals, StepResult
 
 # The end of the description of a sensor that was calibrated without a sample period.
 COUNTS_SAMPLES = "Its times count samples, since the sample period was unknown."
+
+_FEWEST_ROWS = 8  # from which a speed can be told
 
 _NOT_A_SENSOR = (
     "it is no calibrated sensor, which has the Input y, an AugmentedKalmanFilter 'estimator' with "
@@ -92,6 +95,32 @@ class CalibratedSensor:
             np.pad(found.settled(tolerance), first),
         )
         return signals, np.pad(found.step, first), np.pad(found.onset + present[0], first)
+
+    def disagreement(self, steps: list[StepResult]) -> list[str]:
+        """A note if the sensor was much quicker or slower than its calibration says."""
+        ages = np.linspace(0, self.model.settling_time, 5000)
+        expected = _share_under_way(self.model.step_response(ages)) * ages[-1]
+        if 0 < self.model.damping < LIGHT_DAMPING or expected < _FEWEST_ROWS:
+            return []  # how long it rings depends on how the load came
+        ratios = [
+            _share_under_way((step.response - step.start) / size) * len(step.response) / expected
+            for step in steps
+            if step.sensor_after and (size := step.value - step.start)
+        ]
+        ratios = [ratio for ratio in ratios if ratio]
+        worst = max(ratios, key=lambda ratio: abs(math.log(ratio)), default=1.0)
+        if abs(math.log(worst)) <= math.log(DISAGREEMENT):
+            return []
+        return [
+            f"On one step the sensor took {worst:.2g} times as long as in its calibration, "
+            "so the early intervals may not hold. Calibrate on this recording too."
+        ]
+
+
+def _share_under_way(response: Vec) -> float:
+    """Of the samples of a unit step. They are counted, so neither noise nor the onset matters."""
+    error = np.abs(response[~np.isnan(response)] - 1)
+    return float(np.mean((error > 0.1) & (error < 0.8)))
 
 
 def _estimator_in(diagram: Diagram) -> AugmentedKalmanFilter:

@@ -89,9 +89,10 @@ def measure(
         predictor, method = predictor.with_parameters(**method.given()), None
     recording = as_recording(source, reading)
     signal = chosen_signal(recording, column)
-    grid = recording.resample()
+    alone = signal_alone(recording, signal)
+    grid = alone.resample()
     notes, dt = list(grid.notes), grid.dt
-    y = on_grid(recording, grid, signal, notes)
+    y = on_grid(alone, grid, alone.columns[-1], notes)
     with located(recording.source):
         if np.isnan(y).all():
             raise InputError(f"{signal.name!r} holds no numbers. Choose another column.")
@@ -99,18 +100,19 @@ def measure(
             raise InputError(
                 "the prior counts time in seconds, but the sample period is unknown. Give --dt."
             )
-    if sensor is None:
+    calibrated = None if sensor is None else CalibratedSensor(sensor, dt)
+    if calibrated is None:
         name, gain, offset = type(method or predictor).__name__, predictor.gain, 0.0
         predicted, sizes, onsets = _predict(predictor, y, dt)
     else:
-        calibrated = CalibratedSensor(sensor, dt)
         name, gain, offset = "calibrated sensor", calibrated.gain, calibrated.offset
         predicted, sizes, onsets = calibrated.predict(y, predictor.tolerance)
         notes += calibrated.notes
     trace = predicted if method is None else _run_method(method, y, dt)
     t = np.arange(len(y), dtype=float) if grid.t is None else grid.t
     steps = find_steps(t, (y - offset) / gain, predicted, sizes, onsets, trace, predictor.tolerance)
-    rows = recording.grid_rows()
+    if calibrated:
+        notes += calibrated.disagreement(steps)
     return Measurement(
         source=recording.source,
         column=signal,
@@ -119,12 +121,10 @@ def measure(
         tolerance=predictor.tolerance,
         dt=dt,
         t=t if recording.t is None else recording.t,
-        estimate=trace.estimate[rows],
-        low=trace.low[rows],
-        high=trace.high[rows],
-        settled=trace.settled[rows],
+        **_at_each_row(trace, alone, recording)._asdict(),
         steps=tuple(steps),
         notes=tuple(notes),
+        offset=offset,
     )
 
 
@@ -174,6 +174,23 @@ def chosen_signal(recording: Recording, column: str | int | None) -> Column:
             "Choose one with --column."
         )
     return signals[0]
+
+
+def signal_alone(recording: Recording, signal: Column) -> Recording:
+    """The signal on its own time base, as the last column."""
+    return recording.signal(1 + next(i for i, c in enumerate(recording.columns) if c is signal))
+
+
+def _at_each_row(
+    trace: PredictorSignals, alone: Recording, recording: Recording
+) -> PredictorSignals:
+    """From the signal's grid to the file's rows. A row of another signal gets the latest answer."""
+    rows = alone.grid_rows()
+    if alone.rows == recording.rows or alone.t is None or recording.t is None:
+        return PredictorSignals(*(values[rows] for values in trace))
+    rows = np.r_[-1, rows][np.searchsorted(alone.t, recording.t, side="right")]
+    estimate, low, high = (np.append(values, np.nan)[rows] for values in trace[:3])
+    return PredictorSignals(estimate, low, high, np.append(trace.settled, False)[rows])
 
 
 def on_grid(recording: Recording, grid: Recording, signal: Column, notes: list[str]) -> Vec:

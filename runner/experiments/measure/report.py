@@ -97,14 +97,14 @@ def _sentences(found: Measurement, step: StepResult) -> list[str]:
 
 def _plots(found: Measurement) -> list[Plot]:
     time = "row" if found.dt is None else "time (s)"
-    reading = found.y / found.gain
+    reading = (found.y - found.offset) / found.gain
     main = Plot(
         "",
         time,
         found.column.label if found.gain == 1 else "measurand",
         y_range=_y_range(found, reading),
     )
-    main.line(found.t, reading, "reading" if found.gain == 1 else "reading / gain", faint=True)
+    main.line(found.t, reading, "reading" if found.gain == 1 else "reading, scaled", faint=True)
     main.line(found.t, found.estimate, "estimate", wild=True)
     if np.isnan(found.low).all():
         return [main]

@@ -31,10 +31,12 @@ class Measurement:
         The recording's name, and the column that holds the reading.
     method
         The name of the estimator's type.
-    gain, tolerance
+    gain, offset
+        The settled reading is offset + gain·measurand. Only a calibration gives an offset.
+    tolerance
         As given to `measure`.
     dt
-        The sample period in seconds. If it is None, all times count rows.
+        The reading's sample period in seconds. If it is None, all times count rows.
     t
         The time of each row of the recording.
     estimate, low, high
@@ -44,7 +46,7 @@ class Measurement:
     steps
         A `StepResult` for each step: its value, when it was first `settled`, and any retraction.
     notes
-        What was assumed or mended in reading the recording.
+        What was assumed or mended in reading the recording, and any doubt of the calibration.
     """
 
     source: str
@@ -60,6 +62,7 @@ class Measurement:
     settled: NDArray[np.bool_]
     steps: tuple[StepResult, ...]
     notes: tuple[str, ...] = field(default=())
+    offset: float = 0.0
 
     @property
     def y(self) -> Vec:

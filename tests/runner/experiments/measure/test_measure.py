@@ -159,3 +159,23 @@ def test_a_real_step_is_reported_once_with_its_levels(shared, name, sheet, colum
 def test_a_fast_load_cell_has_nothing_to_speed_up(shared):
     found = measure(shared / "data/steps/drop_takeoff_0.txt")
     assert str(found).count("nothing to speed up") == 2
+
+
+def test_a_slow_tag_among_fast_ones_is_measured_on_its_own_times(tmp_path):
+    t = np.arange(1.0, 300.0)
+    y = (
+        20
+        - 40 * np.expm1(-np.maximum(t - 40, 0) / 30)
+        + np.random.default_rng(0).normal(0, 0.05, 299)
+    )
+    rows = [(time + 0.05, "probe", value) for time, value in zip(t, y, strict=True)]
+    rows += [(k / 10, "flow", k % 7) for k in range(3000)]
+    lines = [f"{time:.2f},{tag},{float(value)!r}" for time, tag, value in sorted(rows)]
+    (tmp_path / "log.csv").write_text("\n".join(["time (s),tag,value", *lines]))
+    found, alone = measure(tmp_path / "log.csv", "probe"), measure(y, dt=1.0)
+    is_own = ~np.isnan(found.y)
+    assert found.dt == pytest.approx(1.0) and len(found.estimate) == len(rows)
+    np.testing.assert_allclose(found.estimate[is_own], alone.estimate)
+    first, second = np.flatnonzero(is_own)[:2]
+    assert np.isnan(found.estimate[:first]).all() and not found.settled[:first].any()
+    assert (found.estimate[first:second] == found.estimate[first]).all()
