@@ -112,8 +112,8 @@ class CalibratedSensor:
         if abs(math.log(worst)) <= math.log(DISAGREEMENT):
             return []
         return [
-            f"On one step the sensor took {worst:.2g} times as long as in its calibration, "
-            "so the early intervals may not hold. Calibrate on this recording too."
+            f"On one step the sensor took {worst:.2g} times as long as its calibration predicts, "
+            "so the early intervals may not hold. Calibrate on several steps like these."
         ]
 
 
