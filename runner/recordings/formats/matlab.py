@@ -28,7 +28,7 @@ from .variables import read_with_note
 _COMPRESSED = 15
 _STREAMED = (
     'it was written by Simulink\'s "Log data to file", but has no variable that names its signals. '
-    "Run the model again, or save the logged variables in MATLAB."
+    "After a run, store the logged variables with MATLAB's save."
 )
 
 
@@ -159,7 +159,7 @@ def _read_v73(raw: bytes, found: _MatFile) -> dict[str, Any]:
         if not (reader.has_objects or "#sigstream#" in file):
             return variables
         check_self_contained(file)
-        names = [name for name in file if name[0] != "#"]
+        names = [name for name in map(str, file) if name[0] != "#"]
         if "#sigstream#" in file:
             found.streams = read_streams(file["#sigstream#"])
             if not (names := [name for name in names if name != "SimulationMetadata"]):

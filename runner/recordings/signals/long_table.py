@@ -27,6 +27,7 @@ from .tags import (
     columns_in_order,
     combine,
     describe_turns,
+    fill_down,
     find_tags,
     given_tags,
     holds_units,
@@ -37,6 +38,7 @@ from .tags import (
 
 def split_long_table(table: RawTable, options: Options) -> list[ChannelGroup]:
     """A group for each tag, or none if the table is not long."""
+    fill_down(table)
     tags = given_tags(table, options)
     possible = candidates(table) if tags is None else tags
     if not possible:

@@ -53,7 +53,8 @@ def given_tags(table: RawTable, options: Options) -> list[TextColumn] | None:
 
 def candidates(table: RawTable) -> list[TextColumn]:
     """The columns that could hold tags: those whose few texts or whole numbers come again."""
-    numbers = [field for field in table.fields if not rank(field) and _may_count_tags(field)]
+    keys = _keys_before_dates(table)
+    numbers = [f for f in table.fields if not rank(f) and _may_count_tags(f, f in keys)]
     found = [
         column
         for column in (*table.texts, *map(_as_text, numbers))
@@ -71,11 +72,30 @@ def holds_units(column: TextColumn) -> bool:
     return bool(is_named) or all(is_unit(word) and len(word) > 1 for word in column.words)
 
 
-def _may_count_tags(field: Field) -> bool:
+def _keys_before_dates(table: RawTable) -> list[Field]:
+    """The columns to the left of dates that go back, as those of one signal would not."""
+    for at, field in enumerate(table.fields):
+        if field.kind == "stamp":
+            return table.fields[:at] if at and (np.diff(field.values) < 0).any() else []
+    return []
+
+
+def fill_down(table: RawTable) -> None:
+    """A first column may name each block only in its first row, as merged cells do."""
+    for column in table.texts:
+        if column.place < table.fields[0].place and column.words[1:2] == [""]:
+            named = np.flatnonzero(column.codes != 1)
+            if len(named) == len(column.words) - 1:
+                column.codes = np.cumsum(column.codes != 1) - 1
+                del column.words[1]
+
+
+def _may_count_tags(field: Field, is_key: bool) -> bool:
     head = field.values[:1000]
     if field.unit or not np.array_equal(head, np.rint(head)):
         return False
-    return _names_ids(field.name) or _takes_turns(np.unique(head, return_inverse=True)[1])
+    codes = np.unique(head, return_inverse=True)[1]
+    return is_key or _names_ids(field.name) or _takes_turns(codes)
 
 
 def _names_ids(name: str) -> bool:
@@ -148,7 +168,8 @@ def find_tags(
         if others and (jumps or is_named):
             tags.append(column)
     if time is not None:
-        rest = [c for c in possible if c.place not in numeric or _names_ids(c.name)]
+        readings = numeric - {field.place for field in _keys_before_dates(table)}
+        rest = [c for c in possible if c.place not in readings or _names_ids(c.name)]
         tags += _parting_time(time.values, tags, [c for c in rest if c not in tags])
     for tag in sorted(tags, key=lambda c: (c.place not in numeric, names_tags(c.name), -c.place)):
         fewer = [each for each in tags if each is not tag]

@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from ..names import TAG_WORDS
+from ..names import TAG_WORDS, names_values
 from ..table import Floats, RawTable, TextColumn
 from ..timing.time_column import advances
 
@@ -15,6 +15,7 @@ _TITLE = re.compile(
     # After a numbered key, the name may be an element such as x[1,2], and other cells may follow.
     rf"|\"?[0-9]+\.(?:{TAG_WORDS})\"?\s*[;,\t][\s\"]*((?:\[[^\]]*\]|[^\";,\t])+).*"
 )
+_UNIT = re.compile(r'(?i)\W*(?:units?|einheit)"?[:;,=\t][:;,=\s"]*([^\s";,]{1,16})[\s";,]*')
 
 
 def name_blocks(table: RawTable, skipped: list[tuple[int, str]]) -> bool:
@@ -33,12 +34,16 @@ def name_blocks(table: RawTable, skipped: list[tuple[int, str]]) -> bool:
     starts = [0, *(row for row in breaks if t[row] <= t[row - 1])]
     if is_unnamed:
         starts = sorted({*starts, *(r for r in above if r < table.rows and _keyed(above[r]))})
-    titles = _titles([above.get(row, []) for row in starts], is_unnamed)
+    is_generic = len(filled) == 2 and names_values(filled[1].name)
+    titles = _titles([above.get(row, []) for row in starts], is_unnamed, is_generic)
     if not titles or (len(set(titles)) == 1 and not _is_trace(table, above[0])):
         return False
     words = list(dict.fromkeys(titles))
     codes = np.repeat([words.index(title) for title in titles], np.diff([*starts, table.rows]))
     table.texts.append(TextColumn("", codes, words, is_tag=True))
+    units = {codes[row]: _unit(above.get(row, [])) for row in starts}
+    if any(units.values()):
+        table.texts.append(TextColumn("unit", codes, [units[code] for code in sorted(units)]))
     time.is_time = is_unnamed and time.kind == "number"
     return True
 
@@ -57,8 +62,15 @@ def _keyed(lines: list[str]) -> str:
     return next(((match[1] or match[2] or match[3]).strip() for match in matches), "")
 
 
-def _titles(blocks: list[list[str]], is_unnamed: bool) -> list[str]:
-    """A title for each block, or none. Titles that only count, as "Run 2" does, are none."""
+def _unit(lines: list[str]) -> str:
+    return next((match[1] for line in lines if (match := _UNIT.fullmatch(line[:300]))), "")
+
+
+def _titles(blocks: list[list[str]], is_unnamed: bool, is_generic: bool) -> list[str]:
+    """A title for each block, or none. Titles that only count, as "Run 2" does, are none.
+
+    Several words may be a message, unless the only signal has a generic name such as "Value".
+    """
     if all(titles := [_keyed(lines) for lines in blocks]):
         return titles
     # The names of the columns may be repeated below each title.
@@ -68,7 +80,8 @@ def _titles(blocks: list[list[str]], is_unnamed: bool) -> list[str]:
         return []
     titles = [lines[-1 if is_unnamed or not at else 0] for at, lines in enumerate(own)]
     titles = [title.strip(' \t,;:#"[]') for title in titles]
-    are_names = all(re.fullmatch(r"[^\W\d][\w./-]{0,60}", title) for title in titles)
+    name = r"[^\W\d][\w./-]{0,60}" + r"(?: [\w./-]{1,20}){0,3}" * is_generic
+    are_names = all(re.fullmatch(name, title) for title in titles)
     stems = {re.sub("[0-9]+", "", title).casefold() for title in titles}
     are_runs = len(stems) == 1 and re.search("run|test|trial|step|cycle|sweep|scan", min(stems))
     return titles if are_names and len(set(titles)) == len(titles) and not are_runs else []

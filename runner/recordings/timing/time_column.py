@@ -189,11 +189,10 @@ def _put_in_order(table: RawTable, time: Field) -> None:
     """Turn round rows that have the newest first, and sort those that have dates in no order."""
     steps = np.diff(time.values[:100_000])
     backward, forward = np.count_nonzero(steps < 0), np.count_nonzero(steps > 0)
-    if (
-        time.kind != "number"
-        and time.origin > 86400
-        and min(backward, forward) > 2 + len(steps) / 10
-    ):
+    is_dated = time.kind != "number" and time.origin > 86400
+    # A ring buffer has its newest rows first, and ends just before them.
+    is_ring = backward == 1 and 0 < time.values[0] - time.values[-1] < 3 * np.nanmedian(steps)
+    if is_dated and (is_ring or min(backward, forward) > 2 + len(steps) / 10):
         order = np.argsort(time.values, kind="stable")
         table.notes.append("The rows are in no order of time, and are sorted.")
     elif backward > forward:

@@ -8,7 +8,7 @@ K = np.arange(24)
 
 
 def lines(header, row):
-    return header + "".join(row(k) + "\n" for k in K)
+    return header + "".join(row(k) + "\n" for k in K.tolist())
 
 
 def stamp(seconds):
@@ -136,3 +136,32 @@ def test_a_stated_period_without_a_unit(read):
     text = lines("SamplingInterval,500\n\na,b\n", lambda k: f"{k % 5}.5,{k % 7}")
     assert says(read(text), "without a unit")
     assert read(text, time_unit="us").dt == pytest.approx(5e-4)
+
+
+BLOCKS = {
+    "tag in the first row": lines(
+        "Tag,Time,Value\n", lambda k: f"{'AB'[k // 12] * (k % 12 == 0)},{stamp(k % 12)},{k}"
+    ),
+    "numbered, without names": lines("", lambda k: f"{k // 12};{stamp(k % 12)};{k},0"),
+    "titles of two words": lines(
+        "",
+        lambda k: f"Tank {'AB'[k // 12]}\nTime,Value\n" * (k % 12 == 0) + f"{stamp(k % 12)},{k}",
+    ),
+}
+
+
+@pytest.mark.parametrize("text", BLOCKS.values(), ids=BLOCKS)
+def test_blocks_are_signals(read, text):
+    assert_array_equal([column.values for column in read(text).readings], K.reshape(2, 12))
+
+
+def test_a_block_has_the_unit_below_its_title(read):
+    blocks = (f"Tag:,{tag}\nUnit:,{unit}\nTime,Value\n" for tag, unit in ("AV", "BK"))
+    recording = read("".join(lines(title, lambda k: f"{stamp(k)},{k}") for title in blocks))
+    assert labels(recording)[1:] == ["A (V)", "B (K)"]
+
+
+def test_a_ring_buffer_is_read_from_its_oldest_row(read):
+    recording = read(lines("Record,Date,y\n", lambda k: f"{(n := (k + 15) % 24)},{stamp(n)},{n}.5"))
+    assert_array_equal(recording["y"], K + 0.5)
+    assert_array_equal(recording.t, K)
