@@ -154,7 +154,7 @@ def _groups(
         table.notes.append(
             f"Left out, as marks or for holding no run of numbers: {listed(unused)}."
         )
-    if not groups:
+    if not any(group.name for group in groups):
         raise InputError("none of its tags has two samples. Check --tag-column, or give it 'none'.")
     is_single = all(len(group.signals) == 1 for group in groups)
     for group in groups:

@@ -81,9 +81,10 @@ def _keys_before_dates(table: RawTable) -> list[Field]:
 
 
 def fill_down(table: RawTable) -> None:
-    """A first column may name each block only in its first row, as merged cells do."""
+    """A column may name each block only in its first row, as merged cells do."""
     for column in table.texts:
-        if column.place < table.fields[0].place and column.words[1:2] == [""]:
+        is_key = column.place < table.fields[0].place or names_tags(column.name)
+        if is_key and column.words[1:2] == [""]:
             named = np.flatnonzero(column.codes != 1)
             if len(named) == len(column.words) - 1:
                 column.codes = np.cumsum(column.codes != 1) - 1

@@ -64,12 +64,12 @@ def join_fraction(table: RawTable) -> bool:
     if whole is None or table.rows < 2:
         return False
     for field in table.fields:
-        is_named = bool(re.search("(?i)frac|sub.?sec", field.name))
+        is_named = bool(re.search("(?i)frac.*sec|sec.*frac|sub.?sec", field.name))
+        is_vague = not field.name or "frac" in field.name.casefold()
         is_beside = field.place - whole.place in (1, 2)
-        length = stated_length(field) or float(is_beside and (is_named or not field.name))
-        if field is whole or field.kind != "number" or not (length or "sec" in field.name.lower()):
+        length = stated_length(field) or float(is_named or (is_vague and is_beside))
+        if field is whole or field.kind != "number" or not length:
             continue
-        length = length or 1.0
         low, high = field.limits
         if not 0 <= low <= high < 1 / length or np.nan_to_num(whole.values % 1).any():
             continue

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from measureloop.blocks.core.errors import InputError
+
 K = np.arange(24)
 
 
@@ -165,3 +167,16 @@ def test_a_ring_buffer_is_read_from_its_oldest_row(read):
     recording = read(lines("Record,Date,y\n", lambda k: f"{(n := (k + 15) % 24)},{stamp(n)},{n}.5"))
     assert_array_equal(recording["y"], K + 0.5)
     assert_array_equal(recording.t, K)
+
+
+def test_rows_without_a_tag_are_not_mixed_into_one_signal(read):
+    text = lines(
+        "Time,Value,Tag\n", lambda k: f"{stamp(k % 12)},{k},{'AB'[k // 12] * (k % 12 == 1)}"
+    )
+    with pytest.raises(InputError, match="--tag-column"):
+        read(text)
+
+
+@pytest.mark.parametrize(("name", "time"), [("Date", stamp), ("t (s)", str)])
+def test_a_mole_fraction_is_no_part_of_the_time(read, name, time):
+    assert_array_equal(read(lines(f"{name},Mole fraction\n", lambda k: f"{time(k)},{k / 50}")).t, K)
