@@ -166,7 +166,7 @@ def as_recording(source: Any, reading: dict[str, Any]) -> Recording:
 def chosen_signal(recording: Recording, column: str | int | None) -> Column:
     if column is not None:
         return recording.column(column)
-    signals = [each for each in recording.columns if each is not recording.time]
+    signals = recording.readings
     if len(signals) != 1:
         names = ", ".join(repr(each.name) for each in signals[:20])
         raise InputError(

@@ -179,3 +179,9 @@ def test_a_slow_tag_among_fast_ones_is_measured_on_its_own_times(tmp_path):
     first, second = np.flatnonzero(is_own)[:2]
     assert np.isnan(found.estimate[:first]).all() and not found.settled[:first].any()
     assert (found.estimate[first:second] == found.estimate[first]).all()
+
+
+def test_a_flag_beside_the_one_reading_needs_no_choice_of_column(tmp_path):
+    lines = [f"{k},{20 + k % 3 / 10},{'TRUE' if k > 9 else 'FALSE'}" for k in range(30)]
+    (tmp_path / "log.csv").write_text("\n".join(["time (s),probe,pump", *lines]))
+    assert measure(tmp_path / "log.csv").column.name == "probe"
