@@ -22,14 +22,6 @@ STEP_GROWTH = 1.15
 REVERSAL = 1e-3
 GRID = 8192.0
 """What is carried to the next fit is rounded to 1/GRID, so that no rounding error can grow."""
-WELL_DAMPED = -1.2
-"""θ₁ above which a complex pair is a rounded rise, and no sign of a spring and a mass."""
-
-
-def may_creep(shapes: Mat, shape: int, fits: Mat, row: int) -> bool:
-    """Whether a much slower mode may hide behind this fit."""
-    is_spring = shapes[shape, at.RINGS] > 0.0 and fits[row, 1] < WELL_DAMPED
-    return shapes[shape, at.COMPLETE] == 0.0 and not is_spring
 
 
 def pole_mean(job: Vec, shapes: Mat, shape: int, pole: int) -> float:
@@ -78,7 +70,7 @@ def fit(
                     evidence = predictions[row, at.EVIDENCE]
                     job[at.BEST_EVIDENCE] = max(job[at.BEST_EVIDENCE], evidence)
                     counts = job[at.BEST_EVIDENCE] - evidence <= at.NEGLIGIBLE
-                    if counts and may_creep(shapes, shape, fits, row):
+                    if counts and shapes[shape, at.COMPLETE] == 0.0:
                         fit_slope(job, window, predictions, row, A, R, ridge, x, size, cost)
                     return
                 break

@@ -1,7 +1,7 @@
 """From the mixture to one estimate and its interval.
 
-The interval is the fits' own, widened for two things that they leave out: a mode much slower than
-the step's age, and whatever has made the prediction move of late.
+The interval is the fits' own, widened for three things that they leave out: a slower mode, the
+drift of a sensor that rings, and whatever has made the prediction move of late.
 """
 
 import math
@@ -17,6 +17,8 @@ AVERAGING = 4.5
 """The median is compared with its average over the window's length divided by this."""
 TAIL_POWER = 1.5
 """How steeply the chance of a much slower mode falls with the step's age."""
+TAIL_LAGS = 10.0
+"""A slower mode may last about this many time constants of a transient that has far to go."""
 
 
 def update_estimate(
@@ -63,9 +65,12 @@ def update_interval(
     rising = job[at.DIRECTION] > 0.0
     onward = max(job[at.RAMP] if rising else -job[at.RAMP], 0.0)
     horizon = (tail_samples * reading[at.SPACING] / onset[at.AGE]) ** TAIL_POWER + tail_ages
+    # Early in a lag, the way still to go, in excursions, is its time constant over its age.
+    horizon += TAIL_LAGS * abs(median - job[at.LATEST]) / job[at.UNIT]
     tail = horizon * horizon * (onward * onward + (slope_sigmas * job[at.RAMP_STD]) ** 2)
-    below = (stretch * job[at.BELOW]) ** 2 + revision + (0.0 if rising else tail)
-    above = (stretch * job[at.ABOVE]) ** 2 + revision + (tail if rising else 0.0)
+    either_way = revision + job[at.SQUARED_DRIFT]
+    below = (stretch * job[at.BELOW]) ** 2 + either_way + (0.0 if rising else tail)
+    above = (stretch * job[at.ABOVE]) ** 2 + either_way + (tail if rising else 0.0)
     interval[at.LOW] = median - job[at.UNIT] * math.sqrt(below)
     interval[at.HIGH] = median + job[at.UNIT] * math.sqrt(above)
     # Smoothing must not hold the estimate outside what the fits alone allow.

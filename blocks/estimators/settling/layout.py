@@ -92,14 +92,15 @@ WALK_VARIANCE = 11
 WALK_OF_ONE = 12
 WALK_OF_DATA = 13
 COMPONENTS = 14  # rows of `mixture` in use
-RAMP = 15  # SLOPE, averaged over the fits
+RAMP = 15  # SLOPE, averaged over the fits behind which a slow mode may hide
 RAMP_STD = 16
 BELOW = 17  # how far the likely final values reach from their median
 ABOVE = 18
 RETURNED = 19  # the most that the reading has come back from its farthest so far
 CAUTIOUS = 20  # the estimate before smoothing
 BEST_EVIDENCE = 21  # of the hypotheses fitted so far
-JOB_CELLS = 22
+SQUARED_DRIFT = 22  # mean square of SLOPE, over the fits that ring with little damping
+JOB_CELLS = 23
 
 # Rows of `window`, scratch for the bins being fitted, oldest first
 MEAN = 0

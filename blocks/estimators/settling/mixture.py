@@ -4,9 +4,10 @@ import math
 
 from ...core.kernels import Mat, Vec
 from . import layout as at
-from .fit import may_creep
 from .onset import ROUNDING
 
+WELL_DAMPED = -1.2
+"""θ₁ above which a complex pair is a rounded rise, and no sign of a spring and a mass."""
 EASED_MOST = 0.7
 """The highest probability of an eased load, which leaves ringing inside the interval."""
 EASED_SAMPLES = 70.0
@@ -19,8 +20,10 @@ EASED_RETURN = 0.15
 """And they fall once the reading has swung back, on the scale of this share of the overshoot."""
 
 
-def build_mixture(job: Vec, shapes: Mat, fits: Mat, predictions: Mat, mixture: Mat) -> None:
-    """Fill `mixture`, and average over it what the fits say of a slow mode."""
+def build_mixture(
+    job: Vec, shapes: Mat, fits: Mat, predictions: Mat, mixture: Mat, slope_sigmas: float
+) -> None:
+    """Fill `mixture`, and average the fits' slopes: drift on a spring, else a slow mode."""
     if job[at.COUNT] == 0.0:
         return
     size = 0
@@ -28,6 +31,7 @@ def build_mixture(job: Vec, shapes: Mat, fits: Mat, predictions: Mat, mixture: M
     creeping = 0.0
     slope = 0.0
     log_std = 0.0
+    drift = 0.0
     for row in range(fits.shape[0]):
         if predictions[row, at.EVIDENCE] == at.NOT_FITTED or fits[row, at.DEFICIT] > at.NEGLIGIBLE:
             continue
@@ -38,16 +42,21 @@ def build_mixture(job: Vec, shapes: Mat, fits: Mat, predictions: Mat, mixture: M
         mixture[size, at.CENTRE] = fits[row, at.FINAL]
         mixture[size, at.STD] = predictions[row, at.SPREAD]
         size += 1
-        if may_creep(shapes, shape, fits, row):
-            creeping += weight
-            slope += weight * predictions[row, at.SLOPE]
-            log_std += weight * math.log(predictions[row, at.SLOPE_STD])
+        if shapes[shape, at.COMPLETE] == 0.0:
+            if shapes[shape, at.RINGS] > 0.0 and fits[row, 1] < WELL_DAMPED:
+                unseen = slope_sigmas * predictions[row, at.SLOPE_STD]
+                drift += weight * (predictions[row, at.SLOPE] ** 2 + unseen * unseen)
+            else:
+                creeping += weight
+                slope += weight * predictions[row, at.SLOPE]
+                log_std += weight * math.log(predictions[row, at.SLOPE_STD])
         if shapes[shape, at.RINGS] > 0.0 and shapes[shape, at.LEARNT] == 0.0:
             add_eased_load(job, fits, row, mixture, size)
             size += 1
     for i in range(size):
         mixture[i, at.SHARE] /= total
     job[at.COMPONENTS] = size
+    job[at.SQUARED_DRIFT] = drift / total
     job[at.RAMP] = slope / total
     job[at.RAMP_STD] = creeping / total * math.exp(log_std / creeping) if creeping > 0.0 else 0.0
 

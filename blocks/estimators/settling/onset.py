@@ -72,7 +72,9 @@ def find_step(reading: Vec, clock: Vec, means: Mat, flag: Vec, onset: Vec, bins:
             lead = count - new if is_resolved(width, reading[at.SPACING]) else 0
         else:
             lead = 3 * lead // 4
-            if flag[at.SETTLED] > 0.0 and 3 * lead < count:  # a crest of ringing is flat too
+            # A crest of ringing is flat too, and a step that began in a transient may start on one.
+            under_way = flag[at.SETTLED] > 0.0 or onset[at.BASE] != onset[at.ORIGIN]
+            if under_way and 3 * lead < count:
                 return
         if lead >= SHORTEST_LEAD and restart_on_departure(
             reading, clock, flag, onset, bins, lead, count, width

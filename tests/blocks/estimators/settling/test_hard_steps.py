@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import signal
 from step_responses import lag, noise, predict, ring, settles
 
 from measureloop.runner import measure
@@ -16,15 +17,26 @@ REST = CASES["REST"]
 @pytest.mark.parametrize("slower", [0.7, 1, 2])
 @pytest.mark.parametrize("name", CASES["CASES"])
 def test_settled_is_raised_and_right_and_the_estimate_is_not_slower(name, slower):
-    gains, band = [], 0.06 if name == "moving measurand" else 0.05  # which itself swings by 0.03
+    gains = []
     for seed in range(100, 110):
         y = CASES["record"](name, seed, slower)
         found = measure(y)
         assert found.settled.any()
         errors = np.abs(found.estimate[found.settled] - 1)
-        assert errors[0] <= band and errors.max() <= 0.075  # the flag has a hysteresis of 1.5
+        assert errors[0] <= 0.05 and errors.max() <= 0.075  # the flag has a hysteresis of 1.5
         gains.append((settles(y) - REST) / (settles(found.estimate) - REST))
     assert np.quantile(gains, 0.2) >= 0.9
+
+
+@pytest.mark.parametrize("period", [1100, 1600, 2300])
+@pytest.mark.parametrize("tau", [240, 330, 480])
+def test_a_swinging_measurand_is_not_settled_on_a_long_extrapolation(tau, period):
+    pole = np.exp(-1 / tau)
+    measurand = 1 - 0.03 * np.sin(2 * np.pi * np.arange(9 * tau) / period)
+    clean = np.r_[np.zeros(REST), signal.lfilter([0, 1 - pole], [1, -pole], measurand)]
+    for seed in range(5):
+        r = predict(clean + noise(len(clean), 0.002, seed))
+        assert r["estimate"][r["settled"] > 0][0] == pytest.approx(1, abs=0.05)
 
 
 @pytest.mark.parametrize("seed", range(10))

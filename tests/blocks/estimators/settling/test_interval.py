@@ -34,20 +34,27 @@ def test_once_settled_the_estimate_is_near_the_bound(sensor):
 
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("side", ["low", "high"])
-def test_each_side_is_as_wide_as_the_bound_asks_where_no_tail_is_allowed_for(side, sign):
+def test_each_side_of_ringing_is_about_twice_the_bound_to_allow_for_drift(side, sign):
     r, bound = runs("ringing", sign)
     outward = 1 if side == "high" else -1
     reach = (outward * (r[side] - r["estimate"]) / bound)[:, 100:]
-    assert 1.9 < np.median(reach) < 2.5
+    assert 3.8 < np.median(reach) < 4.8  # the bound alone asks for 1.96
     assert np.mean(outward * (sign - r[side][:, 100:]) > 0) < 0.05
 
 
-@pytest.mark.parametrize("sensor", SENSORS)
-def test_std_is_the_size_of_the_errors_or_somewhat_more(sensor):
+@pytest.mark.parametrize("slope", [1e-5, -1e-5])
+def test_the_interval_of_ringing_holds_the_level_under_a_drift(slope):
+    clean = SENSORS["ringing"][0] + slope * np.maximum(np.arange(450) - 50, 0)
+    results = [predict(clean + noise(450, 0.005, seed)) for seed in range(20)]
+    assert np.mean([((r["low"] < 1) & (r["high"] > 1))[150:] for r in results]) > 0.9
+
+
+@pytest.mark.parametrize(("sensor", "least"), [("lag", 0.65), ("ringing", 0.4)])
+def test_std_is_the_size_of_the_errors_or_somewhat_more(sensor, least):
     r, _ = runs(sensor)
     late = slice(r["std"].shape[1] // 2, None)
     errors = ((r["estimate"] - 1) / r["std"])[:, late]
-    assert 0.65 < np.sqrt(np.mean(errors**2)) < 1.05
+    assert least < np.sqrt(np.mean(errors**2)) < 1.05
     assert np.allclose(r["std"], (r["high"] - r["low"]) / 3.92)
 
 
