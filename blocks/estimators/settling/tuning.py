@@ -1,4 +1,4 @@
-"""The constants that trade speed against safety. benchmarks/settling_tuning.py chooses them."""
+"""The constants that trade speed against safety. benchmarks/settling_tuning.py ranks candidates."""
 
 from statistics import NormalDist
 from typing import NamedTuple
