@@ -42,7 +42,8 @@ LAB = {"lab_gain": 0.5, "lab_delay": 3, "lab_decay": 0.99, "lab_limit": 2.0}
 
 
 def extended():
-    block = b.SoftSensor(**MODEL, regression=REGRESSION, error_model=ERROR_MODEL, **LAB)
+    regression = REGRESSION | {"limits": [[-1.8, 1.6]] * 4}
+    block = b.SoftSensor(**MODEL, regression=regression, error_model=ERROR_MODEL, **LAB)
     return bench(block, 2, 2, lab=b.Noise(2.0, every=5))
 
 

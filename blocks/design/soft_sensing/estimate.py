@@ -43,7 +43,7 @@ class Regression:
         d = np.asarray(s - centre)
         return s + c0 + c1 * d + c2 * guarded_product(d, d, limits, limits)
 
-    def stored(self) -> LagRegression:
+    def stored(self, limits: Array | None = None) -> LagRegression:
         basis = self.basis
         same = ("centre", "ranges", "delays", "pairs", "means", "poles", "start")
         return LagRegression(
@@ -53,6 +53,7 @@ class Regression:
             intercept=self.intercept,
             model_weight=self.model_weight,
             curve=self.curve,
+            limits=limits,
         )
 
 

@@ -104,7 +104,7 @@ def design_sensor(
     effects = sensor.effects(data.signals, basis.centre)
     parameters: dict[str, Any] = {"error_model": error_model(sensor, shared, best, effects)}
     if sensor.regression:
-        parameters["regression"] = sensor.regression.stored()
+        parameters["regression"] = sensor.regression.stored(_saturation_limits(data.signals))
     if data.labs is not None:
         parameters |= {"lab_gain": best.update.gain, "lab_decay": best.update.decay}
         parameters |= {"lab_delay": data.lab_delay, "lab_limit": lab_limit(shared, best)}
@@ -261,6 +261,16 @@ def _regression(basis: Basis, paths: Sequence[RidgePath], best: Blend) -> Regres
     intercept = float(np.hstack([path.intercepts for path in paths]) @ best.weights)
     weights = weights.reshape(basis.start.shape)
     return Regression(basis, weights, intercept, best.model_weight, best.curve).trimmed()
+
+
+def _saturation_limits(records: Sequence[Array]) -> Array:
+    """Each signal's fitted range, widened on both sides by its own width.
+
+    A reading beyond that is more often a failed instrument than a plant that is still linear.
+    """
+    signals = np.concatenate(records)
+    low, high = np.nanmin(signals, axis=0), np.nanmax(signals, axis=0)
+    return np.column_stack([2 * low - high, 2 * high - low])
 
 
 def _static_regression(trial: Trial) -> tuple[Regression, Array]:

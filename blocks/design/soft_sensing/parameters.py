@@ -27,6 +27,9 @@ class LagRegression(_Part):
 
     With `curve` = (s0, c0, c1, c2, low, high), the estimate is s + c0 + c1·d + c2·d², where
     d = s − s0. The square goes on along its tangent once d is beyond `low` or `high`.
+
+    Each signal saturates at its row of `limits`, in its own units, before both the regression and
+    the Kalman filter. None sets no limits.
     """
 
     centre: Vector
@@ -41,6 +44,7 @@ class LagRegression(_Part):
     intercept: float
     model_weight: float = 0.0
     curve: Vector | None = None
+    limits: Matrix | None = None
 
     def arrays(self, signals: int) -> dict[str, Mat]:
         """The kernels' constants, checked against the number of the sensor's signals."""
@@ -56,6 +60,10 @@ class LagRegression(_Part):
             raise InputError("poles: expected numbers from 0 to below 1.")
         if self.curve is not None and np.size(self.curve) != 6:
             raise InputError("curve: expected s0, c0, c1, c2, low and high.")
+        if self.limits is not None:
+            vectors["limits"] = as_matrix(self.limits, signals, 2, "limits")
+            if (np.diff(vectors["limits"]) < 0).any():
+                raise InputError("limits: expected the lower and then the upper in each row.")
         return vectors | {
             "ranges": as_matrix(self.ranges, signals, 2, "ranges"),
             "pairs": pairs,
@@ -97,12 +105,8 @@ class ErrorModel(_Part):
 
     @model_validator(mode="after")
     def _check_persistence(self) -> Self:
-        if (
-            not 0
-            <= np.min(np.asarray(self.persistence))
-            <= np.max(np.asarray(self.persistence))
-            <= 1
-        ):
+        persistence = np.asarray(self.persistence)
+        if persistence.min() < 0 or persistence.max() > 1:
             raise ValueError("persistence: expected numbers from 0 to 1")
         return self
 

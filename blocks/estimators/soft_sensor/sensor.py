@@ -377,26 +377,37 @@ class SoftSensor(Estimator):
 
         # Without a direct term the outputs need no u(k), and the loop through u stays open.
         direct = bool(np.vstack([arrays["D"], arrays["Dz"]])[:, delays == 0].any())
+        limit_u = self._saturation("du", slice(m), arrays["u_offset"])
         parts.output += [
             Call(kernels.delayed_input, u="u" if direct else "held", with_current=direct),
+            *limit_u,
             *([] if self.steady_state else [Call(kalman_gain, y="dy")]),
             Call(kalman_correct, y="dy", u="du", innovation="residual"),
             Call(kernels.add_offset),
         ]
         parts.update += [
             Call(kernels.delayed_input, with_current=True),
+            *limit_u,
             Call(push),
             Call(kalman_advance, u="du"),
         ]
         if measured:
             subtract = Call(kernels.subtract, signal="y", zero="y_offset", deviation="dy")
-            parts.output = [subtract, *parts.output, Call(kernels.normalise)]
+            limit_y = self._saturation("dy", slice(m, None), arrays["y_offset"])
+            parts.output = [subtract, *limit_y, *parts.output, Call(kernels.normalise)]
         else:
             # One channel that sees nothing of the state gets no gain.
             parts.constants |= {"C": np.zeros((1, n)), "D": np.zeros((1, m))}
             parts.work["residual"] = 1
         self._add_covariance(parts, arrays, with_std="std" in context.wanted)
         return parts, direct
+
+    def _saturation(self, deviation: str, signals: slice, offsets: Vec) -> list[Call]:
+        """The call that keeps the filter's inputs or outputs within the regression's limits."""
+        if self.regression is None or self.regression.limits is None:
+            return []
+        limits = self.regression.arrays(sum(self.sizes()[1:]))["limits"][signals] - offsets[:, None]
+        return [Call(service_kernels.saturate, signal=deviation, limits=limits)]
 
     def _add_covariance(self, parts: SensorSetup, arrays: dict[str, Mat], with_std: bool) -> None:
         (p, n), std = parts.constants["C"].shape, "model_std" if self.error_model else "std"

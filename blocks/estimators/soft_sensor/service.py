@@ -32,13 +32,17 @@ class SensorSetup:
     def add_regression(self, regression: LagRegression) -> None:
         arrays = regression.arrays(len(self.state["latest"]))
         arrays |= {"lateness": arrays.pop("delays"), "tap_weights": arrays.pop("weights")}
+        limits = arrays.pop("limits", None)
         self.constants |= arrays
         self.work["z"] = len(arrays["centre"])
         history = np.tile(arrays["centre"], (max(int(arrays["lateness"].max()), 1), 1))
         self.state |= {"taps": 0 * arrays["start"], "history": history, "history_oldest": 0}
         weights = {"intercept": regression.intercept, "model_weight": regression.model_weight}
-        self.output += [Call(kernels.standardise), Call(kernels.advance_taps)]
-        self.output.append(Call(kernels.regress, **weights))
+        self.output.append(Call(kernels.standardise))
+        if limits is not None:
+            standardised = (limits - arrays["centre"][:, None]) * arrays["gain"][:, None]
+            self.output.append(Call(kernels.saturate, signal="z", limits=np.sort(standardised)))
+        self.output += [Call(kernels.advance_taps), Call(kernels.regress, **weights)]
         self.update.append(Call(kernels.fill_history))
         self.update.append(Call(push, u="latest", ring="history", oldest="history_oldest"))
 

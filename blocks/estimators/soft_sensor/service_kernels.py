@@ -168,3 +168,10 @@ def measured_std(
         excess = max(model_std[0] * model_std[0] - settled * settled, 0.0)
         variance += model_weight * model_weight * excess
     std[0] = math.sqrt(variance + added[0])
+
+
+def saturate(signal: Vec, limits: Mat, serial: Vec) -> None:
+    """Keep each channel between the two entries in its row of `limits`. Missing stays missing."""
+    for i in range(len(signal)):
+        if serial[0] == 0.0 and not math.isnan(signal[i]):
+            signal[i] = clip(signal[i], limits[i, 0], limits[i, 1])

@@ -57,6 +57,18 @@ def test_the_block_gives_what_the_design_computed_from_the_first_tick_and_throug
     assert result["estimate"] == pytest.approx(regression.estimate(signals))
 
 
+def test_signals_saturate_before_the_filter_and_the_regression_but_std_sees_them_whole():
+    limits = np.array([[-2, 1], [-1, 2], [-3, 1], [-1, 3]])
+    parts = MODEL | {"D": np.ones((3, 2)), "delays": [1, 0], "error_model": ERROR_MODEL}
+    y, u = 3 * Y, 3 * U
+    y[50], u[60] = np.nan, np.nan
+    limited = drive(SoftSensor(**parts, regression=REGRESSION | {"limits": limits}), y, u)
+    plain = SoftSensor(**parts, regression=REGRESSION)
+    clipped = drive(plain, np.clip(y, *limits[2:].T), np.clip(u, *limits[:2].T))
+    assert limited["estimate"] == pytest.approx(clipped["estimate"])
+    assert np.array_equal(limited["std"], drive(plain, y, u)["std"])
+
+
 @pytest.mark.parametrize("delay", [0, 1, 7, 25])
 def test_the_bias_update_is_the_one_that_the_design_scored(delay):
     rng, rows = np.random.default_rng(delay), np.arange(200)
@@ -113,7 +125,8 @@ def test_a_sensor_that_needs_no_present_input_closes_a_loop():
 
 
 def test_a_new_model_replaces_the_regression_and_the_bias():
-    old = SoftSensor(**MODEL, regression=REGRESSION, error_model=ERROR_MODEL, lab_gain=1)
+    regression = REGRESSION | {"limits": [[-1, 1]] * 4}
+    old = SoftSensor(**MODEL, regression=regression, error_model=ERROR_MODEL, lab_gain=1)
     new = SoftSensor(**MODEL | {"u_offset": 2.0})
     model = np.where(np.arange(200)[:, None] < 20, 0.0, new.packed(1))
     result = drive(old, Y, U, model=model, lab=entered(200, {10: 50.0}))
@@ -144,6 +157,7 @@ def test_the_frozen_sensor_with_every_part_still_gives_its_numbers(root, tmp_pat
         ({"regression": REGRESSION | {"weights": [[1.0]]}}, "weights has shape"),
         ({"regression": REGRESSION | {"poles": [0, 0, 1]}}, "poles"),
         ({"regression": REGRESSION | {"delays": 0.5}}, "whole numbers"),
+        ({"regression": REGRESSION | {"limits": [[1, 0]] * 4}}, "limits: expected the lower"),
         ({"error_model": ERROR_MODEL | {"low": [0, 0]}}, "low has 2 entries"),
         ({"lab_gain": 2}, "lab_gain"),
         ({"lab_gain": 1, "targets": 2}, "single target"),
