@@ -16,7 +16,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from measureloop.runner import Plan, identify, read_recording
+from measureloop.blocks import ResidualMonitor
+from measureloop.runner import Identification, Plan, identify, read_recording
+from measureloop.runner.experiments.identify.assessment import replay, window_alarms
 
 Table = dict[str, np.ndarray]
 
@@ -111,6 +113,31 @@ def ridge_fit(fit: Table, check: Table) -> float:
     return float(100 * (1 - np.sqrt(np.nanmean(error**2) / np.nanvar(check["target"]))))
 
 
+def monitor_line(found: Identification) -> str:
+    """The shares of the windows with an alarm, and of the faults that alarm in their first window.
+
+    Each measured output in turn gets a fault, in each of five windows spread over the record. Its
+    size is relative to that output's standard deviation in the fitted data.
+    """
+    monitor, check = found.monitor(), found.checks[0]
+    monitors = {"plain": ResidualMonitor(), "fixed": found.monitor(headroom=None), "ours": monitor}
+    shares = {k: window_alarms(m, found.validation.residuals).mean() for k, m in monitors.items()}
+    y, spread = check.y[:, :-1], np.nanstd(found.experiments[0].y[:, :-1], axis=0)
+    rows, n = np.flatnonzero(np.isfinite(y).all(axis=1)), monitor.window
+    noise = np.random.default_rng(0).normal(size=len(y))
+    for name, fault in (("jump of 2 std", np.full(len(y), 2.0)), ("noise of 1 std", noise)):
+        caught = []
+        for window in np.linspace(0, len(rows) // n - 1, 5).astype(int):
+            start, end = rows[window * n + 1], rows[window * n + n - 1] + 1
+            faulty = [y[:end].copy() for _ in spread]
+            for j, each in enumerate(faulty):
+                each[start:, j] += spread[j] * fault[start:end]
+            for result in replay(found.sensor, [check.u[:end]] * len(faulty), faulty):
+                caught.append(window_alarms(monitor, [result["normalised"].reshape(end, -1)])[-1])
+        shares[name] = np.mean(caught)
+    return "    alarms: " + ", ".join(f"{name} {share:.0%}" for name, share in shares.items())
+
+
 def show(row: Row) -> None:
     fit, check = (read_recording(source) for source in (row.fit, row.check))
     started = time.process_time()
@@ -130,6 +157,8 @@ def show(row: Row) -> None:
         remark += f", model weight {summary['model_weight']:.2f}, lab delay {summary['lab_delay']}"
         remark += f", lab gain {summary['lab_gain']}" * (summary["lab_gain"] is not None)
     print(LINE.format(row.name, *[*cells, "", "", ""][:5], f"{seconds:.0f}", remark), flush=True)
+    if row.name in ("debutanizer", "sulfur", "air-co", "air-benzene"):
+        print(monitor_line(found), flush=True)
 
 
 LINE = "{:40}{:>12}{:>12}{:>7}{:>8}{:>9}{:>7}  {}"

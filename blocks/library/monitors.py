@@ -10,10 +10,12 @@ from pydantic import Field
 
 from ..core.block import Block, Context, Setup
 from ..core.errors import InputError
-from ..core.kernels import Mat, Vec, kernel
+from ..core.kernels import Mat, Vec, clip, kernel
 from ..core.parameters import MAX_SAMPLES, Positive, Vector, as_vector
 
 _USUAL_SPREAD = 0.3  # of the log of a statistic, from window to window
+_LEVEL_GAIN = 0.25  # the weight of the last window in a statistic's recent level
+_GREATEST_RISE = 10.0  # of a limit that follows that level
 
 
 class ResidualMonitor(Block):
@@ -22,6 +24,9 @@ class ResidualMonitor(Block):
     The outputs are renewed at the end of each window, and held during the next. `variance` is the
     mean of (residual / std)², and `whiteness` measures the partial autocorrelations. Both are near
     1 when all is well. Ticks with a missing channel, or with `enable` ≤ 0, do not count.
+
+    The default limits are for white noise, and a real plant's residual exceeds them in most
+    windows. Set them with `calibrated`, or take the monitor from `Identification.monitor`.
 
     Parameters
     ----------
@@ -37,6 +42,11 @@ class ResidualMonitor(Block):
     variance_limit, whiteness_limit
         The values of `variance` and `whiteness` above which the alarm is raised. None derives the
         limit from `false_alarm_rate`.
+    headroom
+        Lets the limits follow a slow drift, so that the alarm means a sudden change. Each limit
+        rises to this factor times its statistic's level in about the last four windows without an
+        alarm, up to ten times its own value. One factor, or one for `variance` and one for
+        `whiteness`. None keeps the limits fixed.
     """
 
     inputs: ClassVar[tuple[str, ...]] = ("residual",)
@@ -50,6 +60,7 @@ class ResidualMonitor(Block):
     std: Vector = 1.0
     variance_limit: Positive | None = None
     whiteness_limit: Positive | None = None
+    headroom: Vector | None = None
 
     def check_parameters(self) -> None:
         if self.window < 10 * self.lags:
@@ -59,6 +70,8 @@ class ResidualMonitor(Block):
             )
         if np.min(np.asarray(self.std)) <= 0:
             raise InputError(f"std = {self.std}: expected the residual's healthy size, above 0.")
+        if self.headroom is not None and as_vector(self.headroom, 2, "headroom").min() <= 1:
+            raise InputError(f"headroom = {self.headroom}: expected factors above 1, or None.")
 
     def limits(self, channels: int = 1) -> tuple[float, float]:
         """The values of `variance` and `whiteness` above which the alarm is raised.
@@ -108,7 +121,8 @@ class ResidualMonitor(Block):
         """Set the limits from a real plant's healthy residuals, which are never white or steady.
 
         The windows' statistics are taken to be log-normal. The limits are those that a new window
-        exceeds with the probability `false_alarm_rate`, and at least those of `tolerating`.
+        exceeds with the probability `false_alarm_rate`, and at least those of `tolerating`. Real
+        instruments age, so `headroom` is set to the limits' ratio to the typical window.
 
         Parameters
         ----------
@@ -119,7 +133,7 @@ class ResidualMonitor(Block):
         Returns
         -------
         ResidualMonitor
-            A copy with both limits set. Neither is lower than before.
+            A copy with `headroom` and both limits set. Neither limit is lower than before.
         """
         from scipy.special import ndtri
 
@@ -129,8 +143,11 @@ class ResidualMonitor(Block):
         # A short record cannot show how windows differ, so two windows of a usual spread are added.
         spread = np.sqrt((windows * logs.var(axis=0) + 2 * _USUAL_SPREAD**2) / (windows + 1))
         reach = -ndtri(self.false_alarm_rate / 2) * math.sqrt(1 + 1 / windows)
-        limits = np.exp(np.minimum(logs.mean(axis=0) + reach * spread, 300))
-        return self.tolerating(residuals)._with_limits(limits, channels)
+        typical = logs.mean(axis=0)
+        limits = np.exp(np.minimum(typical + reach * spread, 300))
+        fixed = self.tolerating(residuals)._with_limits(limits, channels)
+        headroom = np.exp(np.minimum(np.log(fixed.limits(channels)) - typical, 300))
+        return fixed.with_parameters(headroom=headroom)
 
     def _with_limits(self, limits: Vec, channels: int) -> Self:
         variance, whiteness = np.maximum(limits, self.limits(channels))
@@ -169,7 +186,12 @@ class ResidualMonitor(Block):
             "limits": np.array(self.limits(width)),
             "std": as_vector(self.std, width, "std"),
         }
-        return Setup(state, constants, work={"phi": (self.lags + 1, self.lags + 1)})
+        work = {"phi": (self.lags + 1, self.lags + 1)}
+        if self.headroom is None:
+            return Setup(state, constants, work)
+        constants["lowest"] = state["limits"] = constants.pop("limits")
+        constants["factors"], state["is_filling"] = as_vector(self.headroom, 2, "headroom"), 0
+        return Setup(state, constants, work, update=[_follow_drift])
 
     @kernel
     def output(
@@ -197,6 +219,19 @@ class ResidualMonitor(Block):
                 for c in range(len(residual)):
                     sums[lag, c] = 0.0
                     recent[lag, c] = 0.0
+
+
+def _follow_drift(
+    alarm: Vec, variance: Vec, whiteness: Vec, count: Vec, is_filling: Vec,
+    limits: Vec, lowest: Vec, factors: Vec,
+) -> None:  # fmt: skip
+    """After a window without an alarm, move the limits towards `factors` times its statistics."""
+    if count[0] == 0.0 and is_filling[0] > 0.0 and alarm[0] == 0.0:
+        for i in range(2):
+            wanted = factors[i] * (variance[0] if i == 0 else whiteness[0])
+            moved = limits[i] * math.pow(wanted / limits[i], _LEVEL_GAIN)
+            limits[i] = clip(moved, lowest[i], _GREATEST_RISE * lowest[i])
+    is_filling[0] = min(count[0], 1.0)
 
 
 def _variance(sums: Mat, window: int) -> float:

@@ -73,5 +73,6 @@ SPECIMENS = {
     "SoftSensor-regression": extended,
     "SoftSensor-inputs": from_inputs,
     "ResidualMonitor": lambda: bench(b.ResidualMonitor(20, 0.2, lags=2), 2),
+    "ResidualMonitor-headroom": lambda: bench(b.ResidualMonitor(20, 0.2, 2, headroom=1.5), 2),
     "Reidentifier": lambda: bench(b.Reidentifier(1, samples=100), b.Step(1.0), 1, 1, 1),
 }

@@ -30,7 +30,7 @@ def real_samples(values: Array) -> tuple[Array, str]:
 
 
 def _changes(values: Array, rows: Array) -> Array | None:
-    """Where a held value is renewed. The first value is of unknown age, and does not count.
+    """Where a held value is renewed. A value on the first row is of unknown age, and left out.
 
     A slow signal on a coarse converter also repeats, but it moves by single steps at uneven times.
     """
@@ -40,7 +40,9 @@ def _changes(values: Array, rows: Array) -> Array | None:
         return None
     period = int(np.bincount(runs).argmax())
     is_regular = period > 1 and np.mean(runs % period == 0) > 0.8
-    return changes if is_regular or np.mean(jumps < 1.5 * jumps.min()) < 0.5 else None
+    if not is_regular and np.mean(jumps < 1.5 * jumps.min()) >= 0.5:
+        return None
+    return np.r_[0, changes] if rows[0] > 0 else changes
 
 
 def _corners(values: Array, rows: Array) -> Array | None:

@@ -102,6 +102,7 @@ def update_bias(
 
     A value that repeats that of the tick before is not new; `last_lab` has it, and whether there
     was one. A value beyond `limit` is believed only if the one before it was too, on the same side.
+    A value for the first tick is not used, for the estimate had no past inputs then.
     """
     if math.isnan(lab[0]):
         last_lab[1] = 0.0
@@ -109,7 +110,7 @@ def update_bias(
     is_repeated = last_lab[1] > 0.0 and lab[0] == last_lab[0]
     last_lab[0] = lab[0]
     last_lab[1] = 1.0
-    if is_repeated or not enable[0] > 0.0 or count[0] < max(float(len(past)) - 1.0, 1.0):
+    if is_repeated or not enable[0] > 0.0 or count[0] < float(len(past)):
         return
     oldest = int(newest[0]) + 1
     error = lab[0] - past[oldest if oldest < len(past) else 0] - bias[0]

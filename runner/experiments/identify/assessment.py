@@ -102,6 +102,12 @@ def assess(
 
 def alarm_share(monitor: ResidualMonitor, residuals: Sequence[Mat]) -> float | None:
     """The share of the windows in which the monitor alarms, or None if no record fills one."""
+    alarms = window_alarms(monitor, residuals)
+    return float(alarms.mean()) if len(alarms) else None
+
+
+def window_alarms(monitor: ResidualMonitor, residuals: Sequence[Mat]) -> Vec:
+    """The monitor's `alarm` for each full window. It starts afresh on each record."""
     diagram, alarms = Diagram(dt=1.0, name="monitor"), []
     diagram.add("monitor", monitor, diagram.add("residual", Input(residuals[0].shape[1])))
     diagram.add("scope", Scope(), alarm="monitor")
@@ -111,7 +117,7 @@ def alarm_share(monitor: ResidualMonitor, residuals: Sequence[Mat]) -> float | N
             simulation.reset()
             alarm = simulation.advance(len(residual), {"residual": residual})["alarm"]
             alarms += alarm[monitor.window - 1 :: monitor.window].tolist()
-    return float(np.mean(alarms)) if alarms else None
+    return np.array(alarms)
 
 
 def _baselines(

@@ -113,12 +113,14 @@ class Identification:
         -------
         ResidualMonitor
             With limits above all that the sensor's residual reached in the experiments. If the plan
-            varied nothing, they come from the held-out residuals, by `calibrated`.
+            varied nothing, they come from the held-out residuals, by `calibrated`, and follow a slow
+            drift unless `headroom=None` is given.
         """
         monitor = ResidualMonitor(**parameters)
         if not self.nominal and self.assessment and (design := self.assessment.design):
             self._sensor()
-            return monitor.calibrated([design.residuals])
+            monitor = monitor.calibrated([design.residuals])
+            return monitor.with_parameters(headroom=parameters.get("headroom", monitor.headroom))
         return monitor.tolerating(self._residuals)
 
     def diagnose(self, u: ArrayLike, y: ArrayLike, start: int = 0) -> Diagnosis:
@@ -249,15 +251,20 @@ class Identification:
         Returns
         -------
         dict or None
-            "window", "variance_limit", "whiteness_limit", and "alarms" as a share of the windows.
+            "window", "variance_limit", "whiteness_limit", any "headroom", and as shares of the
+            windows, "alarms" and the "alarms_with_fixed_limits", which a slow drift raises too.
             None if there is no residual to watch, or too little of it to fill a window.
         """
         try:
             monitor = self.monitor()
         except InputError:
             return None
-        limits = monitor.given() | {"window": monitor.window}
-        return limits | {"alarms": alarm_share(monitor, self.validation.residuals)}
+        fixed, residuals = monitor.with_parameters(headroom=None), self.validation.residuals
+        return monitor.given() | {
+            "window": monitor.window,
+            "alarms": alarm_share(monitor, residuals),
+            "alarms_with_fixed_limits": alarm_share(fixed, residuals),
+        }
 
     def report(self) -> "Report":
         """Build the report: the validation, the residuals, the poles and the experiments.

@@ -111,10 +111,16 @@ def add_effects(report: Report, found: "Identification") -> None:
 def add_monitor(report: Report, found: "Identification") -> None:
     if (monitor := found.monitor_summary()) is None:
         return
-    report.text(
-        f"A ResidualMonitor on `normalised` with window = {monitor['window']}, variance_limit = "
-        f"{monitor['variance_limit']:.3g} and whiteness_limit = {monitor['whiteness_limit']:.3g} "
-        "allows for what the residual did in the fitted data."
+    settings = [f"window = {monitor['window']}"]
+    settings += [f"{name} = {monitor[name]:.3g}" for name in ("variance_limit", "whiteness_limit")]
+    if "headroom" in monitor:
+        settings.append("headroom = [{:.3g}, {:.3g}]".format(*monitor["headroom"]))
+    text = (
+        f"To watch the sensor's output normalised, use a ResidualMonitor with {', '.join(settings)}"
+        ". These allow for what the residual did in the fitted data."
     )
-    if monitor["alarms"] is not None:
-        report.text(f"It alarms in {monitor['alarms']:.0%} of the validation's windows.")
+    if (alarms := monitor["alarms"]) is not None:
+        text += f" It alarms in {alarms:.0%} of the validation's windows."
+        if (fixed := monitor["alarms_with_fixed_limits"]) > alarms:
+            text += f" Without headroom it would in {fixed:.0%}: the signals have slowly drifted."
+    report.text(text)

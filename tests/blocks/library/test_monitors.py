@@ -51,7 +51,19 @@ def test_limits_can_take_in_a_healthy_range():
     assert verdicts(monitor, 2 * other).all()
 
 
+def test_calibrated_limits_follow_a_slow_drift_but_no_jump_and_not_without_end():
+    healthy, other = lfilter([1], [1, -0.6], np.random.default_rng(5).normal(size=(2, 12000)))
+    monitor = ResidualMonitor().calibrated([healthy])
+    ageing = other * np.geomspace(1, 2.5, len(other))
+    assert not verdicts(monitor, ageing).any()
+    assert verdicts(monitor.with_parameters(headroom=None), ageing)[-20:].all()
+    assert verdicts(monitor, ageing * np.repeat([1, 2], 6000)).tolist() == [0] * 30 + [1] * 30
+    assert verdicts(monitor, other * np.geomspace(1, 7, len(other)))[-1]
+
+
 def test_bad_parameters():
+    with pytest.raises(InputError, match="factors above 1"):
+        ResidualMonitor(headroom=1)
     with pytest.raises(InputError, match="too short"):
         ResidualMonitor(window=30, lags=10)
     with pytest.raises(InputError, match="above 0"):

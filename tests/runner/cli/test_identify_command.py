@@ -1,13 +1,15 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
 from plants import SECOND_ORDER, response_error, simulate
+from scipy.signal import lfilter
 
 from measureloop.blocks import AllPassEmulator, SoftSensor
 from measureloop.blocks.design import load_model
 from measureloop.diagrams import load
-from measureloop.runner import Plan, run
+from measureloop.runner import Plan, read_recording, run
 
 COLUMNS = ["--input", "1", "--output", "2"]
 
@@ -16,6 +18,27 @@ def answer(cli, *arguments):
     done = cli("identify", *arguments, "--json")
     assert done.status == 0, done.err
     return json.loads(done.out)
+
+
+@pytest.mark.parametrize("layout", ["sparse", "repeated", "long"])
+def test_a_saved_sensor_with_lab_values_replays_to_the_reported_fit(cli, layout):
+    a, walk = np.random.default_rng(0).normal(size=(2, 800))
+    t, rows = lfilter([0, 0.4], [1, -0.6], a) + 0.03 * walk.cumsum(), np.arange(800)
+    lab = np.where(rows % 10 == 5, t[rows - 5], np.nan)
+    if layout == "repeated":
+        lab = np.where(rows % 400 < 5, np.nan, t[(rows - 5) // 10 * 10])
+    for name, part in (("fit.csv", rows[:400]), ("check.csv", rows[400:])):
+        lines = ["time,a,t,lab", *(f"{k},{a[k]},{t[k]},{lab[k]}".replace("nan", "") for k in part)]
+        if layout == "long":
+            cells = [(k, tag, v[k]) for k in part for tag, v in (("a", a), ("t", t), ("lab", lab))]
+            lines = ["time,tag,value", *(f"{k},{tag},{v}" for k, tag, v in cells if np.isfinite(v))]
+        Path(name).write_text("\n".join(lines))
+    flags = ["--input=a", "--target=t", "--lab=lab", "--order=1", "--out=sensor.json"]
+    found = answer(cli, "fit.csv", *flags, "--validate=check.csv")
+    assert (found["lab_delay"], found["lab_gain"] > 0) == (5, True)
+    cli("run", "sensor.json", "--input=u=check.csv:a", "--input=lab=check.csv:lab", "--out=e.csv")
+    error = read_recording("e.csv")["estimate"] - t[400:]
+    assert 100 * (1 - np.sqrt(np.mean(error**2)) / t[400:].std()) == pytest.approx(found["fit"][0])
 
 
 def write(name, samples, seed, noise=0.05):

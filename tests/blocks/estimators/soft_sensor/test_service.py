@@ -91,6 +91,11 @@ def test_a_lab_value_counts_once_and_never_for_its_own_row(delay, first):
         )
 
 
+def test_a_lab_value_for_the_first_tick_is_not_used():
+    estimate = corrected(entered(9, {3: 7.0, 4: 2.0}), lab_gain=1, lab_delay=3)["estimate"]
+    assert estimate.tolist() == [0] * 4 + [2] * 5
+
+
 def test_an_outlier_is_rejected_and_a_jump_is_followed_once_confirmed():
     lab = entered(60, {5: 1.0, 15: 500.0, 25: 1.5, 35: 20.0, 45: 21.0, 55: 20.5})
     estimate = corrected(lab, lab_gain=1, lab_delay=1, lab_limit=3)["estimate"]

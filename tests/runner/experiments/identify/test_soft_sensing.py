@@ -60,6 +60,27 @@ def test_a_sparse_late_target_is_enough(given):
     assert not found.model.method.feedback
 
 
+@pytest.mark.parametrize("filled", [False, True])
+def test_a_target_on_every_30th_row_is_no_sign_of_feedback(filled):
+    u = lfilter([0.3], [1, -0.95], np.random.default_rng(1).normal(size=(5, ROWS)))
+    t = sum(lfilter([0, 1 - a], [1, -a], u[j]) for j, a in enumerate((0.5, 0.8, 0.9, 0.7)))
+    t, rows = t + 0.3 * u[4, np.random.default_rng(2).permutation(ROWS)], np.arange(ROWS)
+    logged = np.interp(rows, rows[::30], t[::30]) if filled else sparse(t, 30)
+    table = dict(zip("abcd", u, strict=False)) | {"t": t}
+    found = fitted(table, Plan(list("abcd"), [], "t"), 1800, {"t": logged})
+    assert not found.model.method.feedback
+    assert found.validation.fit[0] > 70
+
+
+def test_a_failed_instrument_moves_the_estimate_only_so_far():
+    a = np.where((np.arange(ROWS) >= 1500) & (np.arange(ROWS) < 1510), -500, A)
+    found = fitted(PLANT | {"a": a}, model_class="regression")
+    error = np.abs(found.validation.estimated[0] - found.validation.measured[0])[:, 0]
+    assert 5 < error.max() < 15  # the gain is 1, and the fitted range about ±3
+    assert not found.assessment.valid[0][301:310].any()
+    assert (error < 1.96 * found.assessment.std[0][:, 0])[301:330].all()
+
+
 def test_repeated_lab_values_remove_a_drift_and_the_saved_sensor_gives_the_reported_fit(tmp_path):
     entered = sparse(WALK, 20, 5)
     lab = np.r_[0, entered][np.maximum.accumulate(np.isfinite(entered) * np.arange(1, ROWS + 1))]
@@ -135,3 +156,5 @@ def test_real_benzene_from_ten_days_holds_for_a_year(shared):
     found = identify(fit, Plan([1, 2, 3], [4, 5, 6, 7, 8], "target"), validate=check)
     assert found.validation.fit[0] > 90
     assert found.coverage > 0.85
+    monitor = found.summary()["monitor"]
+    assert monitor["alarms"] < 0.1 < 0.5 < monitor["alarms_with_fixed_limits"]
