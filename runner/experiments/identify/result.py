@@ -113,8 +113,8 @@ class Identification:
         -------
         ResidualMonitor
             With limits above all that the sensor's residual reached in the experiments. If the plan
-            varied nothing, they come from the held-out residuals, by `calibrated`, and follow a slow
-            drift unless `headroom=None` is given.
+            varied nothing, they come from the held-out residuals, by `calibrated`, and follow a
+            slow drift unless `headroom=None` is given.
         """
         monitor = ResidualMonitor(**parameters)
         if not self.nominal and self.assessment and (design := self.assessment.design):
