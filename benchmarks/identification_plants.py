@@ -119,6 +119,7 @@ def monitor_line(found: Identification) -> str:
     Each measured output in turn gets a fault, in each of five windows spread over the record. Its
     size is relative to that output's standard deviation in the fitted data.
     """
+    assert found.sensor is not None
     monitor, check = found.monitor(), found.checks[0]
     monitors = {"plain": ResidualMonitor(), "fixed": found.monitor(headroom=None), "ours": monitor}
     shares = {k: window_alarms(m, found.validation.residuals).mean() for k, m in monitors.items()}
