@@ -186,9 +186,9 @@ def _at_each_row(
 ) -> PredictorSignals:
     """From the signal's grid to the file's rows. A row of another signal gets the latest answer."""
     rows = alone.grid_rows()
-    if alone.rows == recording.rows or alone.t is None or recording.t is None:
-        return PredictorSignals(*(values[rows] for values in trace))
-    rows = np.r_[-1, rows][np.searchsorted(alone.t, recording.t, side="right")]
+    if alone.rows != recording.rows and alone.t is not None and recording.t is not None:
+        rows = np.r_[-1, rows][np.searchsorted(alone.t, recording.t, side="right")]
+    # Before the first sample, row −1 picks the missing answer that is appended here.
     estimate, low, high = (np.append(values, np.nan)[rows] for values in trace[:3])
     return PredictorSignals(estimate, low, high, np.append(trace.settled, False)[rows])
 
