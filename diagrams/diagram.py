@@ -49,6 +49,9 @@ class Diagram:
         How many ticks a run takes, unless the run or its inputs say otherwise.
     description
         A note for the reader, saved with the diagram.
+    continuous
+        Whether its continuous blocks, and the stateless blocks between them, are integrated
+        together. If not, each block is sampled on its own.
 
     Examples
     --------
@@ -69,6 +72,7 @@ class Diagram:
         *,
         steps: int | None = None,
         description: str = "",
+        continuous: bool = False,
     ) -> None:
         if dt is not None and not (_is(dt, numbers.Real) and 0 < dt < 1e300):
             raise InputError(f"dt is {dt!r}. Give the sample time as a positive number of seconds.")
@@ -79,6 +83,7 @@ class Diagram:
         self.name = name
         self.steps = None if steps is None else whole_number(steps, "steps", 1)
         self.description = description
+        self.continuous = continuous
         self.origin: str | None = None  # the file it came from, for messages
         self._nodes: dict[str, Node] = {}
 
@@ -301,7 +306,7 @@ class Diagram:
         return self._has(name)
 
     def __eq__(self, other: object) -> bool:
-        keys = ("dt", "name", "steps", "description", "_nodes")
+        keys = ("dt", "name", "steps", "description", "continuous", "_nodes")
         return isinstance(other, Diagram) and all(vars(self)[k] == vars(other)[k] for k in keys)
 
     def __repr__(self) -> str:

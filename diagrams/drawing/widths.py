@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ...blocks.core.errors import InputError
 from ..diagram import Diagram, Port, Subsystem
 from ..flatten import flatten
-from ..plan import infer_widths
+from ..propagation import infer_widths
 
 
 @dataclass(frozen=True)
