@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from .generated import GeneratedKernel
+
 Vec = NDArray[np.floating[Any]]
 Mat = NDArray[np.floating[Any]]
 Function = Callable[..., Any]
@@ -38,7 +40,7 @@ class Call:
 
     @property
     def is_python(self) -> bool:
-        return not isinstance(self.function, FunctionType)
+        return not isinstance(self.function, FunctionType | GeneratedKernel)
 
 
 class PythonCall(Call):

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from types import CellType, CodeType
 from typing import Any, NamedTuple
 
+from ...blocks.core.generated import GeneratedKernel
 from ...blocks.core.kernels import Function
 from .origin import PACKAGE, package_of
 
@@ -49,6 +50,8 @@ def cells(function: Function) -> dict[str, CellType]:
 
 def references(function: Function) -> dict[str, Any]:
     """The values of the global and closure variables that a function reads."""
+    if isinstance(function, GeneratedKernel):
+        return function.names
     scope, codes = function.__globals__, code_objects(function.__code__)
     if package_of(function) == PACKAGE:
         # Disassembling would slow every start. This list also has the names of attributes.

@@ -25,6 +25,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import BaseModel
 
+from ...blocks.core.generated import GeneratedKernel
 from .bytecode import ANY_KEY, cells, code_objects, imports, instructions, references
 from .origin import PACKAGE, is_installed, is_intrinsic, is_library, is_standard, package_of
 from .side_effects import Place, written_places
@@ -321,7 +322,9 @@ def _name(definition: Any) -> str:
 
 
 def _parts(value: Any) -> tuple[Any, ...]:
-    """What Python's own wrappers hold."""
+    """What Python's own wrappers hold, and generated kernels."""
+    if isinstance(value, GeneratedKernel):
+        return value.text, tuple(sorted(value.names.items()))
     if isinstance(value, MethodType):
         return value.__func__, value.__self__
     if isinstance(value, functools.partial | functools.partialmethod):

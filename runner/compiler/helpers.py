@@ -3,6 +3,7 @@
 from types import FunctionType
 from typing import Any
 
+from ...blocks.core.generated import GeneratedKernel
 from ...blocks.core.kernels import Function
 from .bytecode import references
 from .origin import PACKAGE, package_of
@@ -11,7 +12,7 @@ from .origin import PACKAGE, package_of
 def as_kernel(value: Any) -> Function | None:
     """The plain function behind a name, if it is a helper kernel and not a library's own."""
     function = getattr(value, "py_func", value)  # one that the user has already given to numba
-    if not isinstance(function, FunctionType):
+    if not isinstance(function, FunctionType | GeneratedKernel):
         return None
     return None if str(function.__module__).partition(".")[0] == "numpy" else function
 

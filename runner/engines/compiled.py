@@ -11,7 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from ...blocks.core.errors import located
+from ...blocks.core.generated import GeneratedKernel
 from ...blocks.core.kernels import Mat
+from ..compiler.helpers import with_helpers
 from ..compiler.llvm.loader import Modules, code_addresses, kernel_address
 from . import BlockFailure
 from .python import python_call
@@ -34,7 +36,7 @@ class CompiledEngine:
         words: list[int] = []
         for entry, task in zip(entries, schedule.tasks, strict=True):
             entry[:] = self._function(task), 8 * len(words), task.leaf.every, task.leaf.offset
-            words += [] if task.call.is_python else self._row(task)
+            words += [] if _is_interpreted(task) else self._row(task)
         entries[:, Entry.ROW] += self._address(np.array(words, dtype=np.int64))
         job = np.zeros(len(Job), dtype=np.int64)
         job[Job.MEMORY] = self._base
@@ -68,7 +70,7 @@ class CompiledEngine:
         return array.ctypes.data
 
     def _function(self, task: Task) -> int:
-        if task.call.is_python:
+        if _is_interpreted(task):
             return self._callback(python_call(self._schedule, task))
         with located(f"block {task.leaf.name!r}"):
             return kernel_address(task.call)
@@ -94,6 +96,13 @@ class CompiledEngine:
                 row.append(self._base + 8 * self._schedule.span(task.leaf, variable).start)
                 row += getattr(variable.value, "shape", ())
         return row
+
+
+def _is_interpreted(task: Task) -> bool:
+    """numba cannot read a generated kernel."""
+    return task.call.is_python or any(
+        isinstance(member, GeneratedKernel) for member in with_helpers(task.call.function)
+    )
 
 
 @functools.cache

@@ -9,6 +9,8 @@ from collections import Counter
 from dataclasses import dataclass
 from types import CodeType
 
+from ....blocks.core.generated import GeneratedKernel
+from ....blocks.core.kernels import Function
 from ..bytecode import code_objects, instructions
 
 
@@ -40,9 +42,18 @@ class KernelSource:
         return " ".join(text.strip().lstrip("# ") for text in self.lines[first : line - 1])
 
 
-def source_of(code: CodeType) -> KernelSource:
+def source_of(function: Function) -> KernelSource:
+    if isinstance(function, GeneratedKernel):
+        return _analysed(function.tree, function.text.splitlines(keepends=True))
     # Code objects that differ only in their file compare equal.
-    return _source_of(code, code.co_filename)
+    return _source_of(function.__code__, function.__code__.co_filename)
+
+
+def place_of(function: Function) -> tuple[str, int]:
+    """The file and the line on which a kernel starts."""
+    if isinstance(function, GeneratedKernel):
+        return "generated code", 1
+    return function.__code__.co_filename, function.__code__.co_firstlineno
 
 
 @functools.lru_cache(maxsize=1024)
@@ -61,6 +72,10 @@ def _source_of(code: CodeType, file: str) -> KernelSource:
             "has changed since it was imported"
         )
     ast.increment_lineno(tree, first - 1 - is_indented)
+    return _analysed(tree, linecache.getlines(file))
+
+
+def _analysed(tree: ast.FunctionDef, lines: list[str]) -> KernelSource:
     names = [node for node in ast.walk(tree) if isinstance(node, ast.Name)]
     assignments = Counter(name.id for name in names if isinstance(name.ctx, ast.Store))
     for node in ast.walk(tree):
@@ -69,8 +84,10 @@ def _source_of(code: CodeType, file: str) -> KernelSource:
             targets = node.targets if isinstance(node, ast.Assign) else [node.target]
             parts = [part for target in targets for part in getattr(target, "elts", [target])]
             assignments.update(part.id for part in parts if isinstance(part, ast.Name))
-    loose = _loose_names(tree, frozenset()) | set(code.co_varnames[: code.co_argcount])
-    return KernelSource(tree, linecache.getlines(file), assignments, assignments.keys() - loose)
+    loose = _loose_names(tree, frozenset()) | {
+        a.arg for a in tree.args.posonlyargs + tree.args.args
+    }
+    return KernelSource(tree, lines, assignments, assignments.keys() - loose)
 
 
 def _is_source_of(tree: ast.FunctionDef, code: CodeType) -> bool:

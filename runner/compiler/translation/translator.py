@@ -32,7 +32,7 @@ from .ir import (
     written,
 )
 from .passes import leaves, without_jumps
-from .source import Untranslatable, source_of
+from .source import Untranslatable, place_of, source_of
 
 _RESULT = "return"  # no local can have this name
 _WORTH_A_HEADING = 8  # statements
@@ -62,12 +62,13 @@ class Translator(Expressions):
 
     def _complaint(self, function: Function, cause: str) -> str:
         frames = [frame for frame in self.frames if frame.function.__module__ != portable.__name__]
-        code = (frames[-1].function if frames else function).__code__
-        line = frames[-1].line if frames else code.co_firstlineno
+        culprit = frames[-1].function if frames else function
+        file, line = place_of(culprit)
+        line = frames[-1].line if frames else line
         quoted = "".join(frames[-1].source.lines[line - 1 : line]).strip() if frames else ""
         return (
-            f"kernel {code.co_name} cannot be translated: it {cause} "
-            f"({code.co_filename}, line {line}).\n"
+            f"kernel {culprit.__name__} cannot be translated: it {cause} "
+            f"({file}, line {line}).\n"
             + (f"    {quoted}\n" if quoted else "")
             + "Keep to `for` over range, `if`, scalar maths and helper kernels."
         )
@@ -75,7 +76,7 @@ class Translator(Expressions):
     def inline(self, function: Function, arguments: Sequence[Any]) -> Any:
         if any(frame.function is function for frame in self.frames):
             raise Untranslatable("calls itself")
-        source = source_of(function.__code__)
+        source = source_of(function)
         kinds = [getattr(argument, "kind", None) for argument in arguments]
         # Its locals stay reserved until the calling statement ends, since the result may be one.
         places = {n: self.reserve(n) for n in source.assignments if n not in source.counters}
