@@ -1,9 +1,8 @@
 """What follows from the wiring: each signal's width, and an order for computing the outputs."""
 
+import graphlib
 from collections import deque
 from collections.abc import Mapping
-
-import networkx
 
 from ..blocks.core.errors import InputError
 from ..blocks.core.program import Program
@@ -16,11 +15,12 @@ MAX_SIGNAL_WIDTH = 4_000_000
 
 def infer_widths(leaves: Mapping[str, Leaf]) -> dict[Port, int]:
     """Start every signal at width 1, and pass changes downstream until none is left."""
-    graph = networkx.DiGraph()
-    graph.add_nodes_from(leaves)
-    graph.add_edges_from((s.block, name) for name, v in leaves.items() for s in v.wires.values())
+    readers: dict[str, dict[str, None]] = {name: {} for name in leaves}
+    for name, leaf in leaves.items():
+        for source in leaf.wires.values():
+            readers[source.block][name] = None
     widths = {Port(name, p): 1 for name, leaf in leaves.items() for p in leaf.block.output_ports()}
-    queue = deque(reversed(list(networkx.dfs_postorder_nodes(graph))))
+    queue = deque(reversed(_postorder(readers)))
     queued, changes = set(queue), dict.fromkeys(leaves, 0)
     while queue:
         leaf = leaves[queue.popleft()]
@@ -36,23 +36,37 @@ def infer_widths(leaves: Mapping[str, Leaf]) -> dict[Port, int]:
                 f"block {leaf.name!r}: its width passes the limit of {MAX_SIGNAL_WIDTH:,}, "
                 "or grows on every round of a loop. Pick the channels you need with Select."
             )
-        waiting = [name for name in graph.successors(leaf.name) if name not in queued]
+        waiting = [name for name in readers[leaf.name] if name not in queued]
         queue.extend(waiting)
         queued.update(waiting)
     return widths
 
 
+def _postorder(readers: Mapping[str, Mapping[str, None]]) -> list[str]:
+    """Each block after those downstream of it, as far as loops allow.
+
+    networkx has this search, but importing it would add a tenth of a second to every command.
+    """
+    order, seen, path = [], set(), [("", iter(readers))]
+    while path:
+        for name in path[-1][1]:
+            if name not in seen:
+                seen.add(name)
+                path.append((name, iter(readers[name])))
+                break
+        else:
+            order.append(path.pop()[0])
+    return order[:-1]
+
+
 def execution_order(leaves: Mapping[str, Leaf], programs: Mapping[str, Program]) -> list[str]:
-    graph = networkx.DiGraph()
-    graph.add_nodes_from(leaves)
+    sorter = graphlib.TopologicalSorter(dict.fromkeys(leaves, ()))
     for name, leaf in leaves.items():
-        graph.add_edges_from(
-            (leaf.wires[p].block, name) for p in sorted(programs[name].feedthrough)
-        )
+        sorter.add(name, *(leaf.wires[port].block for port in programs[name].feedthrough))
     try:
-        return list(networkx.topological_sort(graph))
-    except networkx.NetworkXUnfeasible:
-        loop = [edge[0] for edge in networkx.find_cycle(graph)]
+        return list(sorter.static_order())
+    except graphlib.CycleError as error:
+        loop = error.args[1][:-1]
     linear = [
         name for name in loop if isinstance(leaves[name].block, StateSpace | TransferFunction)
     ]

@@ -1,8 +1,12 @@
 """The errors that users see. A message names the place, the cause and the mend."""
 
 import difflib
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+
+_RECORDERS: ContextVar[tuple[list[str], ...]] = ContextVar("recorders", default=())
 
 
 class MeasureloopError(Exception):
@@ -15,6 +19,23 @@ class InputError(MeasureloopError, ValueError):
 
 class MeasureloopWarning(UserWarning):
     """The work went on, but its result needs a second look."""
+
+
+def warn(text: str) -> None:
+    """Warn while a diagram is planned. The warning is given again wherever that work is reused."""
+    for recorder in _RECORDERS.get():
+        recorder.append(text)
+    warnings.warn(text, MeasureloopWarning, stacklevel=1)
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[list[str]]:
+    """The texts that this thread gives to `warn` inside. Unlike `catch_warnings`, it hides none."""
+    token = _RECORDERS.set((*_RECORDERS.get(), texts := []))
+    try:
+        yield texts
+    finally:
+        _RECORDERS.reset(token)
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -12,9 +12,13 @@ import numpy as np
 from .block import Block, Context, Feed, Setup
 from .errors import InputError, suggest
 from .kernels import Call, Function, Mat, Vec, copy, copy_matrix
+from .memo import MEMO
 from .parameters import MATRIX, VECTOR
 
 Role = Literal["input", "output", "state", "work", "constant", "clock"]
+
+_BYTES_PER_VARIABLE = 500
+_BYTES_PER_LETTER = 100  # of a generated kernel, as a syntax tree
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +45,11 @@ class BoundCall:
         """Others read this tick's outputs during the update phase, so those are closed then."""
         return variable.role in ("state", "work", self.phase)
 
+    @functools.cached_property
+    def signature(self) -> tuple[Any, ...]:
+        """All about the arguments that compiled code may build in: everything but their floats."""
+        return self.phase, *((v.name, v.role, _form(v.value)) for v in self.arguments)
+
 
 @dataclass(frozen=True)
 class Program:
@@ -54,9 +63,28 @@ class Program:
         """The inputs that this tick's outputs depend on: those that an output kernel takes."""
         return {v.name for call in self.output for v in call.arguments if v.role == "input"}
 
+    @functools.cached_property
+    def size(self) -> int | None:
+        """About how many bytes it takes. None if it has Python objects, whose size is unknown."""
+        calls = *self.output, *self.update
+        values = [variable.value for variable in self.variables.values()]
+        if any(call.is_python for call in calls):
+            return None
+        if not all(isinstance(value, np.ndarray | float | int) for value in values):
+            return None
+        code = _BYTES_PER_LETTER * sum(len(getattr(call.function, "text", "")) for call in calls)
+        return code + sum(_BYTES_PER_VARIABLE + getattr(value, "nbytes", 0) for value in values)
+
 
 def configure(block: Block, context: Context) -> Program:
-    """Run a block's setup, and bind each kernel argument to a variable."""
+    """Run a block's setup, and bind each kernel argument to a variable.
+
+    Equal library blocks in equal places share one program, so nothing may change it.
+    """
+    return MEMO.call(_configure, block, context, size=lambda program: program.size)
+
+
+def _configure(block: Block, context: Context) -> Program:
     try:
         setup = block.setup(context)
     except OverflowError as error:
@@ -81,8 +109,8 @@ def configure(block: Block, context: Context) -> Program:
     update = _calls(block, "update", setup.update)
     return Program(
         variables,
-        tuple(_bind(call, "output", block, context, variables) for call in output),
-        tuple(_bind(call, "update", block, context, variables) for call in update),
+        tuple(bind_call(call, "output", block, context, variables) for call in output),
+        tuple(bind_call(call, "update", block, context, variables) for call in update),
         feed,
     )
 
@@ -119,6 +147,10 @@ def _declare(block: Block, context: Context, setup: Setup) -> dict[str, Variable
     return {variable.name: variable for variable in entries}
 
 
+def _form(value: Any) -> Any:
+    return value.shape if isinstance(value, np.ndarray) else isinstance(value, int) and repr(value)
+
+
 def _constant(value: Any) -> Any:
     if isinstance(value, bool | np.bool_):
         return bool(value)
@@ -148,7 +180,7 @@ def _calls(block: Block, phase: str, chosen: Sequence[Call | Function] | None) -
     return [call if isinstance(call, Call) else Call(call) for call in chosen]
 
 
-def _bind(
+def bind_call(
     call: Call,
     phase: Literal["output", "update"],
     block: Block,

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..core.errors import InputError
 from ..core.kernels import Mat
+from ..core.memo import memoised
 from ..core.parameters import as_covariance, as_matrix, check_matrices
 from .models import checked_matrices
 
@@ -48,18 +49,21 @@ def kalman_gains(
     >>> kalman_gains(A=1, C=1, Q=1, R=1).filter.round(3).tolist()
     [[0.618]]
     """
-    import control
-
     check_matrices(A=A, C=C, Q=Q, R=R, S=S)
     A, _, C, _ = checked_matrices(A, None, C, None)
-    Q, R, S = noise_covariances(Q, R, S, len(A), len(C))
+    return _riccati_gains(A, C, *noise_covariances(Q, R, S, len(A), len(C)))
+
+
+@memoised
+def _riccati_gains(A: Mat, C: Mat, Q: Mat, R: Mat, S: Mat) -> KalmanGains:
+    from scipy.linalg import solve_discrete_are
+
     if reason := undetectable(A, C):
         raise InputError(reason)
     # The solver is accurate only near unit scale, and the gains do not depend on that scale.
     scale = np.abs(R).max() or np.abs(Q).max() or 1.0
     try:
-        solution = control.dare(A.T, C.T, Q / scale, R / scale, S=S / scale, method="scipy")
-        P = np.asarray(solution[0]) * scale
+        P = solve_discrete_are(A.T, C.T, Q / scale, R / scale, s=S / scale) * scale
         F = C @ P @ C.T + R
         K, L = (np.linalg.solve(F, M.T).T for M in (P @ C.T, A @ P @ C.T + S))
     except (np.linalg.LinAlgError, ValueError) as error:

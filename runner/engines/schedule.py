@@ -85,7 +85,13 @@ class Schedule:
 
     def reset(self) -> None:
         self.memory[: self.state_size] = self._initial
-        self.objects.update(copy.deepcopy(self._initial_objects))
+        if self._initial_objects:
+            self.objects.update(copy.deepcopy(self._initial_objects))
+
+    def move_into(self, memory: Vec) -> None:
+        """Take over the memory of a schedule with the same layout, at which an engine points."""
+        memory[:] = self.memory
+        self.memory = memory
 
     def _allocate(self) -> None:
         """Watched outputs come first and in order, so that one pass finds the first fault."""

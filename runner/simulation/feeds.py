@@ -26,12 +26,16 @@ def _key(name: str) -> bytes:
     return hashlib.sha256(name.encode("utf-8", "surrogatepass")).digest()[:16]
 
 
+def feed_buffer(width: int) -> Mat:
+    """As many rows as stay in the processor's cache between their filling and their use."""
+    return np.zeros((max(1, min(2**15, 2**16 // max(width, 1))), width))
+
+
 class Feeds:
     """A buffer with one row a tick. Rows from `position` up to `filled` hold noise drawn ahead."""
 
-    def __init__(self, schedule: Schedule) -> None:
-        width = len(schedule.fed)
-        self.rows: Mat = np.zeros((max(1, min(2**15, 2**16 // max(width, 1))), width))
+    def __init__(self, schedule: Schedule, rows: Mat) -> None:
+        self.rows = rows
         self.inputs = {f.leaf.name: f.columns for f in schedule.feeders if f.feed.draw is None}
         self._random = [(f.leaf, f.feed.draw, f.columns) for f in schedule.feeders if f.feed.draw]
         self.generators: dict[str, np.random.Generator] = {}

@@ -13,15 +13,13 @@ from ...blocks.core.kernels import Mat
 from ...blocks.core.storage import PathLike
 from ...blocks.library.terminals import Scope
 from ...diagrams.diagram import Diagram, whole_number
-from ...diagrams.plan import plan
-from ..engines import BlockFailure, make_engine
-from ..engines.divergence import DivergenceCheck
+from ..engines import BlockFailure
 from ..engines.schedule import Schedule
 from ..results.result import Panel, Result, RunError
 from .archives import Arrays, opened_archive, write_archive
 from .checkpoints import KIND, VERSION, SimulationState
-from .feeds import Feeds
-from .memory import allocate_records, collector_paused
+from .executable import Lease
+from .memory import allocate_records
 
 _CHUNK_SECONDS = 0.05
 _DRAW_AHEAD = 1024
@@ -69,16 +67,9 @@ class Simulation:
         if not isinstance(diagram, Diagram):
             raise InputError(f"expected a Diagram, got {diagram!r:.60}. Open a file with load().")
         self.diagram, self.engine = diagram.copy(), engine
-        with collector_paused():
-            checked = plan(diagram)
-            with located(diagram.place):
-                self._schedule = schedule = Schedule(checked)
-                self._feeds, self._divergence = feeds, divergence = (
-                    Feeds(schedule),
-                    DivergenceCheck(schedule),
-                )
-                self._engine = make_engine(engine, schedule, feeds.rows, divergence.may_be_nan)
-        self.dt = checked.dt
+        self._lease = Lease(diagram, engine)
+        schedule, self._feeds, self._divergence, self._engine = self._lease.executable
+        self._schedule, self.dt = schedule, schedule.plan.dt
         self._panels = _panels(schedule)
         self._last = np.zeros((len(schedule.tapped), 1))
         self._last_flat = self._last[:, 0]
@@ -97,6 +88,7 @@ class Simulation:
     @property
     def schedule(self) -> Schedule:
         """Where each variable lies in memory, for tools that inspect a run from inside."""
+        self._lease.keep()
         return self._schedule
 
     @property
@@ -165,6 +157,7 @@ class Simulation:
         """
         if self._failure:
             raise MeasureloopError(f"{self._failure} Its state is of no use: call reset().")
+        self._lease.keep()
         with located(self.diagram.place):
             return self._state.capture(self.tick, self.seed)
 
@@ -262,6 +255,8 @@ class Simulation:
         tables = self.check_inputs(inputs or {}, steps)
         with located(self.diagram.place):
             records = allocate_records(len(self._last), self._rows(first, first + steps))
+        if longest_chunk > 1:
+            self._expect(steps)
         self._engine.record_into(records)
         try:
             while (done := self.tick - first) < steps:
@@ -340,6 +335,10 @@ class Simulation:
             results.append(self._result(records, 0, None))
         self.reset()
         return results
+
+    def _expect(self, ticks: int) -> None:
+        if expect := getattr(self._engine, "expect", None):
+            expect(ticks)
 
     def _rows(self, start: int, stop: int) -> int:
         """How many of these ticks are recorded."""
