@@ -1,0 +1,233 @@
+"""Blocks that are defined by formulas: their states, inputs and parameters, and their kernels."""
+
+import inspect
+import math
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+from pydantic import AfterValidator, PlainValidator, WithJsonSchema
+
+from ..block import Setup
+from ..errors import InputError, located, suggest
+from ..generated import GeneratedKernel
+from ..kernels import Call, Function, Vec
+from ..parameters import Matrix, Vector
+from .parser import Formula, is_name, parse
+from .writer import KernelWriter, Place, formula_kernel, packed, require_scalar
+
+MAX_FORMULAS = 1000
+
+_JOINED = "joined inputs"  # no port of a formula can have this name
+
+
+def _formulas(value: Any) -> str | tuple[str, ...]:
+    if isinstance(value, Mapping):
+        value = [f"{state} = {formula}" for state, formula in value.items()]
+    if isinstance(value, str):
+        return value
+    is_list = isinstance(value, list | tuple) and 0 < len(value) <= MAX_FORMULAS
+    if not is_list or not all(type(item) in (str, int, float) for item in value):
+        raise ValueError(f"expected a formula as text, or a list of up to {MAX_FORMULAS} of them")
+    return tuple(map(str, value))
+
+
+def check_names(names: Collection[str]) -> Any:
+    for name in names:
+        if not is_name(name) or name == "t":
+            raise InputError(
+                f"{name!r:.60} cannot be a name in a formula. Use letters, digits and _, start "
+                "with a letter, and avoid t, pi, if, else, and, or and not."
+            )
+    return names
+
+
+_TEXT = {"type": "string"}
+_ITEM = {"type": ["string", "number"]}
+_SCHEMA = WithJsonSchema(
+    {
+        "anyOf": [
+            _TEXT,
+            {"type": "array", "items": _ITEM, "minItems": 1},
+            {"type": "object", "additionalProperties": _ITEM, "minProperties": 1},
+        ]
+    }
+)
+
+if TYPE_CHECKING:
+    Formulas = Any
+    ModelFunction = Any
+    NamedValues = Any
+    ModelVector = Any
+else:
+    Formulas = Annotated[Any, PlainValidator(_formulas), _SCHEMA]
+    # A model's function: Python's own, or formulas.
+    ModelFunction = Annotated[
+        Any, PlainValidator(lambda value: value if callable(value) else _formulas(value)), _SCHEMA
+    ]
+    NamedValues = Annotated[dict[str, Matrix], AfterValidator(check_names)]
+    # A model's parameters or initial state: in order, or by name.
+    ModelVector = Vector | NamedValues
+
+
+def is_formulas(value: object) -> bool:
+    return isinstance(value, str | tuple)
+
+
+def parsed(texts: str | Sequence[str], what: str, are_equations: bool = False) -> list[Formula]:
+    """The formulas in the block's parameter `what`."""
+    formulas = []
+    for position, text in enumerate([texts] if isinstance(texts, str) else texts):
+        with located(what if isinstance(texts, str) else f"{what}[{position}]"):
+            formulas.append(parse(text, are_equations))
+    return formulas
+
+
+def free_names(formulas: Iterable[Formula], own: Collection[str]) -> dict[str, Formula]:
+    """The names that are neither t nor `own`, each with the formula that uses it first."""
+    found: dict[str, Formula] = {}
+    for formula in formulas:
+        for name in formula.names:
+            if name != "t" and name not in own:
+                found.setdefault(name, formula)
+    return found
+
+
+def parameter_vector(parameters: Mapping[str, Any]) -> Vec:
+    """The named values end to end, as the places of `parameter_places` have them."""
+    return np.concatenate([np.ravel(parameters[name]) for name in sorted(parameters)] or [[0.0]])
+
+
+def parameter_places(parameters: Mapping[str, Any]) -> dict[str, Place]:
+    return packed("p", {name: np.shape(parameters[name]) for name in sorted(parameters)})
+
+
+def unused_name(taken: Collection[str]) -> str:
+    """The name of a first output: y, unless the formulas use that."""
+    name = "out" if "y" in taken else "y"
+    while name in taken:
+        name += "_"
+    return name
+
+
+@dataclass(frozen=True)
+class FormulaModel:
+    """A state-space model in formulas. Its kernels have the form f(t, x, u, p, out).
+
+    The equations name the states, as in "angle' = speed". If they do not, the state is the vector
+    x. Every other name that is neither a parameter nor t is an input, and u holds them end to end.
+    """
+
+    equations: Sequence[Formula]
+    readings: Sequence[Formula]  # further formulas on the same names, such as a measurement
+    parameters: Mapping[str, Any]
+
+    @classmethod
+    def of(
+        cls, what: str, equations: Any, parameters: Any, readings: Sequence[Formula] = ()
+    ) -> "FormulaModel":
+        """From the values of a block's parameter `what`, and of its `parameters`."""
+        if not isinstance(parameters, Mapping) and np.any(parameters):
+            raise InputError('formulas take their parameters by name. Write {"k": 40, "m": 1.5}.')
+        named = parameters if isinstance(parameters, Mapping) else {}
+        model = cls(parsed(equations, what, are_equations=True), readings, named)
+        with located(what):
+            model._check_states()
+        return model
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The states' names, or nothing if they have none."""
+        return tuple(equation.state for equation in self.equations if equation.state)
+
+    @property
+    def formulas(self) -> tuple[Formula, ...]:
+        return (*self.equations, *self.readings)
+
+    @property
+    def inputs(self) -> dict[str, Formula]:
+        """Each input, in the order of first use, with the formula that uses it first."""
+        return free_names(self.formulas, {*self.parameters, *(self.states or "x")})
+
+    @property
+    def p(self) -> Vec:
+        return parameter_vector(self.parameters)
+
+    def initial(self, x0: Any, what: str = "x0") -> Vec:
+        """A value for each state, from one number, a list, or names. A name left out is 0."""
+        if isinstance(x0, Mapping):
+            for name in x0.keys() - self.states:
+                raise InputError(f"{what}: no state is {name!r}. {suggest(name, self.states)}")
+            x0 = np.hstack([x0.get(name, 0.0) for name in self.states] or [0.0])
+        if np.size(x0) not in (1, count := len(self.equations)):
+            raise InputError(
+                f"{what} has {np.size(x0)} entries, expected {count}: one for each equation."
+            )
+        return np.full(count, x0, dtype=float)
+
+    def places(self, widths: Mapping[str, int]) -> dict[str, Place]:
+        """Where the kernels find each name, given the inputs' widths."""
+        states = dict.fromkeys(self.states, ()) or {"x": (len(self.equations),)}
+        inputs = {name: (widths.get(name, 1),) for name in self.inputs}
+        named = parameter_places(self.parameters) | packed("x", states) | packed("u", inputs)
+        return named | {"t": Place("t", None)}
+
+    def kernel(
+        self, name: str, formulas: Sequence[Formula], widths: Mapping[str, int]
+    ) -> GeneratedKernel:
+        """The kernel for the equations or the readings, each of which gives one number."""
+        places = self.places(widths)
+        for formula in formulas:
+            require_scalar(formula, places)
+        return formula_kernel(name, ("t", "x", "u", "p", "out"), formulas, places)
+
+    def _check_states(self) -> None:
+        states = check_names(self.states)
+        if 0 < len(states) < len(self.equations):
+            raise InputError('name the state in every equation, as in "x\' = v", or in none.')
+        for position, name in enumerate(states):
+            if name in self.parameters or name in states[:position]:
+                raise InputError(f"{name!r} names a state, and also another state or a parameter.")
+
+
+def with_named_inputs(setup: Setup, widths: Mapping[str, int]) -> Setup:
+    """Feed the kernels that take the vector `u` from these input ports, laid end to end.
+
+    A variable of the block that has a port's name is renamed, so that a port may be called Q or
+    slope. The setup must list its calls, and declare all that they take but t and tick.
+    """
+    renamed = {name: f"{name} (own)" for name in widths} | {"u": _JOINED}
+    writer = KernelWriter({})
+    for position, place in enumerate(packed("", {n: (w,) for n, w in widths.items()}).values()):
+        with writer.under(f"for entry in range({math.prod(place.shape)})"):
+            writer.line(f"joined[{place.start} + entry] = port{position}[entry]")
+    ports = {f"port{position}": name for position, name in enumerate(widths)}
+    join = Call(writer.kernel("join_inputs", [*ports, "joined"]), joined=_JOINED, **ports)
+
+    def variables(declared: Mapping[str, Any]) -> dict[str, Any]:
+        return {renamed.get(name, name): value for name, value in declared.items()}
+
+    def phase(calls: Sequence[Call | Function] | None) -> list[Call]:
+        rebound = [_rebound(call, renamed) for call in calls or ()]
+        sources = [source for call in rebound for source in call.bindings.values()]
+        takes_inputs = any(isinstance(source, str) and source == _JOINED for source in sources)
+        return [join, *rebound] if takes_inputs and widths else rebound
+
+    return replace(
+        setup,
+        state=variables(setup.state),
+        constants=variables(setup.constants),
+        work=variables(setup.work) | {_JOINED: sum(widths.values()) or 1},
+        output=phase(setup.output),
+        update=phase(setup.update),
+    )
+
+
+def _rebound(call: Call | Function, renamed: Mapping[str, str]) -> Call:
+    call = call if isinstance(call, Call) else Call(call)
+    sources = {name: name for name in inspect.signature(call.function).parameters} | call.bindings
+    return type(call)(
+        call.function,
+        **{name: renamed.get(s, s) if isinstance(s, str) else s for name, s in sources.items()},
+    )

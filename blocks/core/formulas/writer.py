@@ -1,0 +1,228 @@
+"""Formulas written out as a kernel. None of a user's names gets into the kernel's text."""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from ..generated import GeneratedKernel
+from .operations import FUNCTIONS, NAMES, OPERATORS, Operation
+from .parser import Applied, Chain, Formula, Name, Number, Term
+
+_LONGEST_EXPRESSION = 100  # characters; the compilers recurse over an expression's depth
+
+
+class Place(NamedTuple):
+    """Where a kernel finds a name: in an array argument from `start` on, row by row.
+
+    With `start` None, the argument is a plain number.
+    """
+
+    argument: str
+    start: int | None = 0
+    shape: tuple[int, ...] = ()
+
+
+Places = Mapping[str, Place]
+
+
+def packed(argument: str, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, Place]:
+    """The places of values that lie end to end in one argument."""
+    starts = itertools.accumulate(map(math.prod, shapes.values()), initial=0)
+    return {
+        name: Place(argument, start, shape)
+        for (name, shape), start in zip(shapes.items(), starts, strict=False)
+    }
+
+
+def width_of(formula: Formula, places: Places) -> int:
+    """A formula is computed for each entry of the vectors that it uses whole."""
+    width, widest = 1, ""
+    for use in formula.uses:
+        if use.name not in places:
+            raise formula.unknown(use.name, places)
+        size = 1 if use.indices else math.prod(places[use.name].shape)
+        if size != 1 and width not in (1, size):
+            raise formula.error(
+                use,
+                f"{use.name!r} has {size} entries, and {widest!r} has {width}. "
+                f"Give them one width, or pick an entry: {use.name}[0].",
+            )
+        if size != 1:
+            width, widest = size, use.name
+    return width
+
+
+def require_scalar(formula: Formula, places: Places) -> None:
+    if (width := width_of(formula, places)) > 1:
+        use = next(u for u in formula.uses if not u.indices and math.prod(places[u.name].shape) > 1)
+        complaint = f"{use.name!r} has {width} entries, expected one. Pick one: {use.name}[0]."
+        raise formula.error(use, complaint)
+
+
+def entry_of(formula: Formula, use: Name, place: Place) -> int:
+    """How far past its place's start an indexed name lies."""
+    shape, entry = place.shape or (1,), 0
+    if len(use.indices) != len(shape):
+        example = f"{use.name}[{', '.join('0' * len(shape))}]"
+        raise formula.error(use, f"{use.name!r} has shape {shape}. Index it as {example}.")
+    for index, size in zip(use.indices, shape, strict=True):
+        if not -size <= index < size:
+            raise formula.error(
+                use, f"index {index} is outside {use.name!r}, which has entries 0 to {size - 1}."
+            )
+        entry = entry * size + index % size
+    return entry
+
+
+def formula_kernel(
+    name: str, arguments: Sequence[str], formulas: Sequence[Formula], places: Places
+) -> GeneratedKernel:
+    """The kernel that writes the formulas' values, end to end, into its last argument."""
+    writer, start = KernelWriter(places), 0
+    for formula in formulas:
+        start += writer.store(formula, arguments[-1], start)
+    return writer.kernel(name, arguments)
+
+
+class KernelWriter:
+    """Collects a kernel's statements. Its own locals are `entry`, and v1, v2 and so on."""
+
+    def __init__(self, places: Places) -> None:
+        self._places = places
+        self._lines: list[str] = []
+        self._indent = 1
+        self._locals = 0
+
+    def line(self, text: str) -> None:
+        self._lines.append("    " * self._indent + text)
+
+    @contextmanager
+    def under(self, head: str) -> Iterator[None]:
+        self.line(f"{head}:")
+        self._indent += 1
+        yield
+        self._indent -= 1
+
+    def store(self, formula: Formula, array: str, start: int) -> int:
+        """Write a formula's entries into an array, and give their number."""
+        if (width := width_of(formula, self._places)) == 1:
+            self.line(f"{array}[{start}] = {self._value(formula.tree, formula)}")
+        else:
+            with self.under(f"for entry in range({width})"):
+                self.line(f"{array}[{start} + entry] = {self._value(formula.tree, formula)}")
+        return width
+
+    def holds(self, formula: Formula) -> str:
+        """The test that a condition is true: neither 0 nor missing."""
+        require_scalar(formula, self._places)
+        return f"{self._truth(formula.tree, formula)} == 1.0"
+
+    def kernel(self, name: str, arguments: Sequence[str]) -> GeneratedKernel:
+        body = "\n".join(self._lines) or "    pass"
+        return _kernel(f"def {name}({', '.join(arguments)}):\n{body}\n")
+
+    def _value(self, term: Term, formula: Formula) -> str:
+        """An expression that needs no brackets, after any statements that it needs first."""
+        match term:
+            case Number(value):
+                return f"({value!r})" if math.copysign(1, value) < 0 else repr(value)
+            case Name():
+                return self._read(term, formula)
+            case Applied("if", operands):
+                return self._choice(*operands, formula)
+            case Applied("**", (base, Number(2.0 | 3.0 | 4.0 as power))):
+                product = Operation(" * ".join(["{0}"] * int(power)))
+                return self._apply(product, [self._value(base, formula)])
+            case Applied(name, operands):
+                return self._apply(_OPERATIONS[name], [self._value(o, formula) for o in operands])
+            case Chain(("and" | "or" as word, *_), operands):
+                return self._logic(word, operands, formula)
+            case Chain(symbols, operands) if symbols[0] not in _OPERATIONS:
+                pairs = (f"{{{i}}} {symbol} {{{i + 1}}}" for i, symbol in enumerate(symbols))
+                test = Operation(f"1.0 if {' and '.join(pairs)} else 0.0", len(operands), True)
+                return self._apply(test, [self._value(operand, formula) for operand in operands])
+            case Chain(symbols, operands):
+                result = self._value(operands[0], formula)
+                for symbol, operand in zip(symbols, operands[1:], strict=True):
+                    right = self._value(operand, formula)
+                    result = self._apply(_OPERATIONS[symbol], [result, right])
+                return result
+
+    def _read(self, use: Name, formula: Formula) -> str:
+        argument, start, shape = place = self._places[use.name]
+        entry = entry_of(formula, use, place) if use.indices else 0
+        if start is None:
+            return argument
+        is_whole = not use.indices and math.prod(shape) > 1
+        return f"{argument}[{start} + entry]" if is_whole else f"{argument}[{start + entry}]"
+
+    def _apply(self, operation: Operation, operands: list[str]) -> str:
+        text = operation.text
+        operands = [
+            self._saved(operand)
+            if operation.hides_missing or text.count(f"{{{position}}}") > 1
+            else operand
+            for position, operand in enumerate(operands)
+        ]
+        text = text.format(*operands)
+        doubtful = [f"isnan({operand})" for operand in operands if not _is_number(operand)]
+        if operation.hides_missing and doubtful:
+            text = f"nan if {' or '.join(doubtful)} else ({text})"
+        is_simple = " if " not in text and len(text) <= _LONGEST_EXPRESSION
+        return f"({text})" if is_simple else self._local(text)
+
+    def _truth(self, term: Term, formula: Formula) -> str:
+        """1, 0 or NaN."""
+        value = self._value(term, formula)
+        match term:
+            case Chain((symbol, *_)) if symbol not in _OPERATIONS:
+                return value
+            case Applied("not" | "isnan" | "isinf" | "isfinite"):
+                return value
+        return self._apply(OPERATORS["truth"], [value])
+
+    def _choice(self, condition: Term, then: Term, otherwise: Term, formula: Formula) -> str:
+        test, result = self._truth(condition, formula), self._local("nan")
+        for truth, chosen in (("1.0", then), ("0.0", otherwise)):
+            with self.under(f"if {test} == {truth}"):
+                self.line(f"{result} = {self._value(chosen, formula)}")
+        return result
+
+    def _logic(self, word: str, operands: Sequence[Term], formula: Formula) -> str:
+        """One operand that decides the result is enough, even if another is missing."""
+        deciding, neutral = ("0.0", "1.0") if word == "and" else ("1.0", "0.0")
+        result = self._local(self._truth(operands[0], formula))
+        for operand in operands[1:]:
+            with self.under(f"if {result} != {deciding}"):
+                truth = self._truth(operand, formula)
+                with self.under(f"if {truth} != {neutral}"):
+                    self.line(f"{result} = {truth}")
+        return result
+
+    def _saved(self, expression: str) -> str:
+        is_cheap = not expression.startswith("(") or _is_number(expression)
+        return expression if is_cheap else self._local(expression)
+
+    def _local(self, expression: str) -> str:
+        self._locals += 1
+        self.line(f"v{self._locals} = {expression}")
+        return f"v{self._locals}"
+
+
+_OPERATIONS = FUNCTIONS | OPERATORS
+
+
+def _is_number(expression: str) -> bool:
+    try:
+        float(expression.strip("()"))
+    except ValueError:
+        return False
+    return True
+
+
+@functools.lru_cache(maxsize=4096)
+def _kernel(text: str) -> GeneratedKernel:
+    return GeneratedKernel(text, {name: NAMES[name] for name in NAMES if name in text})
