@@ -9,6 +9,7 @@ from pydantic import Field
 from ...core.block import Context, Setup
 from ...core.errors import InputError
 from ...core.kernels import Mat, Vec, kernel, row_times
+from ...core.memo import memoised
 from ...core.parameters import NonNegative, Vector, as_vector
 from ...design.models import sampled_noise
 from ...design.step_input import augmented, observability
@@ -170,6 +171,7 @@ def _resolution(A: Mat, C: Mat) -> Vec:
     return np.divide(1.0, effect, out=np.zeros(len(A)), where=effect > 0)
 
 
+@memoised
 def _steady_covariance(A: Mat, C: Mat, Q: Mat, R: Mat) -> Mat:
     """The covariance of the prediction that the filter tends to."""
     from scipy.linalg import solve_discrete_are

@@ -1,14 +1,13 @@
 """The Kalman filter."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
 from ...core.block import Context, Setup
-from ...core.errors import InputError, MeasureloopWarning
+from ...core.errors import InputError, warn
 from ...core.kernels import Call, Mat, copy_matrix
 from ...core.parameters import Matrix, Positive, Vector, as_covariance, as_matrix, as_vector
 from ...design.gains import kalman_gains, noise_covariances, undetectable
@@ -167,7 +166,7 @@ class KalmanFilter(Estimator):
             P = P - K @ F @ K.T if self.form == "filter" else P
         else:
             if reason := undetectable(A, C):
-                warnings.warn(f"KalmanFilter: {reason}", MeasureloopWarning, stacklevel=1)
+                warn(f"KalmanFilter: {reason}")
             state["P"] = P
             constants |= {"Q": Q, "R": R, "St": S.T}
             work |= {"F": (p, p), "Kt": (p, n), "Lt": (p, n), "M": (n, n), "MP": (n, n)}
