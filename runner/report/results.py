@@ -1,6 +1,7 @@
 """A run's result as plots and as a report."""
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,6 +15,7 @@ from ...diagrams.drawing.text import value_text
 from ...diagrams.flatten import flatten
 from ..results.metrics import scores
 from ..results.result import Panel, Result
+from ..results.step_info import step_info, step_notes, step_table
 from .plots import Plot, Style
 from .report import Report
 
@@ -28,18 +30,23 @@ def result_plots(result: Result, *signals: str) -> list[Plot]:
     """Plots of these signals, or of every scope: one for each scope and unit."""
     panels = _chosen(result, signals) if signals else result.panels
     panels = sorted(panels, key=lambda panel: panel.truth is None and panel.setpoint is None)
-    groups = [(panel, *group) for panel in panels for group in _by_unit(panel).items()]
+    groups = [
+        (panel, unit, columns, place == 0)
+        for panel in panels
+        for place, ((unit, _), columns) in enumerate(_by_unit(result, panel).items())
+    ]
     t, estimates = result.t, _estimates(result)
     plots = []
-    for panel, (unit, _), names in groups[:MOST_PLOTS]:
-        label = names[0] if len(names) == 1 else panel.truth if panel.truth in names else ""
+    for panel, unit, columns, first in groups[:MOST_PLOTS]:
+        names = list(columns)
+        lead = names[0] if len(names) == 1 else panel.truth if panel.truth in names else ""
+        label = next(iter(columns[lead])) if lead and len(columns[lead]) == 1 else lead
         label = f"{label} ({unit})" if label and unit else label or unit
-        first = names == next(iter(_by_unit(panel).values()))
         plot = Plot(panel.name * first, "time (s)", label, height=1.0 if first else 0.7)
         # Estimates and then references come last, so that noise does not bury them.
         references = panel.truth, panel.setpoint
         for name in sorted(names, key=lambda name: (name in references, name in estimates)):
-            _add_signal(plot, t, name, result[name], _style(panel, name, names, estimates))
+            _add_signal(plot, t, name, columns[name], _style(panel, name, names, estimates))
         plots.append(plot)
     if len(groups) > MOST_PLOTS:
         plots[0].title += f" (the first {MOST_PLOTS} of {len(groups):,} plots)"
@@ -94,6 +101,24 @@ def _overview(result: Result, report: Report) -> Report:
 
 
 def _add_metrics(report: Report, result: Result) -> None:
+    _add_step_responses(report, result)
+    _add_scores(report, result)
+
+
+def _add_step_responses(report: Report, result: Result) -> None:
+    if not (found := step_info(result)):
+        return
+    bands = dict.fromkeys(f"{100 * panel.band:g} %" for panel in result.panels if panel.setpoint)
+    report.heading("Step response").table(*step_table(found))
+    report.text(
+        "The rise is timed from 10 % to 90 % of the setpoint's step. A signal has settled once its "
+        f"error stays within {' or '.join(bands)} of the step. IAE is the integral of |error|."
+    )
+    for note in step_notes(found):
+        report.text(note)
+
+
+def _add_scores(report: Report, result: Result) -> None:
     if not (found := scores(result)):
         return
     header = ["signal", "truth", "settling time at each step (s)", "RMS error", "last error"]
@@ -118,14 +143,19 @@ def _chosen(result: Result, signals: tuple[str, ...]) -> list[Panel]:
     return [Panel("", tuple(dict.fromkeys(signals)), units, truth, setpoint)]
 
 
-def _by_unit(panel: Panel) -> dict[tuple[str, bool], list[str]]:
-    """The signals that share a y axis. A controller's output has its own."""
-    groups: dict[tuple[str, bool], list[str]] = {}
+def _by_unit(result: Result, panel: Panel) -> dict[tuple[str, bool], dict[str, dict[str, Vec]]]:
+    """Each signal's columns, by the y axis that they share. A controller's output has its own."""
+    groups: dict[tuple[str, bool], dict[str, dict[str, Vec]]] = {}
     usual = panel.units.get(panel.truth or panel.setpoint or "", "")
+    # An estimate's channel has the unit of the true channel of its name.
+    alike = {name.rpartition(".")[2]: unit for name, unit in panel.units.items() if "." in name}
     for name in sorted(panel.signals, key=lambda name: name == panel.control):
         is_control = name == panel.control
         unit = panel.units.get(name, "" if is_control else usual)
-        groups.setdefault((unit, is_control), []).append(name)
+        for label, values in result.columns(name).items():
+            inherited = unit if name in panel.units else alike.get(label[len(name) + 1 :], unit)
+            axis = panel.units.get(label, inherited), is_control
+            groups.setdefault(axis, {}).setdefault(name, {})[label] = values
     return groups
 
 
@@ -151,12 +181,14 @@ def _style(panel: Panel, name: str, names: list[str], estimates: set[str]) -> St
     return {"wild": name in estimates or by_hand}
 
 
-def _add_signal(plot: Plot, t: Vec, name: str, values: Vec, style: Style) -> None:
-    if values.ndim == 2 and values.shape[1] > MOST_CHANNELS:
-        plot.title += f" (the first {MOST_CHANNELS} of {values.shape[1]:,} channels of {name})"
-        values = values[:, :MOST_CHANNELS]
-    held = np.count_nonzero(values[1:] == values[:-1]) >= values.size / 2
-    (plot.steps if held else plot.line)(t, values, name, **style)
+def _add_signal(plot: Plot, t: Vec, name: str, columns: dict[str, Vec], style: Style) -> None:
+    if len(columns) > MOST_CHANNELS:
+        plot.title += f" (the first {MOST_CHANNELS} of {len(columns):,} channels of {name})"
+    shown = dict(islice(columns.items(), MOST_CHANNELS))
+    repeats = sum(np.count_nonzero(values[1:] == values[:-1]) for values in shown.values())
+    draw = plot.steps if repeats >= len(t) * len(shown) / 2 else plot.line
+    for label, values in shown.items():
+        draw(t, values, label, **style)
 
 
 def _parameters(diagram: Diagram, prefix: str) -> Iterator[tuple[str, str, str, str]]:

@@ -45,8 +45,7 @@ def scores(result: Result) -> list[Score]:
     >>> bare.signal, bare.truth, len(bare.settling)
     ('bare', 'bath', 2)
     """
-    found = []
-    period = result.dt * result.ticks.step
+    found, period = [], result.period
     for panel in result.panels:
         if panel.truth is None or not result.ticks:
             continue
@@ -60,25 +59,24 @@ def scores(result: Result) -> list[Score]:
                 continue
             if result[name].shape != truth.shape:
                 continue
+            labels = list(zip(result.columns(name), result.columns(panel.truth), strict=True))
             for channel, error in enumerate(result[name].T - targets):
-                suffix = f"[{channel}]" if truth.ndim > 1 else ""
                 counts = [settling_index(error[rows], limit) for rows, limit in limits[channel]]
                 seconds = tuple(None if count is None else count * period for count in counts)
-                label = name + suffix, panel.truth + suffix
-                found.append(Score(*label, seconds, rmse(error), float(error[-1])))
+                found.append(Score(*labels[channel], seconds, rmse(error), float(error[-1])))
     return found
 
 
 def segments(truth: Vec) -> list[slice]:
     """The rows from each step of the truth to the next. A truth that varies freely has one."""
-    truth = _held(truth)
+    truth = held(truth)
     changes = np.flatnonzero(truth[1:] != truth[:-1]) + 1
     is_stepped = len(changes) <= _MOST_STEPS and (np.diff(changes) > 1).all()
     edges = [0, *(changes.tolist() if is_stepped else []), len(truth)]
     return list(map(slice, edges, edges[1:]))
 
 
-def _held(signal: Vec) -> Vec:
+def held(signal: Vec) -> Vec:
     """Each missing sample replaced by the one before it, or at the start by the first one."""
     missing = np.isnan(signal)
     if not missing.any():
@@ -142,7 +140,7 @@ def overshoot(signal: Vec, reference: Vec, band: float = 0.02) -> float | None:
     """
     if not moves_in_steps(reference):
         return None
-    reference, before, shares = _held(reference), _held(signal)[0], []
+    reference, before, shares = held(reference), held(signal)[0], []
     for rows in segments(reference):
         level = reference[rows.start]
         step, before = level - before, level
@@ -152,7 +150,7 @@ def overshoot(signal: Vec, reference: Vec, band: float = 0.02) -> float | None:
 
 
 def moves_in_steps(reference: Vec) -> bool:
-    reference = _held(reference)
+    reference = held(reference)
     return all((reference[rows] == reference[rows.start]).all() for rows in segments(reference))
 
 

@@ -1,6 +1,6 @@
 """What a run gives back."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -31,6 +31,14 @@ class Panel:
     setpoint: str | None = None
     control: str | None = None
     band: float = 0.02
+    channels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+
+
+def column_names(signal: str, width: int, channels: Sequence[str] | None) -> list[str]:
+    """What each channel of a signal is called in tables and files."""
+    if channels:
+        return [f"{signal}.{channel}" for channel in channels]
+    return [signal] if width == 1 else [f"{signal}[{i}]" for i in range(width)]
 
 
 @dataclass(eq=False, repr=False)
@@ -40,7 +48,8 @@ class Result(Mapping[str, np.ndarray]):
     Attributes
     ----------
     signals
-        The arrays by name. `result["y"]` gives one, and `result.t` the times.
+        The arrays by name. `result["y"]` gives one, and `result.t` the times. A channel goes by
+        its name in `columns`, as in `result["state.angle"]`.
     ticks
         The tick of each row.
     dt
@@ -79,12 +88,26 @@ class Result(Mapping[str, np.ndarray]):
         """Each row's time: its tick times dt, never a running sum."""
         return np.arange(self.ticks.start, self.ticks.stop, self.ticks.step) * self.dt
 
+    @property
+    def period(self) -> float:
+        """The seconds from one row to the next."""
+        return self.dt * self.ticks.step
+
+    @property
+    def channels(self) -> dict[str, tuple[str, ...]]:
+        """The channels' names, for each vector signal that has them."""
+        return {name: names for panel in self.panels for name, names in panel.channels.items()}
+
     def __getitem__(self, name: str) -> np.ndarray:
         if name == "t":
             return self.t
-        if name not in self.signals:
-            raise UnknownSignal(f"no scope records {name!r}. {suggest(str(name), self.signals)}")
-        return self.signals[name]
+        if name in self.signals:
+            return self.signals[name]
+        for signal in self.signals:
+            if str(name).startswith(signal) and name in (columns := self.columns(signal)):
+                return columns[name]
+        known = [*self.signals, *self.columns(*self.channels)] if self.channels else self.signals
+        raise UnknownSignal(f"no scope records {name!r}. {suggest(str(name), known)}")
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.signals)
@@ -103,20 +126,27 @@ class Result(Mapping[str, np.ndarray]):
     def __repr__(self) -> str:
         return f"<Result of {self.diagram.name!r}: {len(self.ticks):,} rows of {', '.join(self)}>"
 
-    def columns(self) -> dict[str, Vec]:
-        """The time and every channel, each as a column.
+    def columns(self, *signals: str) -> dict[str, Vec]:
+        """Every channel as a column.
+
+        Parameters
+        ----------
+        *signals
+            The signals' names. By default they are "t" and then all that are recorded.
 
         Returns
         -------
         dict
-            One-dimensional arrays, with "t" first. Channel i of a vector is called "name[i]".
+            One-dimensional arrays. A vector's channel is called "name.channel" if it has a name,
+            and "name[i]" if not.
         """
-        columns = {"t": self.t}
-        for name, values in self.signals.items():
-            if values.ndim == 1:
+        columns, named = {}, self.channels
+        for name in signals or ("t", *self.signals):
+            if (values := self[name]).ndim == 1:
                 columns[name] = values
             else:
-                columns |= {f"{name}[{i}]": channel for i, channel in enumerate(values.T)}
+                labels = column_names(name, values.shape[1], named.get(name))
+                columns.update(zip(labels, values.T, strict=True))
         return columns
 
     def to_frame(self) -> "pandas.DataFrame":
