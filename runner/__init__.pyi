@@ -24,6 +24,7 @@ from .report import Report as Report
 from .results.metrics import scores as scores
 from .results.result import Result as Result
 from .results.result import RunError as RunError
+from .results.step_info import step_info as step_info
 from .simulation.pacer import Pacer as Pacer
 from .simulation.run import run as run
 from .simulation.simulation import Simulation as Simulation
