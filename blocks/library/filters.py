@@ -1,4 +1,4 @@
-"""Filters: differences and averages."""
+"""Filters over a window of samples: differences, averages and medians."""
 
 import math
 
@@ -72,3 +72,54 @@ def _accumulate(sample: float, sign: float, channel: int, total: Vec, count: Vec
     if not math.isnan(sample):
         total[channel] += sign * sample
         count[channel] += sign
+
+
+class MedianFilter(Block):
+    """y(k) = the median of u(k), u(k−1), …, u(k − samples + 1). It removes spikes and keeps steps.
+
+    Missing samples and those before the start are left out. If none remains, y is missing.
+
+    Parameters
+    ----------
+    samples
+        The length of the window. A spike is removed if it fills less than half of it.
+    """
+
+    samples: Samples = 5
+
+    def setup(self, context: Context) -> Setup:
+        zeros = np.zeros(context.inputs["u"])
+        ring = ring_buffer(self.samples, zeros + math.nan)
+        return Setup({"ring": ring, "oldest": 0, "ordered": np.zeros_like(ring), "count": zeros})
+
+    @kernel
+    def output(u: Vec, y: Vec, ring: Mat, oldest: Vec, ordered: Mat, count: Vec) -> None:
+        for i in range(len(y)):
+            _remove_in_order(ring[int(oldest[0]), i], i, ordered, count)
+            _insert_in_order(u[i], i, ordered, count)
+            size = int(count[i])
+            if size > 0:
+                y[i] = 0.5 * ordered[(size - 1) // 2, i] + 0.5 * ordered[size // 2, i]
+            else:
+                y[i] = math.nan
+        push(u, ring, oldest)
+
+
+def _remove_in_order(sample: float, channel: int, ordered: Mat, count: Vec) -> None:
+    if not math.isnan(sample):
+        count[channel] -= 1.0
+        for row in range(int(count[channel])):
+            if ordered[row, channel] >= sample:
+                ordered[row, channel] = ordered[row + 1, channel]
+
+
+def _insert_in_order(sample: float, channel: int, ordered: Mat, count: Vec) -> None:
+    if not math.isnan(sample):
+        place = int(count[channel])
+        for row in range(int(count[channel]) - 1, -1, -1):
+            if ordered[row, channel] <= sample:
+                break
+            ordered[row + 1, channel] = ordered[row, channel]
+            place = row
+        ordered[place, channel] = sample
+        count[channel] += 1.0

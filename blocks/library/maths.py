@@ -1,13 +1,14 @@
-"""Sums, products and gains."""
+"""Arithmetic: gains, sums, products, and the elementary functions."""
 
+import math
 from collections.abc import Mapping
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
 from ..core.block import Block, Context, Setup
-from ..core.kernels import Call, Mat, Vec, kernel, row_times
+from ..core.kernels import Call, Function, Mat, Vec, kernel, row_times
 from ..core.parameters import Matrix, as_matrix, as_vector
 
 
@@ -124,3 +125,102 @@ def multiply(a: Vec, b: Vec, y: Vec) -> None:
 def divide(a: Vec, b: Vec, y: Vec) -> None:
     for i in range(len(y)):
         y[i] = a[i] / b[i]
+
+
+class Abs(Block):
+    """y = |u|."""
+
+    @kernel
+    def output(u: Vec, y: Vec) -> None:
+        for i in range(len(y)):
+            y[i] = abs(u[i])
+
+
+class Sign(Block):
+    """y = 1 for u > 0, −1 for u < 0, and 0 for u = 0."""
+
+    @kernel
+    def output(u: Vec, y: Vec) -> None:
+        for i in range(len(y)):
+            y[i] = u[i] if math.isnan(u[i]) or u[i] == 0.0 else (1.0 if u[i] > 0.0 else -1.0)
+
+
+class Sqrt(Block):
+    """y = √u.
+
+    Parameters
+    ----------
+    negative
+        What a negative u gives. "error" is NaN, which stops the run. "zero" suits a tank that runs
+        empty, and "signed" is −√|u|, for a flow that can reverse.
+    """
+
+    negative: Literal["error", "zero", "signed"] = "error"
+
+    def setup(self, context: Context) -> Setup:
+        return Setup(
+            constants={"refuses": self.negative == "error", "signed": self.negative == "signed"}
+        )
+
+    @kernel
+    def output(u: Vec, y: Vec, refuses: bool, signed: bool) -> None:
+        for i in range(len(y)):
+            if math.isnan(u[i]) or (refuses and u[i] < 0.0):
+                y[i] = math.nan
+            elif u[i] >= 0.0:
+                y[i] = math.sqrt(u[i])
+            else:
+                y[i] = -math.sqrt(-u[i]) if signed else 0.0
+
+
+class Reduction(Block):
+    """A block that combines any number of inputs, or else the channels of a single input."""
+
+    inputs: ClassVar[tuple[str, ...]] = ("in1", "in2", "…")
+
+    def input_ports(self, wires: int) -> tuple[str, ...]:
+        return numbered_ports(max(wires, 1))
+
+    def widths(self, inputs: Mapping[str, int]) -> Mapping[str, int]:
+        return {"y": max(inputs.values()) if len(inputs) > 1 else 1}
+
+
+def reduction(
+    context: Context, of_two: Function, of_channels: Function, **constants: float
+) -> Setup:
+    first, *others = ports = tuple(context.inputs)
+    expect_same_widths(context, ports)
+    calls = [Call(of_two, a="y" if i else first, b=port) for i, port in enumerate(others)]
+    return Setup(constants=constants, output=calls or [Call(of_channels, u=first)])
+
+
+class Min(Reduction):
+    """y = min(in1, in2, …), channel by channel. Of a single input, its least channel."""
+
+    def setup(self, context: Context) -> Setup:
+        return reduction(context, extreme_of_two, extreme_of_channels, direction=-1.0)
+
+
+class Max(Reduction):
+    """y = max(in1, in2, …), channel by channel. Of a single input, its greatest channel."""
+
+    def setup(self, context: Context) -> Setup:
+        return reduction(context, extreme_of_two, extreme_of_channels, direction=1.0)
+
+
+def extreme(a: float, b: float, direction: float) -> float:
+    """A missing sample on either side makes the result missing."""
+    if math.isnan(a) or math.isnan(b):
+        return math.nan
+    return b if direction * b > direction * a else a
+
+
+def extreme_of_two(a: Vec, b: Vec, y: Vec, direction: float) -> None:
+    for i in range(len(y)):
+        y[i] = extreme(a[i], b[i], direction)
+
+
+def extreme_of_channels(u: Vec, y: Vec, direction: float) -> None:
+    y[0] = u[0]
+    for i in range(1, len(u)):
+        y[0] = extreme(y[0], u[i], direction)

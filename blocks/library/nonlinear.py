@@ -7,8 +7,9 @@ import numpy as np
 
 from ..core.block import Block, Context, Setup
 from ..core.errors import InputError
-from ..core.kernels import Vec, clip, kernel
-from ..core.parameters import Limit, NonNegative, Positive, Vector, as_limits, as_vector
+from ..core.kernels import Mat, Vec, clip, kernel
+from ..core.parameters import Limit, Matrix, NonNegative, Positive, Vector, as_limits, as_vector
+from .maths import expect_same_widths
 
 
 class Limited(Block):
@@ -160,8 +161,7 @@ class Lookup(Block):
                 f"{np.size(self.points)} points and {np.size(self.values)} values. "
                 "Give the same number of each, at least 2."
             )
-        if (np.diff(self.points) <= 0).any():
-            raise InputError("points must increase. Sort the table, and drop repeats.")
+        _check_increasing(self.points, "points")
 
     def setup(self, context: Context) -> Setup:
         halvings = np.size(self.points).bit_length()
@@ -170,15 +170,81 @@ class Lookup(Block):
     @kernel
     def output(u: Vec, y: Vec, points: Vec, values: Vec, halvings: int, holds: bool) -> None:
         for i in range(len(y)):
-            left = 0
-            right = len(points) - 1
-            for _ in range(halvings):
-                middle = (left + right) // 2
-                if middle == left or u[i] >= points[middle]:
-                    left = middle
-                else:
-                    right = middle
-            share = (u[i] - points[left]) / (points[right] - points[left])
-            if holds:
-                share = clip(share, 0.0, 1.0)
-            y[i] = values[left] + share * (values[right] - values[left])
+            left = segment_of(u[i], points, halvings)
+            share = share_of_segment(u[i], points, left, holds)
+            y[i] = values[left] + share * (values[left + 1] - values[left])
+
+
+class Lookup2D(Block):
+    """y = the table of `values` over `rows` and `columns`, interpolated bilinearly at the inputs.
+
+    Parameters
+    ----------
+    rows, columns
+        At least two values of the input `row`, and of the input `column`, in increasing order.
+    values
+        The table: for each of `rows`, a list with the value of y at each of `columns`.
+    outside
+        Beyond the table, "hold" keeps the value at its edge and "extend" continues the edge cells.
+    """
+
+    inputs: ClassVar[tuple[str, ...]] = ("row", "column")
+
+    rows: Vector
+    columns: Vector
+    values: Matrix
+    outside: Literal["hold", "extend"] = "hold"
+
+    def check_parameters(self) -> None:
+        shape = np.size(self.rows), np.size(self.columns)
+        if np.shape(self.values) != shape or min(shape) < 2:
+            raise InputError(
+                f"{shape[0]} rows and {shape[1]} columns, and values of shape "
+                f"{np.shape(self.values)}. Give at least 2 rows and 2 columns, and for each row a "
+                "list with a value for each column."
+            )
+        _check_increasing(self.rows, "rows")
+        _check_increasing(self.columns, "columns")
+
+    def setup(self, context: Context) -> Setup:
+        expect_same_widths(context, self.inputs)
+        halvings = max(np.shape(self.values)).bit_length()
+        return Setup(constants={"halvings": halvings, "holds": self.outside == "hold"})
+
+    @kernel
+    def output(
+        row: Vec, column: Vec, y: Vec, rows: Vec, columns: Vec, values: Mat,
+        halvings: int, holds: bool,
+    ) -> None:  # fmt: skip
+        for i in range(len(y)):
+            top = segment_of(row[i], rows, halvings)
+            left = segment_of(column[i], columns, halvings)
+            across = share_of_segment(column[i], columns, left, holds)
+            above = values[top, left] + across * (values[top, left + 1] - values[top, left])
+            below = values[top + 1, left] + across * (
+                values[top + 1, left + 1] - values[top + 1, left]
+            )
+            y[i] = above + share_of_segment(row[i], rows, top, holds) * (below - above)
+
+
+def _check_increasing(points: Vector, name: str) -> None:
+    if (np.diff(points) <= 0).any():
+        raise InputError(f"{name} must increase. Sort the table, and drop repeats.")
+
+
+def segment_of(x: float, points: Vec, halvings: int) -> int:
+    """The index of the point on the left of x, or of the end segment's if x is outside."""
+    left = 0
+    right = len(points) - 1
+    for _ in range(halvings):
+        middle = (left + right) // 2
+        if middle == left or x >= points[middle]:
+            left = middle
+        else:
+            right = middle
+    return left
+
+
+def share_of_segment(x: float, points: Vec, left: int, holds: bool) -> float:
+    share = (x - points[left]) / (points[left + 1] - points[left])
+    return clip(share, 0.0, 1.0) if holds else share
