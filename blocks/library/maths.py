@@ -11,6 +11,8 @@ from ..core.block import Block, Context, Setup
 from ..core.kernels import Call, Function, Mat, Vec, kernel, row_times
 from ..core.parameters import Matrix, as_matrix, as_vector
 
+_FLAT_LIST = "a flat list has a gain for each channel; a matrix is a list of rows, as [[1], [2]]"
+
 
 def numbered_ports(count: int) -> tuple[str, ...]:
     return tuple(f"in{number}" for number in range(1, count + 1))
@@ -38,7 +40,8 @@ class Gain(Block):
 
     def setup(self, context: Context) -> Setup:
         if np.size(self.gain) > 1 or np.ndim(self.gain) == 2:
-            context.expect("u", np.shape(self.gain)[-1], "the gain's columns")
+            why = "the gain's columns" if np.ndim(self.gain) == 2 else _FLAT_LIST
+            context.expect("u", np.shape(self.gain)[-1], why)
         if np.ndim(self.gain) == 2:
             return Setup(
                 constants={"K": as_matrix(self.gain, None, None, "gain")}, output=[matrix_gain]
