@@ -48,7 +48,7 @@ def _history(source: Port, leaves: Mapping[str, Leaf], widths: Mapping[Port, int
 def _trace(
     source: Port, leaves: Mapping[str, Leaf], widths: Mapping[Port, int]
 ) -> tuple[list[Port], Port]:
-    """The outputs upstream that hand a vector's width on, nearest first, and the one that set it."""
+    """The outputs that hand a width on, nearest first, and the one that set it."""
     passed, seen = [source], {source}
     for port in passed:
         leaf = leaves[port.block]
