@@ -51,7 +51,7 @@ class BoundCall:
         return self.phase, *((v.name, v.role, _form(v.value)) for v in self.arguments)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Program:
     variables: dict[str, Variable]
     output: tuple[BoundCall, ...]
