@@ -1,16 +1,10 @@
-"""Time to the first result, and how time and memory grow with the steps and with the blocks.
+"""How time and memory grow with the steps and with the blocks.
 
-Targets: `--help` in 0.3 s; the weighing example in 20 s on first use and 4 s after that; linear
-growth up to 10,000 blocks, with nothing compiled for a diagram.
+Targets: linear growth up to 10,000 blocks, with nothing compiled to start a new diagram.
 """
 
-import os
-import subprocess
-import sys
-import tempfile
 import tracemalloc
 from collections.abc import Callable
-from pathlib import Path
 
 from reference import reference_loop
 from timing import best_time
@@ -19,24 +13,6 @@ from measureloop.blocks import PID, Constant, Gain, Scope, StateSpace, Sum
 from measureloop.diagrams import Diagram
 from measureloop.runner import Simulation, run
 from measureloop.runner.compiler.cache import cache_folder
-
-
-def first_results() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        environment = os.environ | {"MEASURELOOP_CACHE": str(Path(folder, "cache"))}
-
-        def seconds(repeats: int, *arguments: str) -> float:
-            command = [sys.executable, "-m", "measureloop.runner.cli", *arguments]
-            return best_time(
-                lambda: subprocess.check_output(command, cwd=folder, env=environment), repeats
-            )
-
-        print(f"--help: {seconds(5, '--help'):.2f} s")
-        print(f"weighing, first use: {seconds(1, 'run', 'weighing'):.1f} s")
-        print(f"weighing, after that: {seconds(3, 'run', 'weighing'):.1f} s")
-        Path(folder, "step.csv").write_text("\n".join(str(1 - 0.97**k) for k in range(300)))
-        print(f"measure, first use: {seconds(1, 'measure', 'step.csv'):.1f} s")
-        print(f"measure, after that: {seconds(3, 'measure', 'step.csv'):.1f} s")
 
 
 def cascade(blocks: int) -> Diagram:
@@ -69,7 +45,6 @@ def tenfold(label: str, work: Callable[[int], object], size: int) -> None:
 
 
 def main() -> None:
-    first_results()
     run(reference_loop(), 1)
     run(cascade(4), 1)
     compiled = set(cache_folder().iterdir())

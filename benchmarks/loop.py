@@ -1,162 +1,112 @@
-"""The reference loop against other simulators. `python benchmarks/peers.py` installs them.
+"""The reference loop against other programs, each with the same steps and the same work.
 
-Each peer is given the noise, its time to build the diagram is left out, and it must reproduce our
-three signals before it is timed. Our time covers the checks, the design and drawing the noise.
+Every program reads the noise from an array and writes three signals, and must reproduce our numbers
+before it is timed. A peer's time leaves out building and compiling its loop. Ours is that of a
+whole call of `run`, on a diagram that has run before.
+
+Usage: python benchmarks/loop.py [--quick] [--cpu]
+A peer that is not installed is left out. `python benchmarks/peers.py` installs them all.
 """
 
+import argparse
 import contextlib
 import io
+import itertools
 import time
 from collections.abc import Callable
+from typing import NamedTuple
 
-import control
+import loop_peers
 import numpy as np
-from reference import DT, KI, KP, STD, discrete_matrices, reference_loop
-from timing import against, best_time
+from loop_peers import Simulate
+from reference import KP, STD, reference_loop
+from timing import Clock, against, best_time
 
+from measureloop.blocks import InputError
 from measureloop.runner import run
 
-A, B, C, K = discrete_matrices()
-# The filter as a model from (u, y) to the prediction C·x(k|k−1), and its correction's weight.
-FILTER = A - A @ K @ C, np.hstack([B, A @ K]), C
-WEIGHT = (C @ K).item()
-
-Simulate = Callable[[], np.ndarray]
+SHORT, LONG = 2000, 1_000_000
 
 
-def python_control(noise: np.ndarray) -> Simulate:
-    direct = [[0, WEIGHT]]
-    parts = [
-        control.ss(A, B, C, 0, DT, inputs="u", outputs="plant"),
-        control.ss(1, DT, KI, KP, DT, inputs="e", outputs="u"),
-        control.ss(*FILTER[:2], (1 - WEIGHT) * C, direct, DT, inputs=["u", "y"], outputs="z"),
-        control.summing_junction(["plant", "noise"], "y"),
-        control.summing_junction(["r", "-y"], "e"),
-    ]
-    loop = control.interconnect(parts, inputs=["r", "noise"], outputs=["y", "u", "z"])
-    inputs = np.vstack([np.ones(len(noise)), noise])
-    return lambda: control.forced_response(loop, U=inputs).outputs
+class Peer(NamedTuple):
+    name: str
+    build: Callable[[np.ndarray], Simulate]
+    targets: dict[int, float | None]  # our speed over its, for each length that it can bear
+    is_slow: bool = False  # whether one run is long enough to time
+    runs_once: bool = False  # then it is built anew for each run
 
 
-def pysimblocks(noise: np.ndarray) -> Simulate:
-    from pySimBlocks import Model, SimulationConfig, Simulator
-    from pySimBlocks.blocks.operators import Gain, Mux, Sum
-    from pySimBlocks.blocks.sources import Constant, FunctionSource
-    from pySimBlocks.blocks.systems import LinearStateSpace
-
-    model = Model("loop")
-    for block in (
-        Constant("r", 1.0),
-        FunctionSource("noise", lambda t, dt: {"out": np.array([[noise[round(t / DT)]]])}),
-        LinearStateSpace("plant", A, B, C),
-        LinearStateSpace("integral", [[1.0]], [[DT]], [[KI]]),
-        LinearStateSpace("filter", *FILTER[:2], (1 - WEIGHT) * C),
-        Gain("kp", KP),
-        Gain("weight", WEIGHT),
-        Mux("both", 2),
-        *(Sum(name, "+-" if name == "e" else "++") for name in "yeuz"),
-    ):
-        model.add_block(block)
-    wires = (
-        "plant.y y.in1, noise.out y.in2, r.out e.in1, y.out e.in2, e.out kp.in, e.out integral.u, "
-        "kp.out u.in1, integral.y u.in2, u.out plant.u, u.out both.in1, y.out both.in2, "
-        "both.out filter.u, y.out weight.in, filter.y z.in1, weight.out z.in2"
-    )
-    for wire in wires.split(","):
-        model.connect(*wire.replace(".", " ").split())
-    logged = [f"{name}.outputs.out" for name in "yuz"]
-    simulator = Simulator(model, SimulationConfig(DT, (len(noise) - 1.5) * DT, logging=logged))
-
-    def simulate() -> np.ndarray:
-        logs = simulator.run()
-        return np.array([np.ravel(logs[name]) for name in logged])
-
-    return simulate
+PEERS = [
+    Peer("hand-written C", loop_peers.hand_written_c, {SHORT: None, LONG: 1 / 1.5}),
+    Peer("jax.lax.scan", loop_peers.jax_scan, {SHORT: None, LONG: 1.2}),
+    Peer("CasADi, mapaccum", loop_peers.casadi, {SHORT: None, LONG: None}),
+    Peer("control.forced_response", loop_peers.python_control, {SHORT: 25, LONG: 100}, True),
+    Peer("pySimBlocks", loop_peers.pysimblocks, {SHORT: None}, True, True),
+    Peer("pathsim", loop_peers.pathsim, {SHORT: None}, True, True),
+    Peer("bdsim", loop_peers.bdsim, {SHORT: None}, True, True),
+]
 
 
-def pathsim(noise: np.ndarray) -> Simulate:
-    from pathsim import Connection, Simulation
-    from pathsim.blocks import Adder, Amplifier, Constant, DiscreteStateSpace, Scope, Source
-    from scipy.linalg import block_diag
-
-    # Its sampled blocks fire in turn and see each other's new outputs, so one block holds all the
-    # states. It shows the next state, and latches y, u and z for the scope as they were.
-    Ad, Bd = block_diag(A, 1, FILTER[0]), block_diag(B, DT, FILTER[1], np.zeros((0, 1)))
-    Cd = block_diag(C, KI, (1 - WEIGHT) * C)
-    shown = np.vstack([Cd @ Ad, np.zeros((3, 5))]), np.vstack([Cd @ Bd, np.eye(5)[[3, 2, 4]]])
-    states = DiscreteStateSpace(Ad, Bd, *shown, T=DT)
-    r, v = Constant(1.0), Source(lambda t: noise[min(int(t / DT + 0.25), len(noise) - 1)])
-    y, e, u, z = Adder(), Adder("+-"), Adder(), Adder()
-    kp, weight, scope = Amplifier(KP), Amplifier(WEIGHT), Scope()
-    wires = [
-        (states[0], y[0]), (v, y[1]), (r, e[0]), (y, e[1], states[3], weight),
-        (e, kp, states[1]), (kp, u[0]), (states[1], u[1]), (u, states[0], states[2]),
-        (states[2], z[0]), (weight, z[1]), (z, states[4]),
-        *((states[3 + i], scope[i]) for i in range(3)),
-    ]  # fmt: skip
-    blocks = [states, r, v, y, e, u, z, kp, weight, scope]
-    simulation = Simulation(blocks, [Connection(*wire) for wire in wires], dt=DT, log=False)
-
-    def simulate() -> np.ndarray:
-        simulation.run((len(noise) - 1.5) * DT, adaptive=False)
-        return np.asarray(scope.read()[1])
-
-    return simulate
+def ours(noise: np.ndarray, engine: str = "compiled") -> Simulate:
+    diagram = reference_loop(noise_as_input=True)
+    return lambda: list(run(diagram, inputs={"noise": noise}, engine=engine).values())
 
 
-def bdsim(noise: np.ndarray) -> Simulate:
-    from bdsim import BDSim
-
-    simulator = BDSim(sysargs=False, graphics=False, animation=False, progress=False, quiet=True)
-    bd = simulator.blockdiagram()
-    clock = bd.clock(DT)
-    plant = bd.LTI_SS_S(clock, A, B, C)
-    integral = bd.LTI_SS_S(clock, np.eye(1), DT * np.eye(1), KI * np.eye(1))
-    kalman = bd.LTI_SS_S(clock, *FILTER[:2], (1 - WEIGHT) * C)
-    source = bd.FUNCTION(lambda t: noise[min(round(t / DT) - 1, len(noise) - 1)])
-    bd.connect(bd.TIME(), source)
-    y = plant + source
-    e = bd.CONSTANT(1.0) - y
-    u = KP * e + integral
-    z = kalman + WEIGHT * y
-    bd.connect(e, integral)
-    bd.connect(u, plant, kalman[0])
-    bd.connect(y, kalman[1])
-    bd.compile(verbose=False)
-
-    def simulate() -> np.ndarray:
-        out = simulator.run(bd, len(noise) * DT, watch=[y, u, z])
-        return np.asarray(out.y)[1:].T  # its clock first ticks at t = dt
-
-    return simulate
+def variants(noise: np.ndarray) -> dict[str, Simulate]:
+    """Our other ways to run the loop."""
+    drawing, given = reference_loop(), reference_loop(noise_as_input=True)
+    gains = (KP + 1e-6 * trial for trial in itertools.count(1))
+    return {
+        "drawing the noise": lambda: run(drawing, len(noise)),
+        "with a new gain each time": lambda: run(
+            given.with_parameters({"pi.kp": next(gains)}), inputs={"noise": noise}
+        ),
+        'engine="c"': ours(noise, "c"),
+    }
 
 
-PEERS = [(python_control, 100_000, 100), (pysimblocks, 5000, 1000)]
-PEERS += [(pathsim, 5000, 1000), (bdsim, 5000, 1000)]
-
-
-def peer_rate(build: Callable[[np.ndarray], Simulate], steps: int) -> float:
-    noise = STD * np.random.default_rng(0).standard_normal(steps)
-    expected = np.array(list(run(reference_loop(True), inputs={"noise": noise}).values()))
-    times = []
-    for _ in range(3):
-        with contextlib.redirect_stdout(io.StringIO()):
-            simulate = build(noise)
-            started = time.perf_counter()
-            signals = simulate()
-        times.append(time.perf_counter() - started)
+def side_by_side(peer: Peer, noise: np.ndarray, rounds: int, clock: Clock) -> tuple[float, float]:
+    """Our best time and the peer's. They take turns, since the machine's speed drifts."""
+    mine, simulate, times = ours(noise), peer.build(noise), []
+    expected, repeats = np.array(mine()), 30 if len(noise) == SHORT else 5
+    for _ in range(rounds):
+        started = clock()
+        signals = simulate()
+        theirs = clock() - started
         # The peers differ in whether they run the last tick.
-        np.testing.assert_allclose(signals[:, : steps - 2], expected[:, :-2], rtol=0, atol=1e-9)
-    return steps / min(times)
+        found = np.array(signals)[:, : len(noise) - 2]
+        np.testing.assert_allclose(found, expected[:, :-2], rtol=0, atol=1e-9)
+        if peer.runs_once:
+            simulate = peer.build(noise)
+        elif not peer.is_slow:
+            theirs = best_time(simulate, repeats, clock)
+        times.append((best_time(mine, repeats, clock), theirs))
+    return min(time for time, _ in times), min(time for _, time in times)
 
 
-def main() -> None:
-    steps, diagram = 2_000_000, reference_loop()
-    ours = steps / best_time(lambda: run(diagram, steps, progress=False), 7)
-    print(f"Reference loop, default engine: {ours:,.0f} steps/s ({1e9 / ours:.0f} ns)")
-    for build, count, target in PEERS:
-        against(build.__name__.replace("_", "-"), ours, peer_rate(build, count), target)
+def table(steps: int, quick: bool, clock: Clock) -> None:
+    noise = STD * np.random.default_rng(0).standard_normal(steps)
+    repeats = 300 if steps == SHORT else 20
+    seconds = best_time(ours(noise), repeats, clock)
+    print(f"Reference loop, {steps:,} steps: {1e3 * seconds:.3f} ms, {steps / seconds:,.0f} /s")
+    for name, simulate in variants(noise).items():
+        with contextlib.suppress(InputError):  # there is no C compiler
+            print(f"  {name:<28}{1e3 * best_time(simulate, repeats // 2, clock):>14.3f} ms")
+    for peer in (peer for peer in PEERS if steps in peer.targets):
+        is_long = peer.runs_once or (peer.is_slow and steps == LONG)
+        try:
+            with contextlib.redirect_stdout(io.StringIO()):
+                times = side_by_side(peer, noise, (1 if quick else 3) if is_long else 7, clock)
+        except (ImportError, InputError) as error:
+            print(f"  {peer.name:<28}left out: {error}")
+        else:
+            against(peer.name, steps / times[0], steps / times[1], peer.targets[steps])
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description="The reference loop against other programs.")
+    parser.add_argument("--quick", action="store_true", help="run the slow peers only once")
+    parser.add_argument("--cpu", action="store_true", help="count CPU time, on a busy machine")
+    options = parser.parse_args()
+    for count in (SHORT, LONG):
+        table(count, options.quick, time.process_time if options.cpu else time.perf_counter)

@@ -12,6 +12,8 @@ from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
 PEERS = [
+    "jax>=0.10",
+    "casadi>=3.7",
     "pathsim>=0.32",
     "bdsim>=1.5",
     "padasip>=1.2",
@@ -23,10 +25,10 @@ PEERS = [
 WITHOUT_DEPENDENCIES = ["pySimBlocks>=0.1"]
 BENCHMARKS = [
     ["loop.py"],
-    ["c_engine.py"],
     ["rls.py", "speed", "vectors"],
     ["kalman.py"],
     ["growth.py"],
+    ["commands.py"],
 ]
 
 
