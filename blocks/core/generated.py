@@ -5,8 +5,11 @@ source, and the Python engine walks it, so none of its text is ever executed.
 """
 
 import ast
+import contextlib
 import inspect
+import math
 import operator
+import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -17,6 +20,7 @@ _Scope = dict[str, Any]
 _Evaluate = Callable[[_Scope], Any]
 
 _BUILTINS = {f.__name__: f for f in (abs, bool, float, int, len, max, min, range)}
+_NOT_REAL = {"floor", "ceil", "trunc", "isnan", "isinf", "isfinite"}
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul,
     ast.Div: np.true_divide, ast.FloorDiv: operator.floordiv, ast.Mod: operator.mod,
@@ -29,8 +33,8 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 class GeneratedKernel:
     """A kernel, or a kernel's helper, that is made of text and not written in a file.
 
-    It may hold assignments, `if`, `for` over `range`, calls by position and scalar expressions. It
-    returns nothing, and has no attributes: give `math.sin` as the name `sin`.
+    It may hold assignments, `if`, `for` over `range`, `break`, calls by position and scalar
+    expressions. It returns nothing, and has no attributes: give `math.sin` as the name `sin`.
 
     Parameters
     ----------
@@ -52,14 +56,46 @@ class GeneratedKernel:
 
     def __call__(self, *arguments: Any) -> None:
         given = dict(zip(self.__signature__.parameters, arguments, strict=True))
-        self._body({**_BUILTINS, **self.names, **given})
+        self._body(self._outside | given)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.text, self.names)
 
     @cached_property
+    def _outside(self) -> _Scope:
+        return _BUILTINS | {name: _as_in_c(value) for name, value in self.names.items()}
+
+    @cached_property
     def _body(self) -> _Evaluate:
         return _statements(self.tree.body)
+
+
+def _as_in_c(function: Any) -> Any:
+    """A real function of `math` gives NaN or infinity where C's does. All else stays as it is."""
+    name = getattr(function, "__name__", "")
+    if getattr(math, name, None) is not function or name in _NOT_REAL:
+        return function
+
+    def total(*arguments: Any) -> np.float64:
+        try:
+            return np.float64(function(*arguments))
+        except (ValueError, OverflowError) as error:
+            if name == "lgamma":
+                return np.float64(math.inf)
+            if name == "gamma":
+                is_pole = isinstance(error, ValueError) and arguments[0] != 0
+                return np.float64(math.nan if is_pole else math.copysign(math.inf, arguments[0]))
+            return getattr(np, "power" if name == "pow" else re.sub("^a", "arc", name))(*arguments)
+
+    return total
+
+
+class _LoopEnded(Exception):
+    """A `break`."""
+
+
+def _end_loop(_scope: _Scope) -> None:
+    raise _LoopEnded
 
 
 def _statements(nodes: Sequence[ast.stmt]) -> _Evaluate:
@@ -76,6 +112,8 @@ def _statement(node: ast.stmt) -> _Evaluate:
     match node:
         case ast.Pass() | ast.Expr(ast.Constant()):
             return lambda scope: None
+        case ast.Break():
+            return _end_loop
         case ast.Expr(value):
             return _expression(value)
         case ast.AugAssign(target, symbol, value):
@@ -93,9 +131,10 @@ def _statement(node: ast.stmt) -> _Evaluate:
             rounds, each = _expression(counts), _statements(body)
 
             def loop(scope: _Scope) -> None:
-                for count in rounds(scope):
-                    scope[name] = count
-                    each(scope)
+                with contextlib.suppress(_LoopEnded):
+                    for count in rounds(scope):
+                        scope[name] = count
+                        each(scope)
 
             return loop
     raise SyntaxError(f"a generated kernel may not hold `{ast.unparse(node):.60}`")

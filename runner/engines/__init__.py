@@ -32,6 +32,9 @@ class Engine(Protocol):
     def record_into(self, records: "Mat") -> None:
         """Take a C-ordered table with a row for each tapped number and a column for each sample."""
 
+    def expect(self, ticks: int) -> None:
+        """Take note that about so many ticks are still to come. It changes only the speed."""
+
     def advance(self, tick: int, count: int, feed_row: int, column: int) -> int:
         """Run `count` ticks from `tick`, fed from `feed_row` on and recording from `column` on.
 

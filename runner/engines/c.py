@@ -92,6 +92,9 @@ class CEngine:
         self._arrays[3], self._pointers[3] = records, ctypes.c_void_p(records.ctypes.data)
         self._job[4] = records.shape[1]
 
+    def expect(self, ticks: int) -> None:
+        pass
+
     def advance(self, tick: int, count: int, feed_row: int, column: int) -> int:
         job = self._job
         job[0], job[1], job[2], job[3] = tick, count, feed_row, column

@@ -50,6 +50,9 @@ class PythonEngine:
     def record_into(self, records: Mat) -> None:
         self._records = records
 
+    def expect(self, ticks: int) -> None:
+        pass
+
     @np.errstate(all="ignore")
     def advance(self, tick: int, count: int, feed_row: int, column: int) -> int:
         schedule, memory = self._schedule, self._schedule.memory

@@ -1,6 +1,12 @@
 """The layout that the compiled engine's two sides agree on. All is in 64-bit words."""
 
 from enum import IntEnum
+from typing import NamedTuple
+
+from ...blocks.core.errors import located
+from ..compiler.llvm.kernels import CompiledKernel, compiled_kernel
+from ..compiler.signature import KernelArgument, Shapes, argument_kind
+from .schedule import Schedule, Task
 
 
 class Job(IntEnum):
@@ -11,21 +17,22 @@ class Job(IntEnum):
     FEED_ROW = 2
     COLUMN = 3
     FAILED = 4  # set by the driver: the index of the task that raised an error, or −1
-    MEMORY = 5
-    DT = 6
-    TASKS = 7
-    TASK_COUNT = 8
-    FEED = 9
-    FED = 10
-    FED_COUNT = 11
-    RECORDS = 12
-    RECORD_LENGTH = 13
-    TAPPED = 14
-    TAPPED_COUNT = 15
-    DECIMATION = 16
-    WATCHED = 17
-    WATCHED_COUNT = 18
-    MAY_BE_NAN = 19
+    FAULT = 5  # and what that task returned
+    MEMORY = 6
+    DT = 7
+    TASKS = 8
+    TASK_COUNT = 9
+    FEED = 10
+    FED = 11
+    FED_COUNT = 12
+    RECORDS = 13
+    RECORD_LENGTH = 14
+    TAPPED = 15
+    TAPPED_COUNT = 16
+    DECIMATION = 17
+    WATCHED = 18  # an offset in the memory
+    WATCHED_COUNT = 19
+    MAY_BE_NAN = 20
 
 
 class Entry(IntEnum):
@@ -35,3 +42,43 @@ class Entry(IntEnum):
     ROW = 1
     EVERY = 2
     OFFSET = 3
+
+
+class TaskRow(NamedTuple):
+    """A task with its code, and with its arguments as that code takes them."""
+
+    task: Task
+    kernel: CompiledKernel | None = None  # None if Python runs it
+    arguments: tuple[KernelArgument, ...] = ()
+    values: tuple[int, ...] = ()  # that of an int or bool, and for all else its offset in memory
+    shapes: Shapes = ()
+
+    @property
+    def words(self) -> list[int]:
+        pairs = zip(self.values, self.shapes, strict=True)
+        return [word for value, shape in pairs for word in (value, *shape)]
+
+
+def task_row(schedule: Schedule, task: Task) -> TaskRow:
+    call = task.call
+    if call.is_python:
+        return TaskRow(task)
+    kinds = [argument_kind(variable.value) for variable in call.arguments]
+    shapes = tuple(getattr(variable.value, "shape", ()) for variable in call.arguments)
+    values = tuple(
+        int(variable.value) if kind in ("int", "bool") else schedule.span(task.leaf, variable).start
+        for variable, kind in zip(call.arguments, kinds, strict=True)
+    )
+    # An empty array starts where the next one does, and shares nothing with it.
+    arrays = [
+        at if shape and all(shape) else None for at, shape in zip(values, shapes, strict=True)
+    ]
+    writable = list(map(call.may_write, call.arguments))
+    written = {at for at, may in zip(arrays, writable, strict=True) if may and at is not None}
+    firsts = [arrays.index(at) if at in written else i for i, at in enumerate(arrays)]
+    arguments = tuple(
+        KernelArgument(kinds[i], writable[i], None if first == i else first)
+        for i, first in enumerate(firsts)
+    )
+    with located(f"block {task.leaf.name!r}"):
+        return TaskRow(task, compiled_kernel(call.function, arguments), arguments, values, shapes)

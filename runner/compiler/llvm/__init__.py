@@ -1,1 +1,1 @@
-"""Kernels as machine code for this processor, through numba and llvmlite."""
+"""Kernels as machine code for this processor, through llvmlite."""

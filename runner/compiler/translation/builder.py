@@ -21,6 +21,10 @@ class View:
     is_writable: bool = True
     uniform: float | None = None  # the value of every entry, for a constant not worth storing
 
+    @property
+    def sizes(self) -> tuple[Expression, ...]:
+        return tuple(map(Number, self.shape))
+
 
 class Builder:
     def __init__(self) -> None:
@@ -86,8 +90,7 @@ class Builder:
 
     def element(self, view: View, indices: Sequence[Expression]) -> Ref | None:
         """None stands for an entry that does not exist, in code that is never reached."""
-        if len(indices) != len(view.shape):
-            raise Untranslatable("takes a whole row or too many indices; write a[i] or A[i, j]")
+        self.check_indices(view, indices)
         found = [self._index(index, size) for index, size in zip(indices, view.shape, strict=True)]
         if None in found:
             return None
@@ -97,9 +100,13 @@ class Builder:
         ((flat, _),), columns = axes, Number(view.store.shape[1])
         return Ref(view.store, tuple(algebra.floored(symbol, flat, columns) for symbol in "/%"))
 
-    def _index(self, index: Expression, size: int) -> Expression | None:
-        if index.kind != "int":
+    def check_indices(self, view: View, indices: Sequence[Expression]) -> None:
+        if len(indices) != len(view.sizes):
+            raise Untranslatable("takes a whole row or too many indices; write a[i] or A[i, j]")
+        if any(index.kind != "int" for index in indices):
             raise Untranslatable("has an index that is no integer; wrap it in int()")
+
+    def _index(self, index: Expression, size: int) -> Expression | None:
         value = algebra.known(index)
         if value is not None and -size <= value < size:
             return index if value >= 0 else Number(value + size)

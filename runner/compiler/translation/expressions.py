@@ -2,6 +2,7 @@
 
 import ast
 import builtins
+import functools
 import inspect
 import itertools
 import math
@@ -158,9 +159,9 @@ class Expressions(Operations):
 
     def _attribute(self, owner: Any, name: str) -> Any:
         if isinstance(owner, View) and name == "shape":
-            return tuple(map(Number, owner.shape))
+            return owner.sizes
         if isinstance(owner, View) and name == "size":
-            return Number(owner.store.size)
+            return functools.reduce(functools.partial(algebra.arithmetic, "*"), owner.sizes)
         if isinstance(owner, ModuleType) and hasattr(owner, name):
             return self.adopted(getattr(owner, name), name.upper())
         raise Untranslatable(f"uses the attribute .{name}")
@@ -236,7 +237,7 @@ class Expressions(Operations):
             raise Untranslatable(f"calls {called}(), which is neither scalar maths nor a kernel")
         values = self.in_order([*node.args, *(keyword.value for keyword in node.keywords)])
         if function is len and len(values) == 1 and isinstance(values[0], View):
-            return Number(values[0].shape[0])
+            return values[0].sizes[0]
         if name and not node.keywords:
             return self.library(name, list(map(as_number, values)), isinstance(function, np.ufunc))
         named = {

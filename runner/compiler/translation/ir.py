@@ -99,7 +99,7 @@ class Break:
 
 @dataclass(frozen=True)
 class Jump:
-    """Skip to the end of the stretch that `flag` stands for. None is left in a finished body."""
+    """Skip to the end of the stretch that `flag` stands for. An export has none left."""
 
     flag: Store
 

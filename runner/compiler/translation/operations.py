@@ -15,6 +15,7 @@ from .builder import Builder
 from .ir import Apply, Expression, If, Number
 from .source import Untranslatable
 
+MOST_UNROLLED_POWER = 64
 _TWO_ARGUMENTS = {"atan2", "copysign", "fmod", "hypot", "pow"}
 STANDARD_FUNCTIONS = frozenset(
     {"sqrt", "exp", "log", "log10", "pow", "sin", "cos", "tan", "asin", "acos", "atan"}
@@ -92,7 +93,7 @@ class Operations(Builder, ABC):
 
     def _power(self, base: Expression, exponent: Expression) -> Expression:
         base, count = algebra.promoted(base)[0], algebra.known(exponent)
-        if exponent.kind == "int" and count is not None and abs(count) <= 64:
+        if exponent.kind == "int" and count is not None and abs(count) <= MOST_UNROLLED_POWER:
             # Square and multiply, in the compiled engine's order.
             result: Expression = algebra.convert(Number(1), base.kind)
             for bit in range(abs(count).bit_length()):
@@ -106,8 +107,8 @@ class Operations(Builder, ABC):
             return self.inline(portable.whole_power, [base, exponent])
         return self._real_function("pow", [base, exponent])
 
-    def library(self, name: str, arguments: list[Expression], keeps_real: bool) -> Expression:
-        """`keeps_real` tells numpy's floor from math's, which gives an integer."""
+    def library(self, name: str, arguments: list[Expression], is_numpy: bool) -> Expression:
+        """NumPy's floor gives a float, where that of `math` gives an integer."""
         match name, arguments:
             case "min" | "max", [_, _, *_]:
                 return functools.reduce(functools.partial(algebra.extreme, name), arguments)
@@ -121,7 +122,7 @@ class Operations(Builder, ABC):
                 if x.kind == "real" and algebra.known(x) is None:
                     return Apply("isnan", (x,), "bool")
                 return Number(x.kind == "real" and math.isnan(algebra.known(x)))
-            case "floor" | "ceil" | "trunc" | "round", [x] if not keeps_real:
+            case "floor" | "ceil" | "trunc" | "round", [x] if not is_numpy:
                 if x.kind != "real":
                     return algebra.convert(x, "int")
                 whole = self._real_function(name.replace("round", "rint"), [x])

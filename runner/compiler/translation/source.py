@@ -107,6 +107,8 @@ def _terms(code: CodeType) -> list[object]:
             terms.append(None if isinstance(value, CodeType) else repr(value))
         elif each.opname.startswith(("LOAD_", "STORE_")) and each.opname != "LOAD_CLOSURE":
             terms += each.argval if isinstance(each.argval, tuple) else [each.argval]
+            # The column tells whether a statement has moved into or out of a loop.
+            terms += [each.positions and each.positions.col_offset] * ("STORE_" in each.opname)
         elif each.opname.startswith(("BINARY_", "UNARY_", "COMPARE_", "POP_JUMP_", "RETURN_")):
             terms.append((each.opname, each.argrepr if each.opname.endswith("_OP") else None))
     return terms

@@ -77,6 +77,8 @@ class Translator(Expressions):
         if any(frame.function is function for frame in self.frames):
             raise Untranslatable("calls itself")
         source = source_of(function)
+        if source.tree.args.vararg or source.tree.args.kwarg:
+            raise Untranslatable("takes any number of arguments")
         kinds = [getattr(argument, "kind", None) for argument in arguments]
         # Its locals stay reserved until the calling statement ends, since the result may be one.
         places = {n: self.reserve(n) for n in source.assignments if n not in source.counters}

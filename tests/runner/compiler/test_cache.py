@@ -17,7 +17,9 @@ width = int(sys.argv[1])
 d = Diagram(dt=1.0)
 d.add("gain", Gain(width), d.add("c", Constant([2.0] * width)))
 d.add("y", Saturation(upper=100), "gain")  # its kernel calls a helper
-print(run(d, 1)["y"].sum(), "compiled" if "numba" in sys.modules else "cached")
+total = run(d, 1)["y"].sum()
+print(total, "compiled" if any("translation" in name for name in sys.modules) else "cached")
+assert "numba" not in sys.modules
 """
 
 
@@ -28,7 +30,9 @@ def start(folder, width):
 
 
 def says(process):
-    return process.communicate()[0].strip()
+    said = process.communicate()[0].strip()
+    assert process.returncode == 0
+    return said
 
 
 def test_processes_share_the_cache_and_mend_it(tmp_path):
@@ -52,7 +56,8 @@ def test_code_that_points_into_this_process_is_not_stored(tmp_path, monkeypatch)
     class Reader(Block):
         @kernel
         def output(u, y):
-            y[0] = table[int(u[0])]
+            while y[0] == 0.0:  # which the translator leaves to numba
+                y[0] = table[int(u[0])]
 
     drive(Gain(), [1.0])
     monkeypatch.setenv("MEASURELOOP_CACHE", str(tmp_path))
