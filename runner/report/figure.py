@@ -8,6 +8,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from ...blocks.core.storage import PathLike, atomic_path
@@ -17,6 +18,7 @@ from .prepared_plot import HUGE, PreparedPlot, prepare_plots, x_axis_key
 
 MOST_POINTS = 20_000
 _MOST_IN_LEGEND = 24
+_DPI = 130
 _LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
@@ -65,7 +67,18 @@ def save_figure(figure: Figure, path: PathLike) -> None:
     with atomic_path(path) as scratch, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "measureloop"}):
-            figure.savefig(scratch, dpi=130, metadata={"Date": None})
+            if scratch.suffix.lower() == ".png":
+                _fix_layout(figure)
+            figure.savefig(scratch, dpi=_DPI, metadata={"Date": None})
+
+
+def _fix_layout(figure: Figure) -> None:
+    """`savefig` would draw the whole figure an extra time to lay it out."""
+    if engine := figure.get_layout_engine():
+        FigureCanvasAgg(figure)
+        figure.set_dpi(_DPI)
+        engine.execute(figure)
+        figure.set_layout_engine(None)
 
 
 def _draw(axes: Axes, prepared: PreparedPlot, is_zoomable: bool) -> None:

@@ -3,6 +3,7 @@
 import importlib
 import pkgutil
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
 
@@ -79,7 +80,16 @@ def _run(experiment: PaperExperiment) -> Reproduction:
             experiment.check_installed()
     except InputError as error:
         return Reproduction(experiment, Findings([], []), skipped=str(error))
-    return Reproduction(experiment, experiment.run())
+    with _one_blas_thread():
+        return Reproduction(experiment, experiment.run())
+
+
+def _one_blas_thread() -> AbstractContextManager[object]:
+    """The matrices are small, so further threads would only wait, each on a core of its own."""
+    import scipy.linalg  # noqa: F401  # it brings a BLAS of its own, which must be loaded first
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, "blas")
 
 
 def _modules() -> dict[str, str]:

@@ -15,6 +15,7 @@ from ....report import Plot
 from ....simulation.run import run
 from ...identify.plan import Plan
 from .. import Findings, Table, papers, rules
+from ._motor import bench_sensor
 
 PAPER = papers.SOFT_SENSOR
 REGIMES = {
@@ -39,14 +40,13 @@ def experiment() -> Findings:
 
     bench, plan = load("motor-bench"), motor_plan()
     pooled = identify(bench, plan, workers=1)
-    nominal = identify(bench, Plan("voltage", "current", "speed"), workers=1)
-    assert pooled.sensor is not None and nominal.sensor is not None
+    assert pooled.sensor is not None
 
     plots, rows, colour, causes = [], [], {}, {}
     for regime, changes in REGIMES.items():
         result = run(plan.placed(bench).with_parameters(changes), seed=7)
         u, y = result["voltage"], result["current"]
-        robust, plain = (replay(sensor, u, y)[0] for sensor in (pooled.sensor, nominal.sensor))
+        robust, plain = (replay(sensor, u, y)[0] for sensor in (pooled.sensor, bench_sensor()))
         speed = Plot(f"Speed: {regime}", "time (s)", "speed (rad/s)", height=0.8)
         speed.line(result.t, result["speed"], "tachometer", faint=True)
         speed.line(result.t, robust["estimate"], "pooled sensor")

@@ -12,15 +12,13 @@ from .....diagrams.fileformat import load
 from ....report import Plot
 from ....results.result import Result
 from ....simulation.run import run
-from ...identify.plan import Plan
 from .. import Findings, Table, papers, rules
+from ._motor import bench_sensor
 
 PAPER = papers.SOFT_SENSOR
 
 
 def experiment() -> Findings:
-    from ...identify.experiment import identify
-
     plot = Plot("True speed, with the loop closed on the estimate", "time (s)", "speed (rad/s)")
     errors = {}
     for name, loads, retune in (
@@ -28,12 +26,7 @@ def experiment() -> Findings:
         ("pooled, fixed gain", [0.05, 0.1, 0.15], None),
         ("nominal", [], None),
     ):
-        plan = Plan("voltage", "current", "speed")
-        found = identify(
-            load("motor-bench"), plan.vary("load.mean", loads) if loads else plan, workers=1
-        )
-        assert found.sensor is not None
-        sensor = found.sensor.with_parameters(retune=retune)
+        sensor = bench_sensor(*loads).with_parameters(retune=retune)
         diagram = load("sensorless-speed").replace("sensor", sensor)
         results = [run(diagram, seed=seed) for seed in range(5)]
         result = results[0]
