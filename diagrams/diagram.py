@@ -1,39 +1,27 @@
 """A diagram: named blocks, each of which lists the sources of its own inputs."""
 
 import copy
-import math
-import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Self
 
-from pydantic import InstanceOf
-
+from ..blocks.core.binding import binding_of
 from ..blocks.core.block import Block
 from ..blocks.core.errors import InputError, located, suggest
 from ..blocks.core.storage import PathLike
-from ..blocks.estimators.estimator import Estimator
-from ..blocks.library.terminals import Input, Output, Scope
+from .addresses import Changes
+from .named_parameters import NamedParameters
+from .scoping import placed, scope_inside, scope_of, updated
+from .settings import DEFAULT_SUBSTEPS, SETTINGS, checked_layout, checked_settings, steps_of
+from .settings import whole_number as whole_number
+from .subsystem import MAX_BLOCKS, Subsystem
+from .wiring import Node, Port, carried_over, wired
 
 if TYPE_CHECKING:
     import networkx
 
 MAX_NAME_LENGTH = 200
-MAX_NESTING = 32
-MAX_BLOCKS = 200_000
-
-
-class Port(NamedTuple):
-    block: str
-    name: str
-
-
-@dataclass(frozen=True)
-class Node:
-    block: Block
-    wires: Mapping[str, str]  # from each wired input to its source, "block" or "block.port"
-    by_position: bool = field(default=False, compare=False)
 
 
 class Diagram:
@@ -52,6 +40,16 @@ class Diagram:
     continuous
         Whether its continuous blocks, and the stateless blocks between them, are integrated
         together. If not, each block is sampled on its own.
+    substeps
+        The most Runge-Kutta substeps into which a nonlinear continuous group may divide a tick. It
+        takes fewer where they suffice.
+    stop
+        The time of a run's last row in seconds, in place of `steps`. It holds for any dt.
+    parameters
+        Named numbers, vectors and matrices. Any of these, and any number in a block, may be a
+        formula on them, such as "=k/m".
+    layout
+        Where an editor put things, as plain data. It is saved, and changes no result.
 
     Examples
     --------
@@ -63,7 +61,18 @@ class Diagram:
     >>> _ = d.add("y", Output(), d.add("plant", Integrator(), error))
     >>> run(d)["y"].tolist()
     [0.0, 0.5, 0.75, 0.875]
+    >>> d = Diagram(dt=0.5, stop=1, parameters={"force": 6, "mass": 2})
+    >>> _ = d.add("speed", Integrator(), d.add("push", Step(after="=force/mass")))
+    >>> run(d.with_parameters({"mass": 3}))["speed"].tolist()
+    [0.0, 1.0, 2.0]
     """
+
+    # What a diagram lacks that an earlier release pickled.
+    continuous: bool = False
+    substeps: int = DEFAULT_SUBSTEPS
+    stop: float | None = None
+    _named = NamedParameters({}, {}, {}, {})
+    _layout: dict[str, Any] | None = None
 
     def __init__(
         self,
@@ -73,19 +82,48 @@ class Diagram:
         steps: int | None = None,
         description: str = "",
         continuous: bool = False,
+        substeps: int = DEFAULT_SUBSTEPS,
+        stop: float | None = None,
+        parameters: Mapping[str, Any] | None = None,
+        layout: dict[str, Any] | None = None,
     ) -> None:
-        if dt is not None and not (_is(dt, numbers.Real) and 0 < dt < 1e300):
-            raise InputError(f"dt is {dt!r}. Give the sample time as a positive number of seconds.")
         for key, text in (("name", name), ("description", description)):
             if not isinstance(text, str):
                 raise InputError(f"{key} is {text!r}. Give it as text.")
-        self.dt = None if dt is None else float(dt)
+        settings = checked_settings(dt, steps, stop, continuous, substeps)
+        self.dt: float | None = settings["dt"]
+        vars(self).update(settings)
         self.name = name
-        self.steps = None if steps is None else whole_number(steps, "steps", 1)
         self.description = description
-        self.continuous = continuous
+        self.layout = layout
+        if parameters is not None:
+            self._named = NamedParameters.of(parameters, scope_of(self, {}))
         self.origin: str | None = None  # the file it came from, for messages
         self._nodes: dict[str, Node] = {}
+
+    @property
+    def steps(self) -> int | None:
+        """How many ticks a run takes by default: as given, or as `stop` and dt make it."""
+        given = vars(self)["steps"]
+        return steps_of(given, self.stop, self.dt) if self.dt else given
+
+    @steps.setter
+    def steps(self, steps: int | None) -> None:
+        vars(self).update(steps=steps, stop=None)
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        """The named parameters, as they were written."""
+        return MappingProxyType(self._named.written)
+
+    @property
+    def layout(self) -> dict[str, Any]:
+        """A copy of the editor's data. Assign to it to change it."""
+        return copy.deepcopy(self._layout or {})
+
+    @layout.setter
+    def layout(self, layout: dict[str, Any] | None) -> None:
+        self._layout = None if layout is None else checked_layout(layout) or None
 
     @property
     def nodes(self) -> Mapping[str, Node]:
@@ -125,7 +163,8 @@ class Diagram:
                 raise InputError("that name is taken. Choose another, or use replace().")
             if len(self._nodes) >= MAX_BLOCKS:
                 raise InputError(f"a diagram holds at most {MAX_BLOCKS:,} blocks. Use vectors.")
-            self._nodes[name] = _wired(_as_block(block), inputs, ports)
+            new = placed(_as_block(block), self, scope_of(self, {}), inputs, ports)
+            self._nodes[name] = wired(new, inputs, ports)
         return name
 
     def replace(self, name: str, block: "Block | Diagram", /, **ports: str) -> "Diagram":
@@ -149,12 +188,12 @@ class Diagram:
         outer, inner = self._split(name)
         old = self._nodes[outer]
         if inner is not None and isinstance(old.block, Subsystem):
-            changed = old.block.diagram.replace(inner, block, **ports)
-            return self._with(outer, replace(old, block=old.block.with_parameters(diagram=changed)))
+            changed = self._opened(old.block).replace(inner, block, **ports)
+            return self.replace(outer, old.block.with_parameters(diagram=changed))
         with located(f"block {name!r}"):
-            new = _as_block(block)
-            node = _wired(new, (), _carried_over(old, new) | ports)
-        return self._with(outer, replace(node, by_position=old.by_position))
+            new = placed(_as_block(block), self, scope_of(self, {}), (), {**old.wires, **ports})
+            node = wired(new, (), carried_over(old, new) | ports)
+        return self._revised({outer: replace(node, by_position=old.by_position)})
 
     def insert(self, name: str, block: "Block | Diagram", /, wire: str, to: str = "") -> "Diagram":
         """Put a block on an existing wire.
@@ -180,7 +219,7 @@ class Diagram:
         holder = self._nodes[outer].block
         if inner is not None and isinstance(holder, Subsystem):
             wire, to = wire.removeprefix(f"{outer}/"), to.removeprefix(f"{outer}/")
-            changed = holder.diagram.insert(name, block, wire, to)
+            changed = self._opened(holder).insert(name, block, wire, to)
             return self.replace(outer, holder.with_parameters(diagram=changed))
         signal, result, readers = self.source(wire), self.copy(), []
         for reader, node in self._nodes.items():
@@ -199,29 +238,16 @@ class Diagram:
         Parameters
         ----------
         changes
-            The values by "block.parameter", "outer/inner.parameter", "dt" or "steps".
+            The values, which may be formulas, by name: a named parameter such as "m",
+            "block.parameter", "outer/inner.parameter", a subsystem's named parameter as "outer.m",
+            an entry such as "plant.A[1,0]", or "dt", "steps", "stop", "continuous" or "substeps".
 
         Returns
         -------
         Diagram
             A new diagram. This one is unchanged.
         """
-        own = {key: changes.get(key, getattr(self, key)) for key in ("dt", "steps")}
-        checked, result = Diagram(own["dt"], steps=own["steps"]), self.copy()
-        result.dt, result.steps = checked.dt, checked.steps
-        by_block: dict[str, dict[str, Any]] = {}
-        for key, value in changes.items():
-            name, dot, parameter = key.rpartition(".")
-            if dot:
-                by_block.setdefault(name, {})[parameter] = value
-            elif key not in own:
-                raise InputError(f"{key!r} names no parameter. Write it as block.parameter.")
-        for name, parameters in by_block.items():
-            block = self[name]
-            with located(f"block {name!r}"):
-                block = block.with_parameters(**parameters)
-            result = result.replace(name, block)
-        return result
+        return updated(self, Changes.of(self, changes), {}, is_stale=False).copy()
 
     def source(self, text: str) -> Port:
         """Find the output that a wire starts from, or raise InputError.
@@ -293,9 +319,7 @@ class Diagram:
         Diagram
             An equal diagram, to which blocks can be added without changing this one.
         """
-        twin = copy.copy(self)
-        twin._nodes = dict(self._nodes)
-        return twin
+        return self._revised({})
 
     def __getitem__(self, name: str) -> Block:
         outer, inner = self._split(name)
@@ -306,8 +330,14 @@ class Diagram:
         return self._has(name)
 
     def __eq__(self, other: object) -> bool:
-        keys = ("dt", "name", "steps", "description", "continuous", "_nodes")
-        return isinstance(other, Diagram) and all(vars(self)[k] == vars(other)[k] for k in keys)
+        keys = (*SETTINGS, "name", "description", "parameters", "_layout", "_nodes")
+        return (
+            isinstance(other, Diagram)
+            and all(getattr(self, key) == getattr(other, key) for key in keys)
+            and all(
+                _formulas(n) == _formulas(other._nodes[name]) for name, n in self._nodes.items()
+            )
+        )
 
     def __repr__(self) -> str:
         return f"<Diagram {self.name!r}: {len(self._nodes)} blocks, dt = {self.dt}>"
@@ -334,76 +364,15 @@ class Diagram:
                 return name, rest
         raise InputError(f"{self.place}: there is no block {path!r}. {suggest(path, self._nodes)}")
 
-    def _with(self, name: str, node: Node) -> "Diagram":
-        result = self.copy()
-        result._nodes[name] = node
-        return result
+    def _opened(self, subsystem: Subsystem) -> "Diagram":
+        """A subsystem's diagram, in which new blocks see the parameters here."""
+        outer = scope_inside(subsystem, scope_of(self, {}))
+        return subsystem.diagram._revised({}, _named=subsystem.diagram._named._replace(outer=outer))
 
-
-class Subsystem(Block):
-    """A diagram used as a block. Its Input and Output blocks, in order, are the ports.
-
-    Parameters
-    ----------
-    diagram
-        The inner diagram, which is copied. It needs no dt: it runs at the outer diagram's, times
-        `every`.
-
-    Examples
-    --------
-    >>> from measureloop.blocks import Gain, Input, Output
-    >>> from measureloop.diagrams import Diagram, Subsystem
-    >>> inner = Diagram()
-    >>> _ = inner.add("volts", Output(), inner.add("gain", Gain(2), inner.add("error", Input())))
-    >>> Subsystem(inner, every=10).output_ports()
-    ('volts',)
-    """
-
-    inputs: ClassVar[tuple[str, ...]] = ()
-    outputs: ClassVar[tuple[str, ...]] = ()
-
-    diagram: InstanceOf[Diagram]
-
-    def model_post_init(self, context: Any, /) -> None:
-        # Later changes to the caller's diagram must not reach into an immutable block.
-        object.__setattr__(self, "diagram", self.diagram.copy())
-
-    def check_parameters(self) -> None:
-        _check_size(self.diagram, MAX_NESTING, MAX_BLOCKS)
-
-    def input_ports(self, wires: int) -> tuple[str, ...]:
-        return self._named(Input)
-
-    def output_ports(self) -> tuple[str, ...]:
-        return self._named(Output)
-
-    def _named(self, kind: type[Block]) -> tuple[str, ...]:
-        return tuple(name for name, n in self.diagram.nodes.items() if isinstance(n.block, kind))
-
-
-def whole_number(value: Any, name: str, least: int) -> int:
-    """An integer, which may be written as 1e6."""
-    if not (_is(value, numbers.Real) and least <= value < 2**64 and value == math.floor(value)):
-        raise InputError(f"{name} is {value!r}. Give a whole number from {least} to 2^64 − 1.")
-    return int(value)
-
-
-def _is(value: object, kind: type) -> bool:
-    return isinstance(value, kind) and not isinstance(value, bool)
-
-
-def _check_size(diagram: Diagram, depth: int, room: int) -> int:
-    """The room for blocks that is left after this diagram's."""
-    room -= len(diagram.nodes)
-    if depth == 0 or room < 0:
-        raise InputError(
-            f"subsystems may nest {MAX_NESTING} deep and hold {MAX_BLOCKS:,} blocks in all. "
-            "Flatten or shrink this one."
-        )
-    for node in diagram.nodes.values():
-        if isinstance(node.block, Subsystem):
-            room = _check_size(node.block.diagram, depth - 1, room)
-    return room
+    def _revised(self, nodes: Mapping[str, Node], **attributes: Any) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), **attributes, _nodes={**self._nodes, **nodes})
+        return twin
 
 
 def _as_block(block: object) -> Block:
@@ -419,50 +388,6 @@ def _as_block(block: object) -> Block:
     return block
 
 
-def _wired(block: Block, inputs: tuple[str, ...], ports: Mapping[str, str]) -> Node:
-    for source in (*inputs, *ports.values()):
-        if not isinstance(source, str):
-            raise InputError(
-                f"an input is {source!r:.60}, not the name of a block. Add a block for it, "
-                "such as a Constant, and give that name."
-            )
-    if isinstance(block, Scope):
-        names, known = inputs, (*inputs, *ports)
-    else:
-        known = (*block.input_ports(len(inputs) + len(ports)), *block.optional)
-        names = known[: len(inputs)]
-    if len(inputs) > len(known):
-        raise InputError(
-            f"{len(inputs)} wires, but its inputs are: {', '.join(known) or 'none'}. Drop a wire."
-        )
-    wires, allowed = dict(zip(names, inputs, strict=True)), set(known)
-    for port, source in ports.items():
-        if port not in allowed:
-            raise InputError(f"it has no input {port!r}. {suggest(port, known)}")
-        if port in wires:
-            raise InputError(f"input {port!r} is wired twice. Join two signals with a Sum.")
-        wires[port] = source
-    return Node(block, wires, by_position=not ports)
-
-
-def _carried_over(old: Node, new: Block) -> dict[str, str]:
-    """The old block's wires on the new block's ports: by name, and then by position."""
-    if isinstance(new, Scope):
-        return dict(old.wires)
-    required = new.input_ports(len(old.wires))
-    order = (*old.block.input_ports(len(old.wires)), *old.block.optional, *old.wires)
-    ports = [port for port in dict.fromkeys(order) if port in old.wires]
-    wires = {port: old.wires[port] for port in ports if port in (*required, *new.optional)}
-    if isinstance(old.block, Estimator) or isinstance(new, Estimator):
-        if "y" in wires or not (ports and required):
-            return wires
-        # A plain block calls its reading u, which is not an estimator's u: only the reading moves.
-        return {required[0]: old.wires[ports[0]]}
-    rest = [port for port in ports if port not in wires]
-    free = [port for port in required if port not in wires]
-    if required and len(rest) > len(free):
-        raise InputError(
-            f"{type(new).__name__} has no input for the wire on {rest[len(free)]!r}. "
-            "Choose a block with as many inputs."
-        )
-    return wires | {port: old.wires[moved] for port, moved in zip(free, rest, strict=False)}
+def _formulas(node: Node) -> dict[str, Any]:
+    written = binding.written if (binding := binding_of(node.block)) else {}
+    return {name: _formulas(Node(v, {})) if binding_of(v) else v for name, v in written.items()}

@@ -1,4 +1,4 @@
-"""Diagrams as JSON. A file holds data only: no expressions, import paths or file paths."""
+"""Diagrams as JSON. A file holds data and formulas only: no code, import paths or file paths."""
 
 import os
 from collections.abc import Collection
@@ -6,18 +6,23 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from ..blocks.core.block import COMMON_FIELDS, Block
+from ..blocks.core.binding import as_written, binding_of
+from ..blocks.core.block import Block
 from ..blocks.core.errors import InputError, located, suggest
 from ..blocks.core.registry import block_type, shipped_type
 from ..blocks.core.storage import PathLike, check_version, read_json, write_json
 from ..blocks.library.terminals import Scope
 from .diagram import Diagram, Node, Subsystem
 from .examples import example_path, example_paths
+from .scoping import check_formulas
+from .versions import fits_version_1
 
-VERSION = 1
+VERSION = 2
 
+_NEW_KEYS = ("stop", "continuous", "substeps", "parameters", "layout")
+_TOP_KEYS = {key: key for key in ("name", "description", "dt", "steps", *_NEW_KEYS)}
 # The keys of a subsystem's own diagram. Its block already has a `description`.
-_INNER_KEYS = {"name": "name", "dt": "dt", "steps": "steps", "about": "description"}
+_INNER_KEYS = {"about" if key == "description" else key: key for key in _TOP_KEYS}
 
 
 def load(path: PathLike) -> Diagram:
@@ -78,11 +83,12 @@ def from_dict(data: Any) -> Diagram:
     Step(time=2.0)
     """
     check_version(data, "diagram", VERSION)
-    own = ("dt", "name", "steps", "description")
-    _expect_keys(data, ("$schema", "version", "blocks", *own))
+    _expect_keys(data, ("$schema", "version", "blocks", *_TOP_KEYS))
     if data.get("dt") is None:
         raise InputError('"dt" is missing. Give the sample time in seconds.')
-    return _fill(Diagram(**{key: data[key] for key in own if key in data}), data.get("blocks"))
+    diagram = Diagram(**{key: data[key] for key in _TOP_KEYS if key in data})
+    check_formulas(_fill(diagram, data.get("blocks")), wiring=False)
+    return diagram
 
 
 def to_dict(diagram: Diagram) -> dict[str, Any]:
@@ -96,7 +102,8 @@ def to_dict(diagram: Diagram) -> dict[str, Any]:
     Returns
     -------
     dict
-        Data for `json.dump` or `from_dict`, with only the parameters that were set.
+        Data for `json.dump` or `from_dict`, with only the parameters that were set. Its version
+        is 1, unless the diagram uses something that came with version 2.
 
     Examples
     --------
@@ -109,8 +116,13 @@ def to_dict(diagram: Diagram) -> dict[str, Any]:
     """
     if diagram.dt is None:
         raise InputError(f"{diagram.place}: it has no sample time. Give it a dt before saving.")
-    own = {key: getattr(diagram, key) for key in ("name", "description", "dt", "steps")}
-    return {"version": VERSION, **{k: v for k, v in own.items() if v}, "blocks": _blocks(diagram)}
+    with located(diagram.place):
+        check_formulas(diagram, wiring=False)
+    name = {"name": diagram.name} if diagram.name else {}
+    data = name | _contents(diagram, _TOP_KEYS, {"dt"})
+    if not diagram.name:
+        del data["name"]
+    return {"version": 1 if fits_version_1(diagram, data) else VERSION, **data}
 
 
 def block_from_dict(data: Any) -> Block:
@@ -120,7 +132,7 @@ def block_from_dict(data: Any) -> Block:
     parameters = {key: value for key, value in data.items() if key != "type"}
     if data["type"] != "Subsystem":
         return block_type(data["type"])(**parameters)
-    _expect_keys(parameters, ("blocks", "ports", *_INNER_KEYS, *COMMON_FIELDS))
+    _expect_keys(parameters, ("blocks", "ports", *_INNER_KEYS, *subsystem_fields()))
     inner = Diagram(
         **{name: parameters.pop(key) for key, name in _INNER_KEYS.items() if key in data}
     )
@@ -128,20 +140,42 @@ def block_from_dict(data: Any) -> Block:
     return Subsystem(_fill(inner, blocks), **parameters)
 
 
-def block_to_dict(block: Block) -> dict[str, Any]:
-    kind, parameters = type(block), block.given()
+def block_to_dict(block: Block, names: Collection[str] = ()) -> dict[str, Any]:
+    """A block's formulas are kept if the file defines their `names`. If not, their results are."""
+    kind, binding = type(block), binding_of(block)
+    is_kept = binding and (binding.is_waiting or all(name in names for name in binding.values))
+    parameters = as_written(block) if is_kept else block.given()
     if isinstance(block, Subsystem):
-        inner, blank = parameters.pop("diagram"), Diagram()
-        for key, name in _INNER_KEYS.items():
-            if getattr(inner, name) != getattr(blank, name):
-                parameters[key] = getattr(inner, name)
+        inner = parameters.pop("diagram")
         inputs, outputs = block.input_ports(0), block.output_ports()
-        if max(len(inputs), len(outputs)) > 1:
-            parameters["ports"] = [name for name in inner.nodes if name in inputs + outputs]
-        return {"type": "Subsystem", **parameters, "blocks": _blocks(inner)}
+        ports = [name for name in inner.nodes if name in inputs + outputs]
+        if max(len(inputs) - len(block.control_ports()), len(outputs)) > 1:
+            parameters["ports"] = [name for name in ports if name not in block.control_ports()]
+        own = _plain("", parameters, names)
+        return {"type": "Subsystem", **own, **_contents(inner, _INNER_KEYS, names)}
     if shipped_type(kind.__name__) not in (None, kind):
         raise InputError(f"a shipped block is also called {kind.__name__}. Rename your class.")
-    return {"type": kind.__name__, **{key: _plain(key, value) for key, value in parameters.items()}}
+    return {
+        "type": kind.__name__,
+        **{k: _plain(k, value, names) for k, value in parameters.items()},
+    }
+
+
+def subsystem_fields() -> list[str]:
+    return [name for name in Subsystem.model_fields if name != "diagram"]
+
+
+def _contents(diagram: Diagram, keys: dict[str, str], outer: Collection[str]) -> dict[str, Any]:
+    """A diagram's own keys, as far as they are set, and its blocks."""
+    blank, names = Diagram(), {*outer, *diagram.parameters}
+    own = {key: getattr(diagram, name) for key, name in keys.items()}
+    own = {key: value for key, value in own.items() if value != getattr(blank, keys[key])}
+    if "stop" in own:
+        own.pop("steps", None)
+    if "parameters" in own:
+        own["parameters"] = _plain("", diagram._named.for_file(outer), names)
+    layout = {"layout": own.pop("layout")} if "layout" in own else {}
+    return {**own, "blocks": _blocks(diagram, names), **layout}
 
 
 def _expect_keys(data: dict[str, Any], known: Collection[str]) -> None:
@@ -184,11 +218,11 @@ def _fill(diagram: Diagram, blocks: Any) -> Diagram:
     return diagram
 
 
-def _blocks(diagram: Diagram) -> dict[str, Any]:
+def _blocks(diagram: Diagram, names: Collection[str]) -> dict[str, Any]:
     blocks = {}
     for name, node in diagram.nodes.items():
         with located(f"block {name!r}"):
-            blocks[name] = block_to_dict(node.block)
+            blocks[name] = block_to_dict(node.block, names)
         if node.wires:
             blocks[name]["inputs"] = _inputs(node)
     return blocks
@@ -201,13 +235,13 @@ def _inputs(node: Node) -> list[str] | dict[str, str]:
     return list(wires.values()) if node.by_position and tuple(wires) == implied else dict(wires)
 
 
-def _plain(name: str, value: Any) -> Any:
+def _plain(name: str, value: Any, names: Collection[str]) -> Any:
     if isinstance(value, tuple | list):
-        return [_plain(name, item) for item in value]
+        return [_plain(name, item, names) for item in value]
     if isinstance(value, Block):
-        return block_to_dict(value)
+        return block_to_dict(value, names)
     if isinstance(value, dict | BaseModel):
-        return {key: _plain(name, item) for key, item in dict(value).items()}
+        return {key: _plain(name, item, names) for key, item in dict(value).items()}
     if value is None or isinstance(value, str | int | float):
         return value
     raise InputError(

@@ -3,13 +3,16 @@
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Self, dataclass_transform
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, dataclass_transform
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from .binding import binding_of, defer, formula_fields, note_formulas, rewritten
 from .errors import InputError, located, suggest
+from .formulas.parser import Formula
 from .kernels import Call, Function, Mat
+from .parameters import WHOLE
 
 COMMON_FIELDS = ("every", "offset", "description")
 
@@ -145,6 +148,9 @@ class Block(BaseModel, metaclass=_Positional):
     A subclass declares its parameters as annotated fields, its ports as class variables, its state
     in `setup`, and its equations in the kernels `output` and `update`. Blocks are immutable.
 
+    Any number may be given as a formula on a diagram's named parameters, "=k/m", and any count of
+    samples as a time, "0.5 s". They are computed when the block is added to that diagram.
+
     Parameters
     ----------
     every
@@ -180,8 +186,8 @@ class Block(BaseModel, metaclass=_Positional):
     absorbs_missing: ClassVar[bool] = False  # whether a NaN input leaves the others finite
     host_side: ClassVar[bool] = False  # a source, sink or supervisor that is not exported
 
-    every: int = Field(default=1, ge=1, le=10**12, kw_only=True)
-    offset: int = Field(default=0, ge=0, le=10**12, kw_only=True)
+    every: Annotated[int, WHOLE] = Field(default=1, ge=1, le=10**12, kw_only=True)
+    offset: Annotated[int, WHOLE] = Field(default=0, ge=0, le=10**12, kw_only=True)
     description: str = Field(default="", kw_only=True)
 
     def __init__(self, /, *positional: Any, **parameters: Any) -> None:
@@ -189,15 +195,22 @@ class Block(BaseModel, metaclass=_Positional):
             names = [name for name, info in type(self).model_fields.items() if not info.kw_only]
             if len(positional) > len(names) or parameters.keys() & names[: len(positional)]:
                 raise InputError(f"too many values. By position it takes: {', '.join(names)}.")
+            given, formulas = dict(zip(names, positional, strict=False)) | parameters, ()
             try:
-                super().__init__(**dict(zip(names, positional, strict=False)), **parameters)
+                super().__init__(**given)
             except ValidationError as error:
-                raise InputError(explain(error, type(self).model_fields)) from None
-            self.check_parameters()
+                formulas = formula_fields(error)
+                if complaint := explain(error, type(self).model_fields, formulas):
+                    raise InputError(complaint) from None
+                defer(self, given, formulas)
+            if not note_formulas(self, formulas):
+                self.check_parameters()
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
-        DEFINED[cls.__name__] = cls
+        # Our modules load on first use, and must not displace a user's class of the same name.
+        if not (cls.__name__ in DEFINED and cls.__module__.startswith("measureloop.")):
+            DEFINED[cls.__name__] = cls
 
     def __repr_args__(self) -> list[tuple[str | None, Any]]:
         return list(self.given().items())
@@ -228,6 +241,8 @@ class Block(BaseModel, metaclass=_Positional):
         Block
             A block of the same type. This one is unchanged.
         """
+        if binding_of(self):
+            return rewritten(self, changes, {}, ())
         return type(self)(**(self.given() | changes))
 
     def check_parameters(self) -> None:
@@ -247,6 +262,18 @@ class Block(BaseModel, metaclass=_Positional):
             The names in order; by default the class's `inputs`.
         """
         return self.inputs
+
+    def free_names(self) -> Mapping[str, Formula]:
+        """For a block that runs formulas, the names in them that it does not define itself.
+
+        A diagram adds those that it defines to the block's `parameters`. The rest are inputs.
+
+        Returns
+        -------
+        Mapping
+            By name, the formula that uses it first; by default nothing.
+        """
+        return {}
 
     def output_ports(self) -> tuple[str, ...]:
         """The outputs. Override it if they depend on the parameters.
@@ -285,6 +312,23 @@ class Block(BaseModel, metaclass=_Positional):
         """
         return dict.fromkeys(self.output_ports(), max(inputs.values(), default=1))
 
+    def channel_names(
+        self, inputs: Mapping[str, tuple[str | None, ...]]
+    ) -> Mapping[str, tuple[str | None, ...]]:
+        """Names for the channels of the outputs, for results and Select. By default there are none.
+
+        Parameters
+        ----------
+        inputs
+            The names on each input that is wired. A channel that has no name has None.
+
+        Returns
+        -------
+        Mapping
+            A name, or None, for each channel of any of the outputs.
+        """
+        return {}
+
     def setup(self, context: Context) -> Setup:
         """Check the inputs' widths, and declare state and constants.
 
@@ -321,10 +365,13 @@ class Block(BaseModel, metaclass=_Positional):
         return saved
 
 
-def explain(error: ValidationError, known: Collection[str]) -> str:
-    """Pydantic's most telling complaint, as place, cause and mend."""
+def explain(error: ValidationError, known: Collection[str], excused: Collection[str] = ()) -> str:
+    """Pydantic's most telling complaint, as place, cause and mend. "" if all are `excused`."""
+    problems = [p for p in error.errors() if not (p["loc"] and p["loc"][0] in excused)]
+    if not problems:
+        return ""
     # A mistyped name also leaves a parameter missing; the typo is the one to report.
-    problem = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+    problem = min(problems, key=lambda found: found["type"] != "extra_forbidden")
     cause = problem["msg"].removeprefix("Value error, ").rstrip(".")
     if not problem["loc"]:
         return f"{cause}."

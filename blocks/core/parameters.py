@@ -12,16 +12,21 @@ from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
 
 from .errors import InputError
 from .kernels import Function, Mat, Vec
+from .missing import is_masked
 
 MAX_WIDTH = 100_000
 MAX_SAMPLES = 10_000_000
 
 
 def _nested(value: Any, dimensions: int, expected: str) -> Any:
+    if is_masked(value):
+        raise ValueError("it has masked entries, and a parameter cannot be missing. Fill them in")
     try:
         array = np.asarray(value)
     except ValueError:
         raise ValueError(f"its rows differ in length; expected {expected}") from None
+    if dimensions == 1 and array.ndim == 2 and 1 in array.shape:
+        array = array.ravel()  # a column or a row
     if array.dtype.kind not in "iuf" or array.ndim > dimensions or array.size == 0:
         raise ValueError(f"expected {expected}")
     if not np.isfinite(array).all():
@@ -32,8 +37,14 @@ def _nested(value: Any, dimensions: int, expected: str) -> Any:
     return tuple(plain) if array.ndim else plain
 
 
-def _matrix(value: Any) -> Any:
+def plain_matrix(value: Any) -> Any:
     return _nested(value, 2, "a number or a list of rows of numbers")
+
+
+def nearest_whole(value: Any) -> Any:
+    """A float that is whole but for rounding, such as 0.3 / 0.1, as an integer."""
+    is_float = isinstance(value, float) and math.isfinite(value)
+    return round(value) if is_float and math.isclose(value, round(value)) else value
 
 
 def _list_of(item: dict[str, Any]) -> dict[str, Any]:
@@ -41,23 +52,22 @@ def _list_of(item: dict[str, Any]) -> dict[str, Any]:
 
 
 VECTOR = PlainValidator(lambda value: _nested(value, 1, "a number or a list of numbers"))
-MATRIX = PlainValidator(_matrix)
+MATRIX = PlainValidator(plain_matrix)
+WHOLE = BeforeValidator(nearest_whole)
 _NUMBER = {"type": "number"}
-_VECTOR_FORMS = [_NUMBER, _list_of(_NUMBER)]
+_FORMS = WithJsonSchema({"anyOf": [_NUMBER, _list_of(_NUMBER), _list_of(_list_of(_NUMBER))]})
 
 if TYPE_CHECKING:
     Vector = ArrayLike
     Matrix = ArrayLike
 else:
-    Vector = Annotated[Any, VECTOR, WithJsonSchema({"anyOf": _VECTOR_FORMS})]
-    Matrix = Annotated[
-        Any, MATRIX, WithJsonSchema({"anyOf": [*_VECTOR_FORMS, _list_of(_list_of(_NUMBER))]})
-    ]
+    Vector = Annotated[Any, VECTOR, _FORMS]
+    Matrix = Annotated[Any, MATRIX, _FORMS]
 
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
-Width = Annotated[int, Field(ge=1, le=MAX_WIDTH)]
-Samples = Annotated[int, Field(ge=1, le=MAX_SAMPLES)]
+Width = Annotated[int, Field(ge=1, le=MAX_WIDTH), WHOLE]
+Samples = Annotated[int, Field(ge=1, le=MAX_SAMPLES), WHOLE]
 # JSON has no infinity, so "no limit" is stored as null.
 Limit = Annotated[
     float | None,
@@ -75,7 +85,7 @@ def check_matrices(**matrices: ArrayLike | None) -> None:
     for name, value in matrices.items():
         try:
             if value is not None:
-                _matrix(value)
+                plain_matrix(value)
         except ValueError as error:
             raise InputError(f"{name}: {error}.") from None
 

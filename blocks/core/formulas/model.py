@@ -1,7 +1,6 @@
 """Blocks that are defined by formulas: their states, inputs and parameters, and their kernels."""
 
 import inspect
-import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated, Any
@@ -111,6 +110,28 @@ def unused_name(taken: Collection[str]) -> str:
     return name
 
 
+class PortKernel(KernelWriter):
+    """A kernel whose formulas read a block's input ports, its named parameters and the time."""
+
+    def __init__(
+        self,
+        widths: Mapping[str, int],
+        parameters: Mapping[str, Any],
+        others: Mapping[str, Place] | None = None,
+    ) -> None:
+        self._ports = {f"port{position}": name for position, name in enumerate(widths)}
+        self._parameters = parameters
+        places = {name: Place(port, 0, (widths[name],)) for port, name in self._ports.items()}
+        places |= parameter_places(parameters) | {"t": Place("t", None)} | dict(others or {})
+        super().__init__(places)
+
+    def call(self, name: str, **bindings: Any) -> Call:
+        """The finished kernel, on those of the ports and of these further arguments it uses."""
+        offered = {"t": "t", **self._ports, "p": parameter_vector(self._parameters), **bindings}
+        taken = {argument: source for argument, source in offered.items() if self.uses(argument)}
+        return Call(self.kernel(name, list(taken)), **taken)
+
+
 @dataclass(frozen=True)
 class FormulaModel:
     """A state-space model in formulas. Its kernels have the form f(t, x, u, p, out).
@@ -191,19 +212,20 @@ class FormulaModel:
                 raise InputError(f"{name!r} names a state, and also another state or a parameter.")
 
 
-def with_named_inputs(setup: Setup, widths: Mapping[str, int]) -> Setup:
+def with_named_inputs(
+    setup: Setup, widths: Mapping[str, int], outputs: Collection[str] = ()
+) -> Setup:
     """Feed the kernels that take the vector `u` from these input ports, laid end to end.
 
-    A variable of the block that has a port's name is renamed, so that a port may be called Q or
-    slope. The setup must list its calls, and declare all that they take but t and tick.
+    A variable of the block that is named like one of them, or like one of the `outputs`, is
+    renamed, so that a port may be called Q or slope.
+    The setup must list its calls, and declare all that they take but t and tick.
     """
-    renamed = {name: f"{name} (own)" for name in widths} | {"u": _JOINED}
-    writer = KernelWriter({})
-    for position, place in enumerate(packed("", {n: (w,) for n, w in widths.items()}).values()):
-        with writer.under(f"for entry in range({math.prod(place.shape)})"):
-            writer.line(f"joined[{place.start} + entry] = port{position}[entry]")
-    ports = {f"port{position}": name for position, name in enumerate(widths)}
-    join = Call(writer.kernel("join_inputs", [*ports, "joined"]), joined=_JOINED, **ports)
+    renamed = {name: f"{name} (own)" for name in (*widths, *outputs)} | {"u": _JOINED}
+    writer, start = PortKernel(widths, {}), 0
+    for name in widths:
+        start += writer.store(parse(name), "joined", start)
+    join = writer.call("join_inputs", joined=_JOINED)
 
     def variables(declared: Mapping[str, Any]) -> dict[str, Any]:
         return {renamed.get(name, name): value for name, value in declared.items()}

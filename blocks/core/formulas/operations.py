@@ -15,36 +15,11 @@ class Operation(NamedTuple):
     hides_missing: bool = False  # the text alone would give a number for NaN, on some target
 
 
-_UNARY = [
-    "acos",
-    "acosh",
-    "asin",
-    "asinh",
-    "atan",
-    "atanh",
-    "cbrt",
-    "cos",
-    "cosh",
-    "degrees",
-    "erf",
-    "erfc",
-    "exp",
-    "exp2",
-    "expm1",
-    "fabs",
-    "gamma",
-    "lgamma",
-    "log",
-    "log10",
-    "log1p",
-    "log2",
-    "radians",
-    "sin",
-    "sinh",
-    "sqrt",
-    "tan",
-    "tanh",
-]
+_UNARY = (
+    "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh",
+    "exp", "exp2", "expm1", "log", "log2", "log10", "log1p", "sqrt", "cbrt", "fabs",
+    "degrees", "radians", "erf", "erfc", "gamma", "lgamma",
+)  # fmt: skip
 _BINARY = ("atan2", "copysign", "fmod", "hypot", "pow")
 _TESTS = ("isfinite", "isinf", "isnan")
 _ROUNDINGS = ("ceil", "floor", "trunc")

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -39,7 +40,7 @@ def packed(argument: str, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, Pl
 
 def width_of(formula: Formula, places: Places) -> int:
     """A formula is computed for each entry of the vectors that it uses whole."""
-    width, widest = 1, ""
+    width, first = 1, ""
     for use in formula.uses:
         if use.name not in places:
             raise formula.unknown(use.name, places)
@@ -47,12 +48,17 @@ def width_of(formula: Formula, places: Places) -> int:
         if size != 1 and width not in (1, size):
             raise formula.error(
                 use,
-                f"{use.name!r} has {size} entries, and {widest!r} has {width}. "
+                f"{use.name!r} has {size} entries, and {first!r} has {width}. "
                 f"Give them one width, or pick an entry: {use.name}[0].",
             )
         if size != 1:
-            width, widest = size, use.name
+            width, first = size, use.name
     return width
+
+
+def widest(formula: Formula, sizes: Mapping[str, int]) -> int:
+    """A formula's width while the sizes may not agree yet, as inside a loop."""
+    return max((sizes.get(use.name, 1) for use in formula.uses if not use.indices), default=1)
 
 
 def require_scalar(formula: Formula, places: Places) -> None:
@@ -119,6 +125,9 @@ class KernelWriter:
         """The test that a condition is true: neither 0 nor missing."""
         require_scalar(formula, self._places)
         return f"{self._truth(formula.tree, formula)} == 1.0"
+
+    def uses(self, argument: str) -> bool:
+        return any(re.search(rf"\b{argument}\b", line) for line in self._lines)
 
     def kernel(self, name: str, arguments: Sequence[str]) -> GeneratedKernel:
         body = "\n".join(self._lines) or "    pass"

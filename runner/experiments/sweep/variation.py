@@ -3,7 +3,6 @@
 import contextlib
 import math
 import numbers
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, overload
@@ -11,14 +10,13 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ....blocks.core.errors import InputError, located, suggest
+from ....blocks.core.errors import InputError, located
+from ....diagrams.addresses import lookup
 from ....diagrams.diagram import Diagram
 from ...parallel.runs import Case
 from ...simulation.feeds import random_stream
 
 Key = str | tuple[str, ...]
-
-_ENTRY = re.compile(r"(.*)\[\s*(\d{1,9}(?:\s*,\s*\d{1,9})?)\s*\]")
 
 
 @dataclass(frozen=True)
@@ -138,18 +136,9 @@ class Variation:
     def _check_name(self, name: Any, is_random: bool) -> None:
         if not isinstance(name, str) or self.names.count(name) > 1:
             raise InputError('name each parameter once, as "block.parameter".')
-        if name in ("dt", "steps"):
-            if is_random:
-                raise InputError("runs on different clocks cannot be pooled. Give a list.")
-            return
-        path, index = _split_entry(name)
-        block, dot, parameter = path.rpartition(".")
-        if not dot:
-            raise InputError("it names no parameter. Write it as block.parameter.")
-        if parameter not in (fields := type(self.diagram[block]).model_fields):
-            raise InputError(f"unknown parameter {parameter!r}. {suggest(parameter, fields)}")
-        if index:
-            _whole_parameters(self.diagram, {name: 0.0})
+        if is_random and name in ("dt", "steps", "stop"):
+            raise InputError("runs on different clocks cannot be pooled. Give a list.")
+        lookup(self.diagram, name)
 
 
 @dataclass(frozen=True)
@@ -171,7 +160,7 @@ class Draws:
         return values
 
     def __call__(self, seed: int) -> dict[str, Any]:
-        return _whole_parameters(self.diagram, {**self.point, **self.drawn(seed)})
+        return {**self.point, **self.drawn(seed)}
 
 
 @dataclass(frozen=True)
@@ -196,10 +185,8 @@ class GridCases(Sequence[Case]):
         diagram, point = self.variation.diagram, self.variation.point(chosen)
         steps = point.get("steps", self.steps)
         if self.variation.random:
-            return Case(
-                diagram, self.inputs, steps, draw=Draws(diagram, self.variation.random, point)
-            )
-        return Case(diagram, self.inputs, steps, _whole_parameters(diagram, point))
+            return Case(diagram, self.inputs, steps, draw=Draws(diagram, self.variation.random, point))
+        return Case(diagram, self.inputs, steps, point)
 
 
 def _names(key: Key) -> tuple[str, ...]:
@@ -226,28 +213,3 @@ def _listed(key: Key, values: Any) -> list[Any]:
     for value in listed:
         _paired(key, value)
     return listed
-
-
-def _split_entry(name: str) -> tuple[str, tuple[int, ...]]:
-    match = _ENTRY.fullmatch(name)
-    return (match[1], tuple(map(int, match[2].split(",")))) if match else (name, ())
-
-
-def _whole_parameters(diagram: Diagram, values: Mapping[str, Any]) -> dict[str, Any]:
-    """Changes to entries, such as "plant.A[1,0]", as changes to their vectors and matrices."""
-    changes = {name: value for name, value in values.items() if not _split_entry(name)[1]}
-    for name, value in values.items():
-        path, index = _split_entry(name)
-        if index:
-            block, _, parameter = path.rpartition(".")
-            whole = changes.get(path, getattr(diagram[block], parameter))
-            try:
-                array = np.array(whole, dtype=float)
-                array[index] = value
-            except (IndexError, TypeError, ValueError):
-                raise InputError(
-                    f"cannot set {name} to {value!r:.40}: {path} is {whole!r:.60}. "
-                    "Give a number, for an entry counted from 0."
-                ) from None
-            changes[path] = array.tolist()
-    return changes

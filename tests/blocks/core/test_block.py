@@ -36,7 +36,7 @@ class SavedFilter(b.ExtendedKalmanFilter):
         (lambda: b.TransferFunction([1, 0, 0], [1, 1]), "future inputs"),
         (lambda: b.StepSequence([0, 1], [5]), "2 times but 1 values"),
         (lambda: b.StateSpace.from_control(3), "expected a linear system"),
-        (lambda: SavedODE(derivative="decay", x0=1), "derivative = 'decay': expected a function"),
+        (lambda: SavedODE(derivative=3, x0=1), "derivative = 3: expected a function"),
         (lambda: SavedFilter(0, C=1, x0=1, Q=1, R=1), "derivative = 0: expected a function"),
         (lambda: drive(b.ScaleEKF(noise=1, drift=1e200), [0.0]), "ScaleEKF.* too large"),
         (lambda: kalman_gains(np.nan, 1, 1, 1), "A: expected finite numbers"),
