@@ -91,8 +91,7 @@ def step_info(result: Result) -> list[StepInfo]:
     Examples
     --------
     >>> from measureloop.diagrams import load
-    >>> from measureloop.runner import run
-    >>> from measureloop.runner.results.step_info import step_info
+    >>> from measureloop.runner import run, step_info
     >>> (bath,) = step_info(run(load("heater")))
     >>> bath.signal, [step.time for step in bath.steps]
     ('temperature', [0.0, 600.0, 1200.0])
@@ -135,13 +134,16 @@ def _judged(result: Result, name: str, setpoint_name: str, band: float) -> StepI
             notes += [f"After the step at {time:g} s, {remark}." for remark in remarks]
         if not steps:
             notes.append("It starts at a setpoint that never steps, so only the IAE is given.")
-    worst = (
-        _worst([getattr(step, figure) for step in steps])
-        for figure in ("rise_time", "overshoot", "settling_time")
-    )
     return StepInfo(
-        name, setpoint_name, *worst, *_errors(error, period), tuple(steps), tuple(notes)
-    )  # fmt: skip
+        name,
+        setpoint_name,
+        _worst([step.rise_time for step in steps]),
+        _worst([step.overshoot for step in steps]),
+        _worst([step.settling_time for step in steps]),
+        *_errors(error, period),
+        tuple(steps),
+        tuple(notes),
+    )
 
 
 def _steps(signal: Vec, setpoint: Vec, band: float) -> Iterator[tuple[slice, float]]:

@@ -5,22 +5,27 @@ from collections.abc import Mapping
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
+from pydantic import Field
 
 from ...core.block import Context, Setup
 from ...core.errors import InputError, warn
-from ...core.kernels import Call, Mat, copy_matrix
+from ...core.kernels import Call, Mat, Vec, copy_matrix
+from ...core.names import ChannelNames, Channels
 from ...core.parameters import Matrix, Positive, Vector, as_covariance, as_matrix, as_vector
 from ...design.gains import kalman_gains, noise_covariances, undetectable
 from ...design.models import Matrices, at_period, checked_matrices, parameters_of, sampled_noise
 from ..estimator import Estimator
+from .angles import check_readings_wrap, turns_of, unwrap_reading, wrap_angles, wrap_state
 from .kernels import (
     joseph,
     kalman_advance,
     kalman_correct,
     kalman_gain,
+    predict_reading,
     reading_until_valid,
     standard_deviation,
 )
+from .noise_input import NOISE_PORT, noise_variable, with_noise_input
 
 
 class KalmanFilter(Estimator):
@@ -36,7 +41,8 @@ class KalmanFilter(Estimator):
         The model. A and C are required. B and D are zero if None.
     Q, R
         The covariances E[ww'] and E[vv'] per sample. A number is a multiple of I, and a list a
-        diagonal.
+        diagonal. The optional input `R` replaces R on each tick on which it is not missing: one
+        variance, one for each channel, or the covariance row by row.
     S
         The cross-covariance E[wv'] per sample. None is zero.
     Qc, Rc
@@ -55,6 +61,13 @@ class KalmanFilter(Estimator):
     form
         "filter" gives x(k|k). "predictor" gives x(k|k−1), so that only `innovation` depends on the
         present y.
+    angle_channels
+        The indices of the channels of y that are angles. Their innovations are wrapped to half a
+        turn either way.
+    angle_states
+        The indices of the states that are angles. They are kept within half a turn of 0.
+    full_turn
+        One turn in the angles' unit: 2π for radians, or 360 for degrees.
 
     Examples
     --------
@@ -73,6 +86,7 @@ class KalmanFilter(Estimator):
     """
 
     inputs: ClassVar[tuple[str, ...]] = ("y", "u")
+    optional: ClassVar[Mapping[str, float]] = {**Estimator.optional, **NOISE_PORT}
     outputs: ClassVar[tuple[str, ...]] = (
         "estimate", "valid", "std", "state", "innovation", "covariance",
     )  # fmt: skip
@@ -95,6 +109,9 @@ class KalmanFilter(Estimator):
     sample_time: Positive | None = None
     steady_state: bool = False
     form: Literal["filter", "predictor"] = "filter"
+    angle_channels: Channels | None = Field(default=None, kw_only=True)
+    angle_states: Channels | None = Field(default=None, kw_only=True)
+    full_turn: Positive = Field(default=math.tau, kw_only=True)
 
     @classmethod
     def from_control(cls, system: Any, **parameters: Any) -> Self:
@@ -129,6 +146,16 @@ class KalmanFilter(Estimator):
                 as_covariance(value, size, name)
         as_vector(self.x0, n, "x0")
         self._readout()
+        if angles := self._angles(n, p):
+            check_readings_wrap(self._model().C, **angles)
+
+    def _angles(self, n: int, p: int) -> dict[str, Vec]:
+        if self.angle_states is None and self.angle_channels is None:
+            return {}
+        return {
+            "x_turns": turns_of(self.angle_states, n, self.full_turn, "angle_states"),
+            "y_turns": turns_of(self.angle_channels, p, self.full_turn, "angle_channels"),
+        }
 
     def _model(self) -> Matrices:
         if self.C is None:
@@ -149,6 +176,10 @@ class KalmanFilter(Estimator):
         (p, n), q = self._model().C.shape, len(self._readout()[0])
         return {"estimate": q, "std": q, "state": n, "innovation": p, "covariance": n * n}
 
+    def channel_names(self, inputs: Mapping[str, ChannelNames]) -> Mapping[str, ChannelNames]:
+        like_y = ("innovation", "estimate", "std") if self.Cz is None else ("innovation",)
+        return dict.fromkeys(like_y, inputs["y"])
+
     def setup(self, context: Context) -> Setup:
         model, dt = self._model(), context.dt
         A, B, C, D = at_period(model, self.continuous, self.sample_time, dt)
@@ -156,10 +187,16 @@ class KalmanFilter(Estimator):
         context.expect("y", p, "the rows of C")
         context.expect("u", m, "the columns of B")
         Q, R, S = self._noise(model.A, p, dt)
+        if "R" in context.inputs and (self.steady_state or S.any()):
+            fixed = "steady_state's gains hold" if self.steady_state else "S holds"
+            raise InputError(f"input 'R' is wired, but {fixed} for one R only. Remove one of them.")
         x0, P = as_vector(self.x0, n, "x0"), as_covariance(self.P0, n, "P0")
         state: dict[str, Any] = {"x": x0, "held": np.zeros(m), "seen": 0, "estimate": Cz @ x0}
         constants = {"A": A, "B": B, "C": C, "D": D, "Cz": Cz, "Dz": Dz, "u": np.zeros(m)}
+        constants |= self._angles(n, p)
         work: dict[str, Any] = {"prior": n, "e": p}
+        if self.angle_channels is not None:
+            work |= {"predicted": p, "unwrapped": p}
         if self.steady_state:
             K, L, P, F = kalman_gains(A, C, Q, R, S)
             constants |= {"Kt": K.T, "Lt": L.T}
@@ -176,7 +213,9 @@ class KalmanFilter(Estimator):
         # Without a direct term the outputs need no u(k), and the loop through u stays open.
         u = "u" if D.any() or Dz.any() else "held"
         plan = self._filter if self.form == "filter" else self._predictor
-        return Setup(state, constants, work, *plan(context, u, n, p))
+        output, update = plan(context, u, n, p)
+        update += [Call(wrap_angles)] * (self.angle_states is not None)
+        return with_noise_input(Setup(state, constants, work, output, update), context)
 
     def _noise(self, A: Mat, p: int, dt: float) -> tuple[Mat, Mat, Mat]:
         n = len(A)
@@ -184,26 +223,39 @@ class KalmanFilter(Estimator):
         R = self.R if self.Rc is None else as_covariance(self.Rc, p, "Rc") / dt
         return noise_covariances(np.asarray(Q), np.asarray(R), self.S, n, p)
 
+    def _correction(self, u: str, **bindings: Any) -> list[Call]:
+        """`kalman_correct` on y, with any angles in y first moved next to their predictions."""
+        if self.angle_channels is None:
+            return [Call(kalman_correct, u=u, **bindings)]
+        unwrap = [Call(predict_reading, u=u), Call(unwrap_reading)]
+        return [*unwrap, Call(kalman_correct, y="unwrapped", u=u, **bindings)]
+
     def _filter(self, context: Context, u: str, n: int, p: int) -> tuple[list[Call], list[Call]]:
-        output, update = [Call(kalman_correct, u=u)], [Call(kalman_advance)]
+        output, update = self._correction(u), [Call(kalman_advance)]
+        output += [Call(wrap_state)] * (self.angle_states is not None)
         if "enable" in context.inputs and self.Cz is None:
             output.append(Call(reading_until_valid))
         if not self.steady_state:
-            output.insert(0, Call(kalman_gain))
-            update.append(Call(joseph, into="P"))
+            R = noise_variable(context)
+            output.insert(0, Call(kalman_gain, R=R))
+            update.append(Call(joseph, R=R, into="P"))
             if "std" in context.wanted or "covariance" in context.wanted:
                 no_step = {"A": np.eye(n), "Q": np.zeros((n, n)), "St": np.zeros((p, n))}
-                output.append(Call(joseph, Lt="Kt", into="covariance", **no_step))
+                output.append(Call(joseph, R=R, Lt="Kt", into="covariance", **no_step))
                 output.append(Call(standard_deviation))
         return output, update
 
     def _predictor(self, context: Context, u: str, n: int, p: int) -> tuple[list[Call], list[Call]]:
         """The outputs are those of a correction that is switched off; the update then makes it."""
-        y = "y" if "innovation" in context.wanted else np.full(p, math.nan)
-        output = [Call(kalman_correct, y=y, u=u, enable=[0.0], Kt=np.zeros((p, n)))]
+        off = {"enable": [0.0], "Kt": np.zeros((p, n))}
+        if "innovation" in context.wanted:
+            output = self._correction(u, **off)
+        else:
+            output = [Call(kalman_correct, y=np.full(p, math.nan), u=u, **off)]
         unused = {"estimate": "unused_z", "valid": "unused_valid", "state": "unused_x"}
-        update = [Call(kalman_correct, innovation="unused_e", **unused), Call(kalman_advance)]
+        update = [*self._correction("u", innovation="unused_e", **unused), Call(kalman_advance)]
         if not self.steady_state:
+            R = noise_variable(context)
             output += [Call(copy_matrix, source="P", target="covariance"), Call(standard_deviation)]
-            update = [Call(kalman_gain), *update, Call(joseph, into="P")]
+            update = [Call(kalman_gain, R=R), *update, Call(joseph, R=R, into="P")]
         return output, update

@@ -115,6 +115,12 @@ def standard_deviation(covariance: Mat, Cz: Mat, std: Vec) -> None:
         std[row] = 0.0 if variance < 0.0 else math.sqrt(variance)
 
 
+def predict_reading(u: Vec, held: Vec, x: Vec, C: Mat, D: Mat, predicted: Vec) -> None:
+    keep_present(u, held)
+    for c in range(len(predicted)):
+        predicted[c] = row_times(C, c, x) + row_times(D, c, held)
+
+
 def reading_until_valid(y: Vec, valid: Vec, estimate: Vec) -> None:
     if valid[0] == 0.0:
         keep_present(y, estimate)
