@@ -24,6 +24,7 @@ from .estimators.kalman.deadbeat import DeadbeatObserver as DeadbeatObserver
 from .estimators.kalman.extended import ExtendedKalmanFilter as ExtendedKalmanFilter
 from .estimators.kalman.filter import KalmanFilter as KalmanFilter
 from .estimators.kalman.scale_ekf import ScaleEKF as ScaleEKF
+from .estimators.kalman.unscented import UnscentedKalmanFilter as UnscentedKalmanFilter
 from .estimators.least_squares.model_free import DataDriven as DataDriven
 from .estimators.least_squares.model_free import ModelFree as ModelFree
 from .estimators.least_squares.output_error import AutonomousEstimator as AutonomousEstimator
@@ -48,6 +49,7 @@ from .library.emulators import AllPassEmulator as AllPassEmulator
 from .library.emulators import BlaschkeEmulator as BlaschkeEmulator
 from .library.emulators import DelayEmulator as DelayEmulator
 from .library.emulators import GainEmulator as GainEmulator
+from .library.expression import Expression as Expression
 from .library.filters import Differencer as Differencer
 from .library.filters import MedianFilter as MedianFilter
 from .library.filters import MovingAverage as MovingAverage
@@ -82,6 +84,7 @@ from .library.plants import Scale as Scale
 from .library.plants import Thermometer as Thermometer
 from .library.routing import Mux as Mux
 from .library.routing import Select as Select
+from .library.sampler import Sampler as Sampler
 from .library.sequential import Counter as Counter
 from .library.sequential import Edge as Edge
 from .library.sequential import Latch as Latch

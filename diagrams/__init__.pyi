@@ -1,5 +1,4 @@
 from .diagram import Diagram as Diagram
-from .diagram import Subsystem as Subsystem
 from .drawing import draw as draw
 from .drawing import to_dot as to_dot
 from .drawing import to_svg as to_svg
@@ -8,3 +7,4 @@ from .fileformat import from_dict as from_dict
 from .fileformat import load as load
 from .fileformat import to_dict as to_dict
 from .jsonschema import schema as schema
+from .subsystem import Subsystem as Subsystem
