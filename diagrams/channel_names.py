@@ -1,8 +1,4 @@
-"""The names of a vector signal's channels, from the blocks that give them along the wires.
-
-A block names its channels with a method `channel_names(inputs)`. It gets the names on each input,
-with None for a channel that has none, and returns the names for any of its outputs.
-"""
+"""The names of a vector signal's channels, from the blocks that give them along the wires."""
 
 from collections import deque
 from collections.abc import Mapping
@@ -67,12 +63,12 @@ def _propagate(leaves: Mapping[str, Leaf], widths: Mapping[Port, int]) -> dict[P
 
 
 def _gives_names(kind: type[Block]) -> bool:
-    return callable(getattr(kind, "channel_names", None))
+    return kind.channel_names is not Block.channel_names
 
 
 def _names_from(block: Block, inputs: Mapping[str, ChannelNames]) -> dict[str, ChannelNames]:
     if _gives_names(type(block)):
-        return {port: tuple(found) for port, found in block.channel_names(inputs).items()}  # pyright: ignore
+        return {port: tuple(found) for port, found in block.channel_names(inputs).items()}
     if isinstance(block, _CHANNELWISE) or (isinstance(block, Gain) and np.ndim(block.gain) < 2):
         widest = max(map(len, inputs.values()))
         return {"y": next((n for n in inputs.values() if len(n) == widest and any(n)), ())}

@@ -58,7 +58,7 @@ def _filled(data: Any) -> Any:
     if data.dtype.kind in "mM":
         return data.filled(data.dtype.type("NaT"))
     kind = {"c": complex, "O": object, "S": object, "U": object}.get(data.dtype.kind, float)
-    return np.asarray(data.astype(kind).filled(np.nan))
+    return np.asarray(data.astype(kind).filled(np.nan))[()]
 
 
 def _from_pandas(data: Any, only_if_any: bool) -> Any:

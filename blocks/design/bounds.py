@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..core.errors import InputError
 from ..core.kernels import Mat, Vec
+from ..core.missing import is_masked, masked_as_nan
 from ..core.parameters import MAX_SAMPLES
 
 _SAME_POLE = 1e-4
@@ -60,7 +61,8 @@ def cramer_rao_bound(
     check_positive(dt, "dt")
     check_positive(noise, "noise")
     counts = np.asarray(samples)
-    if counts.dtype.kind not in "iu" or ((counts < 0) | (counts > MAX_SAMPLES)).any():
+    is_whole = counts.dtype.kind in "iu" and not is_masked(samples)
+    if not is_whole or ((counts < 0) | (counts > MAX_SAMPLES)).any():
         raise InputError(f"samples is {samples!r:.60}. Give whole numbers up to {MAX_SAMPLES:,}.")
     rates = _continuous_poles(poles)
     power = 1 if known_poles else 2
@@ -104,7 +106,7 @@ def _continuous_poles(poles: Any) -> NDArray[np.complex128]:
     system = poles if hasattr(poles, "poles") and hasattr(poles, "isdtime") else None
     try:
         given = poles if system is None else system.poles()
-        rates = np.array(given, dtype=np.complex128).ravel()
+        rates = np.array(masked_as_nan(given), dtype=np.complex128).ravel()
     except (TypeError, ValueError):
         raise InputError("poles is not numeric. Give numbers, or a system.") from None
     if system is not None and system.isdtime(strict=True):

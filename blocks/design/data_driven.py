@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..core.errors import InputError
 from ..core.kernels import Mat, Vec
+from ..core.missing import masked_as_nan
 from ..core.parameters import as_vector
 
 MAX_ORDER = 1000
@@ -214,7 +215,7 @@ def _balanced(G: Mat) -> Mat:
 
 def _columns(value: ArrayLike, name: str) -> Mat:
     try:
-        array = np.array(value, dtype=float, ndmin=1)
+        array = np.array(masked_as_nan(value), dtype=float, ndmin=1)
     except (TypeError, ValueError):
         raise InputError(f"{name} is not a list or table of numbers. Give it as one.") from None
     if array.ndim > 2 or array.size == 0 or np.isinf(array).any():

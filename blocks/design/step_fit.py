@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..core.errors import InputError
 from ..core.kernels import Mat, Vec
+from ..core.missing import masked_as_nan
 from .bounds import check_positive, level_deviation, mode_columns
 
 MAX_ORDER = 6
@@ -103,7 +104,7 @@ def maximum_likelihood(
 
 def as_response(y: ArrayLike, fewest: int) -> Vec:
     try:
-        samples = np.asarray(y, dtype=float)
+        samples = np.asarray(masked_as_nan(y), dtype=float)
     except (TypeError, ValueError):
         raise InputError("y is not numeric. Give one list of readings.") from None
     if samples.ndim != 1 or np.isinf(samples).any():

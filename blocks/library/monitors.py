@@ -11,6 +11,7 @@ from pydantic import Field
 from ..core.block import Block, Context, Setup
 from ..core.errors import InputError
 from ..core.kernels import Mat, Vec, clip, kernel
+from ..core.missing import masked_as_nan
 from ..core.parameters import MAX_SAMPLES, Positive, Vector, as_vector
 
 _USUAL_SPREAD = 0.3  # of the log of a statistic, from window to window
@@ -155,7 +156,7 @@ class ResidualMonitor(Block):
 
     def _healthy_statistics(self, residuals: Sequence[ArrayLike]) -> tuple[Mat, int]:
         """`variance` and `whiteness` with a row for each window, and the number of channels."""
-        records = [np.asarray(record, dtype=float) for record in residuals]
+        records = [np.asarray(masked_as_nan(record), dtype=float) for record in residuals]
         if not all(record.ndim in (1, 2) and record.size for record in records):
             raise InputError("expected a list of records. For a single one, give [residual].")
         records = [record.reshape(len(record), -1) for record in records]

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ...blocks.core.errors import InputError
 from ...blocks.core.kernels import Vec
+from ...blocks.core.missing import masked_as_nan
 from ...blocks.core.storage import PathLike
 
 if TYPE_CHECKING:
@@ -326,7 +327,7 @@ class Plot:
 
     def _positions(self, x: ArrayLike) -> ArrayLike:
         """Names stand at 0, 1, 2 and so on, in the order in which they first come."""
-        if np.asarray(x).dtype.kind != "U":
+        if np.asarray(masked_as_nan(x)).dtype.kind != "U":
             return x
         names = np.atleast_1d(x).tolist()
         self.categories = list(dict.fromkeys([*self.categories, *names]))
@@ -334,8 +335,8 @@ class Plot:
 
     def _numbers(self, values: ArrayLike, label: str) -> Vec:
         try:
-            if not np.iscomplexobj(values):
-                return np.asarray(values, dtype=float)
+            if not np.iscomplexobj(numbers := masked_as_nan(values)):
+                return np.asarray(numbers, dtype=float)
         except (TypeError, ValueError):
             pass
         raise InputError(

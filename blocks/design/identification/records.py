@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.errors import InputError, MeasureloopWarning
+from ...core.missing import masked_as_nan
 
 Array = NDArray[Any]
 Offsets = Literal["shared", "separate", "none"]
@@ -160,9 +161,7 @@ def _as_arrays(signal: Any, name: str) -> list[Array]:
     arrays = []
     for part in signal if several else [signal]:
         try:
-            array = np.asarray(part).astype(float, casting="same_kind", copy=False)
-            if isinstance(part, np.ma.MaskedArray):
-                array = np.where(np.ma.getmaskarray(part), np.nan, array)
+            array = np.asarray(masked_as_nan(part)).astype(float, casting="same_kind", copy=False)
         except (TypeError, ValueError):
             raise InputError(
                 f"{name} is not an array of real numbers. Give an array with a row per sample, "

@@ -7,6 +7,7 @@ import numpy as np
 
 from ....blocks.core.errors import InputError
 from ....blocks.core.kernels import Vec
+from ....blocks.core.missing import masked_as_nan
 from ...recordings import Column, read_recording
 from ..measure.experiment import as_recording, chosen_signal, on_grid, signal_alone
 
@@ -38,7 +39,7 @@ def read_logs(
 ) -> list[Log]:
     """`sources` is one source or a list of them, and a list of numbers is one."""
     is_list = isinstance(sources, list | tuple) and not any(
-        isinstance(x, Real) for x in sources[:1]
+        isinstance(masked_as_nan(x), Real) for x in sources[:1]
     )
     if is_list and not sources:
         raise InputError("there is no recording. Give at least one.")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ....blocks.core.errors import InputError
+from ....blocks.core.missing import masked_as_nan
 from ..limits import check_depth, check_shape
 from ..names import names_values, pick, time_rank
 from ..table import Field, Floats, Options, RawTable, listed
@@ -87,11 +88,9 @@ def _flatten(name: str, value: Any, depth: int) -> Iterator[tuple[str, Any]]:
             yield from _flatten(f"{name}.{key}" if name else str(key), inner, depth + 1)
     elif isinstance(value, NumericArray) or hasattr(value, "columns"):
         yield name, value
-    elif isinstance(value, np.ma.MaskedArray):
-        yield name, np.ma.filled(value.astype(float), np.nan)
     else:
         try:
-            yield name, np.asarray(value)
+            yield name, np.asarray(masked_as_nan(value))
         except ValueError:
             raise InputError(
                 f"the rows of {name or 'it'} differ in length. Pad them with NaN."
