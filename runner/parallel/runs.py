@@ -72,6 +72,15 @@ class Outcome(NamedTuple, Generic[T]):
     error: str | None
 
 
+class _Part(NamedTuple):
+    """The runs of one case that are in one batch."""
+
+    position: int
+    case: Case
+    seeds: Sequence[int]
+    share: int  # how many runs of this case each worker has yet to do
+
+
 def run_many(
     cases: Sequence[Case],
     seeds: int | Iterable[int],
@@ -98,7 +107,9 @@ def run_many(
         parts = []
         for index in range(start // len(chosen), (stop - 1) // len(chosen) + 1):
             first = index * len(chosen)
-            parts.append((index, cases[index], chosen[max(start - first, 0) : stop - first]))
+            done = max(start - first, 0)
+            share = -((done - len(chosen)) // pool.size)
+            parts.append(_Part(index, cases[index], chosen[done : stop - first], share))
         return functools.partial(_run_batch, parts, reduce, engine)
 
     pool = LocalPool(worker_count(workers)) if cluster is None else ClusterPool(cluster)
@@ -119,7 +130,7 @@ def as_seeds(seeds: int | Iterable[int]) -> Sequence[int]:
 
 
 def _run_batch(
-    parts: list[tuple[int, Case, Sequence[int]]],
+    parts: list[_Part],
     reduce: Callable[[Result], Any],
     engine: str,
     stopped: Stopped,
@@ -128,8 +139,8 @@ def _run_batch(
     # Reducing a few results in a row keeps that code in the cache, which nearly halves its time.
     waiting: list[Outcome[Result]] = []
     held = 0
-    for index, case, seeds in parts:
-        for ran in _runs(index, case, seeds, engine, stopped):
+    for part in parts:
+        for ran in _runs(part, engine, stopped):
             waiting.append(ran)
             held += sum(values.size for values in (ran.value or {}).values())
             if held >= _NUMBERS_WAITING:
@@ -140,14 +151,15 @@ def _run_batch(
     return Batch(outcomes, time.perf_counter() - started)
 
 
-def _runs(
-    index: int, case: Case, seeds: Sequence[int], engine: str, stopped: Stopped
-) -> Iterator[Outcome[Result]]:
+def _runs(part: _Part, engine: str, stopped: Stopped) -> Iterator[Outcome[Result]]:
+    index, case, seeds, share = part
     ready = None
     while seeds and not stopped():
         try:
             if ready is None or case.draw:
+                ready = simulation = None  # so that the next simulation can take over its engine
                 ready, results = case.prepared(seeds[0], engine), []
+                ready[0].expect(min(share * ready[1], 2**63))
             elif not (results := ready[0].repeat(seeds, *ready[1:])):
                 ready[0].reset(seeds[0])
             if not results:

@@ -191,6 +191,19 @@ class Simulation:
         with located(self.diagram.place):
             return self._feeds.checked(inputs, steps)
 
+    def expect(self, ticks: int) -> None:
+        """Announce much work that will come in short pieces. It changes only the speed.
+
+        The default engine compiles the diagram into one loop once that repays its cost. Told in
+        advance, it does so at the start.
+
+        Parameters
+        ----------
+        ticks
+            About how many ticks all the coming calls of `advance` will run.
+        """
+        self._engine.expect(whole_number(ticks, "ticks", 0))
+
     def step(self, /, **inputs: Any) -> dict[str, Any]:
         """Run one tick.
 
@@ -256,7 +269,7 @@ class Simulation:
         with located(self.diagram.place):
             records = allocate_records(len(self._last), self._rows(first, first + steps))
         if longest_chunk > 1:
-            self._expect(steps)
+            self._engine.expect(steps)
         self._engine.record_into(records)
         try:
             while (done := self.tick - first) < steps:
@@ -335,10 +348,6 @@ class Simulation:
             results.append(self._result(records, 0, None))
         self.reset()
         return results
-
-    def _expect(self, ticks: int) -> None:
-        if expect := getattr(self._engine, "expect", None):
-            expect(ticks)
 
     def _rows(self, start: int, stop: int) -> int:
         """How many of these ticks are recorded."""

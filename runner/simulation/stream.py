@@ -237,6 +237,7 @@ class _StreamJob:
 
     def run(self, progress: bool | None) -> None:
         simulation, most = self.simulation, self.spool.page_rows * self.empty.ticks.step
+        simulation.expect(self.end - simulation.tick)
         due = time.monotonic() + SAVE_EVERY_SECONDS
         with Progress(simulation.diagram.name, self.end - self.first, progress) as on_progress:
 
