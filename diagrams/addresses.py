@@ -138,7 +138,7 @@ def _part(written: Any, present: Any, key: str | int) -> tuple[Any, Any]:
         is_list = hasattr(present, "__len__") and not isinstance(present, str | dict)
         if not (is_list and key < len(present)):
             raise InputError(
-                f"{present!r:.60} has no entry {key}. Give a number, for an entry counted from 0."
+                f"cannot set entry {key} of {present!r:.60}. Name one that it has, counted from 0."
             )
         return (present if is_formula(written) else written)[key], present[key]
     parts = dict(present) if isinstance(present, BaseModel | dict) else {}

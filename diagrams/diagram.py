@@ -6,7 +6,7 @@ from dataclasses import replace
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
 
-from ..blocks.core.binding import binding_of
+from ..blocks.core.binding import written_formulas
 from ..blocks.core.block import Block
 from ..blocks.core.errors import InputError, located, suggest
 from ..blocks.core.storage import PathLike
@@ -334,9 +334,7 @@ class Diagram:
         return (
             isinstance(other, Diagram)
             and all(getattr(self, key) == getattr(other, key) for key in keys)
-            and all(
-                _formulas(n) == _formulas(other._nodes[name]) for name, n in self._nodes.items()
-            )
+            and all(written_formulas(self[n]) == written_formulas(other[n]) for n in self._nodes)
         )
 
     def __repr__(self) -> str:
@@ -386,8 +384,3 @@ def _as_block(block: object) -> Block:
             "A python-control system becomes a block by StateSpace.from_control()."
         )
     return block
-
-
-def _formulas(node: Node) -> dict[str, Any]:
-    written = binding.written if (binding := binding_of(node.block)) else {}
-    return {name: _formulas(Node(v, {})) if binding_of(v) else v for name, v in written.items()}

@@ -2,11 +2,11 @@
 
 import os
 from collections.abc import Collection
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from pydantic import BaseModel
 
-from ..blocks.core.binding import as_written, binding_of
+from ..blocks.core.binding import as_written, binding_of, without_formulas
 from ..blocks.core.block import Block
 from ..blocks.core.errors import InputError, located, suggest
 from ..blocks.core.registry import block_type, shipped_type
@@ -18,6 +18,8 @@ from .scoping import check_formulas
 from .versions import fits_version_1
 
 VERSION = 2
+
+_B = TypeVar("_B", bound=Block)
 
 _NEW_KEYS = ("stop", "continuous", "substeps", "parameters", "layout")
 _TOP_KEYS = {key: key for key in ("name", "description", "dt", "steps", *_NEW_KEYS)}
@@ -118,11 +120,18 @@ def to_dict(diagram: Diagram) -> dict[str, Any]:
         raise InputError(f"{diagram.place}: it has no sample time. Give it a dt before saving.")
     with located(diagram.place):
         check_formulas(diagram, wiring=False)
-    name = {"name": diagram.name} if diagram.name else {}
-    data = name | _contents(diagram, _TOP_KEYS, {"dt"})
-    if not diagram.name:
-        del data["name"]
+    data = {"name": diagram.name} | _contents(diagram, _TOP_KEYS, {"dt"})
     return {"version": 1 if fits_version_1(diagram, data) else VERSION, **data}
+
+
+def with_file_parameters(block: _B, data: dict[str, Any]) -> _B:
+    """A block from a diagram file, on its own, with numbers in place of any formulas."""
+    if not binding_of(block):
+        return block
+    diagram = Diagram(data.get("dt"), parameters=data.get("parameters"))
+    name = diagram.add(type(block).__name__, block)
+    check_formulas(diagram, wiring=False)
+    return cast(_B, without_formulas(diagram[name]))
 
 
 def block_from_dict(data: Any) -> Block:

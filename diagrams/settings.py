@@ -28,7 +28,7 @@ def checked_settings(
             f"substeps is {substeps!r:.60}. Give a whole number from 1 to {MAX_SUBSTEPS:,}."
         )
     if stop is not None:
-        steps_of(steps, stop, dt or 1e300)
+        steps_of(steps, stop, dt)
     return {
         "dt": None if dt is None else float(dt),
         "steps": None if steps is None else whole_number(steps, "steps", 1),
@@ -38,12 +38,13 @@ def checked_settings(
     }
 
 
-def steps_of(steps: Any, stop: Any, dt: float, first_tick: int = 0) -> Any:
+def steps_of(steps: Any, stop: Any, dt: float | None, first_tick: int = 0) -> Any:
     """The ticks to run: `steps`, or those from `first_tick` to the last at or before `stop`."""
     if stop is None:
         return steps
     if steps is not None:
         raise InputError("both steps and stop are given. Give the length in one way.")
+    dt = dt or 1e300  # a diagram without one is refused when it runs
     if not (_is_number(stop) and 0 <= stop < 1e300 and stop / dt < 2**63):
         raise InputError(
             f"stop is {stop!r:.60}. Give the last row's time in seconds, from 0 to 2^63 ticks."

@@ -136,6 +136,12 @@ def without_formulas(block: _B) -> _B:
     return plain
 
 
+def written_formulas(block: "Block") -> dict[str, Any]:
+    """The parameters that hold formulas or times, as plain data."""
+    written = binding.written if (binding := binding_of(block)) else {}
+    return {name: written_formulas(v) if binding_of(v) else v for name, v in written.items()}
+
+
 def formulas_of(block: "Block") -> list[tuple[str, Formula]]:
     """Each formula in a block's parameters, with the parameter's name."""
     found = []

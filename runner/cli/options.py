@@ -21,16 +21,20 @@ Steps = Annotated[
     float | None,
     typer.Option(
         metavar="N",
-        help="Ticks to run. Default: the length of --input, or else the diagram's steps.",
+        help="Ticks to run. Default: the length of --input, or else the diagram's own.",
     ),
+]
+Stop = Annotated[
+    float | None,
+    typer.Option(metavar="SECONDS", help="The time of the last row, in place of --steps."),
 ]
 Seed = Annotated[int, typer.Option(metavar="N", help="The seed of all noise.")]
 Settings = Annotated[
     list[str] | None,
     typer.Option(
         "--set",
-        metavar="BLOCK.PARAM=VALUE",
-        help="Change a parameter, or the period as dt=VALUE. Repeat for more.",
+        metavar="NAME=VALUE",
+        help="Change a named parameter, a block's as BLOCK.PARAM, or dt. Repeat for more.",
     ),
 ]
 Inputs = Annotated[
@@ -63,11 +67,14 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 def open_diagram(name: str, settings: list[str] | None = None) -> "Diagram":
     from ...diagrams.fileformat import load
+    from ...diagrams.scoping import check_formulas
 
     diagram = load(name)
     changes = dict(split_pair(text, "--set", "block.param=value") for text in settings or ())
     with located("--set"):
-        return diagram.with_parameters({key: parse_value(text) for key, text in changes.items()})
+        diagram = diagram.with_parameters({k: parse_value(text) for k, text in changes.items()})
+        check_formulas(diagram, wiring=False)
+    return diagram
 
 
 def file_stem(name: str) -> str:

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from ...blocks.core.binding import written_formulas
+from ...diagrams.diagram import Diagram, Subsystem
 from ...diagrams.flatten import Leaf
 from ..compiler.origin import PACKAGE, package_of
 from . import legacy_marks
@@ -33,6 +35,17 @@ def describe_code(leaves: Mapping[str, Leaf]) -> dict[str, str]:
     kinds = {name: type(leaf.block) for name, leaf in sorted(leaves.items())}
     marks = {kind: code_mark(kind) for kind in set(kinds.values()) if package_of(kind) != PACKAGE}
     return {name: marks[kind] for name, kind in kinds.items() if kind in marks}
+
+
+def describe_formulas(diagram: Diagram) -> dict[str, Any]:
+    """The named parameters, and the blocks' formulas, as they were written."""
+    found: dict[str, Any] = {f".{name}": value for name, value in diagram.parameters.items()}
+    for name, node in diagram.nodes.items():
+        if written := written_formulas(node.block):
+            found[name] = written
+        if isinstance(node.block, Subsystem) and (inner := describe_formulas(node.block.diagram)):
+            found[f"{name}/"] = inner
+    return found
 
 
 def difference(

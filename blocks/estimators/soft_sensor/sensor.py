@@ -177,6 +177,8 @@ class SoftSensor(Estimator):
         path
             The JSON file to write.
         """
+        from ....diagrams.fileformat import from_dict, to_dict
+
         widths = self.signal_widths()
         ports = ["estimate", "std", "residual"] + ["valid"] * (self.error_model is not None)
         shown = {port: f"sensor.{port}" for port in ports if port in self.output_ports()}
@@ -188,7 +190,8 @@ class SoftSensor(Estimator):
             "scope": {"type": "Scope", "inputs": shown},
         }
         dt = (self.sample_time or 1.0) / self.every
-        write_json(path, {"version": 1, "name": "soft-sensor", "dt": dt, "blocks": blocks})
+        data = {"version": 1, "name": "soft-sensor", "dt": dt, "blocks": blocks}
+        write_json(path, data | {"version": to_dict(from_dict(data))["version"]})
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
@@ -204,9 +207,11 @@ class SoftSensor(Estimator):
         SoftSensor
             That block, without its wires.
         """
+        from ....diagrams.fileformat import VERSION, with_file_parameters
+
         data = read_json(path)
         with located(path):
-            check_version(data, "soft sensor", 1)
+            check_version(data, "soft sensor", VERSION)
             blocks = data.get("blocks")
             entries = blocks.values() if isinstance(blocks, dict) else ()
             found = [e for e in entries if isinstance(e, dict) and e.get("type") == "SoftSensor"]
@@ -215,7 +220,8 @@ class SoftSensor(Estimator):
                     f"it holds {len(found)} SoftSensor blocks, expected one. "
                     "`measureloop identify --target COLUMN --out FILE` writes such a file."
                 )
-            return cls(**{key: v for key, v in found[0].items() if key not in ("type", "inputs")})
+            given = {key: v for key, v in found[0].items() if key not in ("type", "inputs")}
+            return with_file_parameters(cls(**given), data)
 
     def check_parameters(self) -> None:
         _, m, p = self.sizes()

@@ -14,6 +14,7 @@ from ..options import (
     Resume,
     Seed,
     Settings,
+    Stop,
     open_diagram,
 )
 
@@ -48,6 +49,7 @@ def command(
     decimal: Decimal = "point",
     header: Header = False,
     steps: Limit = None,
+    stop: Stop = None,
     pace: Pace = None,
     seed: Seed = 0,
     settings: Settings = None,
@@ -60,6 +62,7 @@ def command(
     Each output line is CSV: t, then the scopes' signals. A diagram with no Input reads nothing, and
     runs in real time.
     """
+    from ....diagrams.settings import steps_of
     from ...online import live, serial_lines, stream_lines
     from ...simulation.simulation import Simulation
 
@@ -68,7 +71,10 @@ def command(
         simulation.restore(resume)
     if port is not None and not simulation.inputs:
         raise InputError(f"{diagram}: it has no Input for the port to feed. Add an Input block.")
-    count: Any = steps if steps is not None or simulation.inputs else simulation.diagram.steps
+    if steps is None and stop is None and not simulation.inputs:
+        stop = simulation.diagram.stop
+        steps = simulation.diagram.steps if stop is None else None
+    count: Any = steps_of(steps, stop, simulation.dt, simulation.tick)
     with contextlib.ExitStack() as stack:
         lines = None
         if port is not None:

@@ -1,3 +1,4 @@
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -96,11 +97,24 @@ def _scores(result: "Result", rows: int) -> list[Any]:
     return scores(result) if rows == len(result.ticks) else []
 
 
+def _step_info(result: "Result", rows: int) -> list[Any]:
+    from ...results.step_info import step_info
+
+    return step_info(result) if rows == len(result.ticks) else []
+
+
 def _print_summary(result: "Result", rows: int, targets: list[str]) -> None:
+    from ...results.step_info import step_notes, step_table
+
     say(
         f"{result.diagram.name}: {rows:,} rows, dt = {result.dt:g} s, "
         f"seed {result.seed}, {result.engine} engine\n"
     )
+    if loops := _step_info(result, rows):
+        print_table(*step_table(loops))
+        say("".join(f"{line}\n" for line in step_notes(loops)))
+    elif rows != len(result.ticks) and any(p.setpoint or p.truth for p in result.panels):
+        note("There are no metrics, since only the end of so long a run stays in memory.")
     if found := _scores(result, rows):
         lines = [
             (
@@ -132,6 +146,8 @@ def _print_json(result: "Result", rows: int, targets: list[str]) -> None:
             "stopped": result.stopped,
             "last": {name: values[-1] for name, values in result.items() if len(values)},
             "scores": [vars(score) for score in _scores(result, rows)],
+            "step_info": [asdict(info) for info in _step_info(result, rows)],
+            "channels": result.channels,
             "notes": result.notes,
             "files": targets,
         }

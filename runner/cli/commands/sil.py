@@ -4,7 +4,7 @@ import typer
 
 from ..code_options import AllOutputs, BlockName, CodeName, Precision, Target
 from ..console import print_json, print_table, say
-from ..options import AsJson, DiagramName, Inputs, Seed, Settings, Steps, open_diagram
+from ..options import AsJson, DiagramName, Inputs, Seed, Settings, Steps, Stop, open_diagram
 from ..recording_options import Reading, reading_flags
 
 if TYPE_CHECKING:
@@ -42,6 +42,7 @@ def command(
     all_outputs: AllOutputs = False,
     matiec: Matiec = True,
     steps: Steps = None,
+    stop: Stop = None,
     seed: Seed = 0,
     settings: Settings = None,
     inputs: Inputs = None,
@@ -67,6 +68,7 @@ def command(
     verdict = sil(
         opened, to.lower(), block=block, precision=precision, steps=count, seed=seed, inputs=data,
         tolerance=tolerance, code=code, name=name, all_outputs=all_outputs, matiec=matiec,
+        stop=stop,
     )  # fmt: skip
     verdict.save(report := out or f"{verdict.name}-sil.html")
     (_print_json if as_json else _print_summary)(verdict, report)

@@ -12,6 +12,7 @@ from ....blocks.core.storage import PathLike
 from ....blocks.design.soft_sensing.lab import is_sparse
 from ....blocks.library.terminals import Input, Scope
 from ....diagrams.diagram import Diagram
+from ....diagrams.settings import steps_of
 from ...parallel.runs import Case, run_many
 from ...recordings import Recording, read_recording
 from ...results.result import Result
@@ -110,7 +111,8 @@ class DiagramSource:
         with_scopes.add(
             f"{_SCOPE} inputs", Scope(), **{port: wires[port] for port in ports[:count]}
         )
-        self._case, self._ports = Case(with_scopes, inputs, plan.steps), ports
+        steps = steps_of(plan.steps, plan.stop, diagram.dt)
+        self._case, self._ports = Case(with_scopes, inputs, steps), ports
 
         widths = self._case.prepared(0, "compiled")[0].outputs
         self.names = _names(

@@ -10,10 +10,13 @@ from pydantic import BaseModel, ConfigDict, Field, StrictInt, ValidationError
 
 from ....blocks.core.block import explain
 from ....blocks.core.errors import InputError, located, suggest
+from ....blocks.core.formulas.parser import is_name
 from ....blocks.core.parameters import Matrix
 from ....blocks.core.storage import PathLike, check_version, read_json, write_json
 from ....blocks.library.emulators import DelayEmulator, Emulator
+from ....diagrams.addresses import lookup
 from ....diagrams.diagram import Diagram
+from ....diagrams.settings import steps_of
 
 VERSION = 1
 MAX_EXPERIMENTS = 10_000
@@ -40,6 +43,7 @@ class _Settings(BaseModel):
     design: Design = "one-at-a-time"
     runs: Annotated[int, Field(ge=2, le=MAX_EXPERIMENTS)] = 20
     steps: Annotated[int, Field(ge=1)] | None = None
+    stop: Annotated[float, Field(ge=0, lt=1e300)] | None = None
     seed: Annotated[int, Field(ge=0, le=10**12)] = 0
     emulators: dict[str, dict[str, Any]] = {}
     vary: dict[str, Annotated[list[Matrix], Field(min_length=1)]] = {}
@@ -52,6 +56,7 @@ def _checked(**settings: Any) -> _Settings:
         raise InputError(explain(error, _Settings.model_fields)) from None
     if not checked.outputs and checked.target is None:
         raise InputError("outputs = []: name at least one output, or a target.")
+    steps_of(checked.steps, checked.stop, None)
     return checked
 
 
@@ -79,6 +84,8 @@ class Plan:
         its own `steps`.
     seed
         The seed of the Latin hypercube and of the noise, which differs in each experiment.
+    stop
+        The time of each experiment's last row in seconds, in place of `steps`.
 
     Examples
     --------
@@ -91,6 +98,8 @@ class Plan:
     [{'amplifier.gain': 1.0}, {'amplifier.gain': 0.9}, {'amplifier.gain': 1.1}]
     """
 
+    stop: float | None = None  # a plan that an earlier release pickled has none
+
     def __init__(
         self,
         inputs: SignalKey | Sequence[SignalKey],
@@ -101,6 +110,7 @@ class Plan:
         runs: int = 20,
         steps: int | None = None,
         seed: int = 0,
+        stop: float | None = None,
     ) -> None:
         inputs, outputs = ([s] if isinstance(s, str | int) else s for s in (inputs, outputs))
         settings = _checked(
@@ -111,10 +121,12 @@ class Plan:
             runs=runs,
             steps=steps,
             seed=seed,
+            stop=stop,
         )
         self.inputs, self.outputs, self.target = settings.inputs, settings.outputs, settings.target
         self.design, self.runs = settings.design, settings.runs
-        self.steps, self.seed = settings.steps, settings.seed
+        self.steps, self.stop, self.seed = settings.steps, settings.stop, settings.seed
+
         self.emulators: dict[str, Placement] = {}
         self.values: dict[str, list[Any]] = {}
 
@@ -163,7 +175,7 @@ class Plan:
         Parameters
         ----------
         parameter
-            Its name, as "block.parameter".
+            Its name, as "block.parameter", or that of a diagram's named parameter.
         values
             Numbers, or arrays of one shape. They replace any that were listed for it before.
 
@@ -175,8 +187,8 @@ class Plan:
         with located(parameter):
             listed = list(values) if isinstance(values, Iterable) else values
             checked = _checked(inputs=[0], outputs=[0], vary={parameter: listed}).vary[parameter]
-            if "." not in parameter:
-                raise InputError("write it as block.parameter.")
+            if "." not in parameter and not is_name(parameter):
+                raise InputError("write it as block.parameter, or as a named parameter.")
             if len({np.shape(value) for value in checked}) > 1:
                 raise InputError("its values differ in shape. Give each as many numbers.")
         self.values[parameter] = checked
@@ -213,14 +225,7 @@ class Plan:
         dict
             The values that the diagram has, by "block.parameter".
         """
-        found = {}
-        for key in self.values:
-            name, _, parameter = key.rpartition(".")
-            known = type(placed[name]).model_fields
-            if parameter not in known:
-                raise InputError(f"{name!r} has no {parameter!r}. {suggest(parameter, known)}")
-            found[key] = getattr(placed[name], parameter)
-        return found
+        return {key: lookup(placed, key).value for key in self.values}
 
     def experiments(self, placed: Diagram) -> list[Changes]:
         """List the experiments of the plan's design, up to a limit of 10,000.
@@ -274,7 +279,9 @@ class Plan:
             strata = np.argsort(generator.random((runs, *low.shape)), axis=0)
             share = (strata + generator.random(strata.shape)) / runs
             name, _, parameter = key.rpartition(".")
-            is_delay = isinstance(placed[name], DelayEmulator) and parameter == "delay"
+            is_delay = (
+                parameter == "delay" and name in placed and isinstance(placed[name], DelayEmulator)
+            )
             if is_delay or isinstance(nominal, int):
                 drawn = np.floor(low + share * (high + 1 - low))
             else:
@@ -291,7 +298,7 @@ class Plan:
         dict
             What `save` writes as JSON.
         """
-        keys = ("inputs", "outputs", "target", "design", "runs", "steps", "seed")
+        keys = ("inputs", "outputs", "target", "design", "runs", "steps", "stop", "seed")
         emulators = {
             name: {"type": type(block).__name__, "wire": wire, **({"to": to} if to else {})}
             | block.given()

@@ -14,6 +14,7 @@ from ...simulation.identity import (
     code_difference,
     describe,
     describe_code,
+    describe_formulas,
     difference,
     value_difference,
 )
@@ -37,6 +38,10 @@ class SweepFolder:
         self._path, self._state = path, path / "sweep.state"
         self._dt = diagram.dt or 0.0
         self._leaves = flatten(diagram, self._dt)
+        # These tell what a change does, where the blocks' present numbers do not.
+        settings = {**settings, "stop": diagram.stop, "formulas": describe_formulas(diagram)}
+        if settings["steps"] != diagram.steps:
+            settings["stop"] = None
         self._settings, self._engine = settings, engine
         self._identity: dict[str, Any] = {
             "diagram": describe(self._leaves, self._dt),
@@ -63,7 +68,8 @@ class SweepFolder:
             self._saved = accumulator.done
 
     def _difference(self, header: Any) -> Difference | None:
-        saved, settings = header["settings"], dict(self._settings)
+        saved = {"stop": mark(None), "formulas": mark({})} | header["settings"]
+        settings = dict(self._settings)
         if found := difference(header["diagram"], self._leaves, self._dt):
             return found
         if saved["engine"] != self._engine:

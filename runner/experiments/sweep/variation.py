@@ -170,6 +170,7 @@ class GridCases(Sequence[Case]):
     variation: Variation
     inputs: Mapping[str, ArrayLike] | None
     steps: int | None
+    is_timed: bool = False  # the diagram's stop holds, however long the inputs are
 
     def __len__(self) -> int:
         return self.variation.size
@@ -184,8 +185,14 @@ class GridCases(Sequence[Case]):
             return [self[each] for each in chosen]
         diagram, point = self.variation.diagram, self.variation.point(chosen)
         steps = point.get("steps", self.steps)
+        if self.is_timed or "stop" in point:
+            clock = {key: point[key] for key in point.keys() & {"dt", "steps", "stop"}}
+            with contextlib.suppress(InputError):  # that is the run's error
+                steps = diagram.with_parameters(clock).steps
         if self.variation.random:
-            return Case(diagram, self.inputs, steps, draw=Draws(diagram, self.variation.random, point))
+            return Case(
+                diagram, self.inputs, steps, draw=Draws(diagram, self.variation.random, point)
+            )
         return Case(diagram, self.inputs, steps, point)
 
 

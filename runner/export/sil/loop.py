@@ -13,6 +13,7 @@ from ....blocks.core.errors import InputError, MeasureloopError, located
 from ....blocks.core.kernels import Mat
 from ....blocks.core.storage import PathLike
 from ....diagrams.diagram import Diagram, Port
+from ....diagrams.settings import steps_of
 from ...compiler.export_model import ExportModel
 from ...results.result import Result, RunError
 from ...simulation.memory import allocate_records
@@ -44,6 +45,7 @@ def sil(
     name: str | None = None,
     all_outputs: bool = False,
     matiec: bool = True,
+    stop: float | None = None,
 ) -> Verdict:
     """Test generated code against the simulation: software in the loop.
 
@@ -76,6 +78,8 @@ def sil(
     matiec
         Compile Structured Text with matiec if its iec2c is on the PATH. Otherwise the built-in
         evaluator runs it.
+    stop
+        The time of the last tick in seconds, in place of `steps`.
 
     Returns
     -------
@@ -97,6 +101,7 @@ def sil(
         isinstance(tolerance, numbers.Real) and 0 <= tolerance < math.inf
     ):
         raise InputError(f"tolerance is {tolerance!r}. Give a finite number from 0, such as 1e-6.")
+    steps = steps_of(steps, stop, diagram.dt)
     simulation, steps, data = prepare(diagram, steps, seed, inputs, "compiled")
     part = select(simulation.diagram, block, all_outputs)
     generated = generate(part, to, precision, name)

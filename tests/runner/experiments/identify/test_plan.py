@@ -72,7 +72,7 @@ def test_a_plan_survives_its_file_and_version_1_still_opens(root, tmp_path):
             "Did you mean 'GainEmulator'",
         ),
         ({"emulators": {"a": {"type": "GainEmulator"}}}, "emulator 'a': give \"wire\""),
-        ({"vary": {"gain": [1]}}, "block.parameter"),
+        ({"vary": {"the gain": [1]}}, "block.parameter"),
         ({"vary": {"a.gain": ["high"]}}, "expected a number"),
         ({"vary": {"a.gain": [1, [1, 2]]}}, "differ in shape"),
     ],
