@@ -11,7 +11,7 @@ from zipfile import ZipFile
 import numpy as np
 
 from ...blocks.core.errors import InputError
-from ...blocks.core.kernels import Vec
+from ...blocks.core.kernels import Mat, Vec
 from ...blocks.core.storage import PathLike, atomic_path
 from .result import Result
 
@@ -68,20 +68,27 @@ def csv_line(cells: Iterable[object]) -> str:
 
 def csv_rows(columns: list[Vec]) -> Iterator[str]:
     """Whole lines, many at a time. Each number is the shortest text that reads back the same."""
-    import orjson  # ten times as fast as repr, which would take minutes on a long run
-
     rows = max(1, 2**15 // len(columns))
     for start in range(0, len(columns[0]), rows):
         page = [column[start : start + rows] for column in columns]
         table = np.column_stack(page)
         if all(column.dtype == np.float64 for column in page) and not np.isinf(table).any():
-            text = orjson.dumps(np.ascontiguousarray(table), option=orjson.OPT_SERIALIZE_NUMPY)
-            if np.isnan(table).any():
-                text = text.replace(b"null", b"nan")
-            yield text[2:-2].replace(b"],[", b"\n").decode() + "\n"
+            yield _lines(table)
         else:
             texts = [map(repr, column.tolist()) for column in page]
             yield "\n".join(map(",".join, zip(*texts, strict=True))) + "\n"
+
+
+def _lines(table: Mat) -> str:
+    """The numbers as one JSON list, in which each row's last comma then becomes a line's end."""
+    import orjson  # ten times as fast as repr, which would take minutes on a long run
+
+    text = orjson.dumps(table.ravel(), option=orjson.OPT_SERIALIZE_NUMPY)
+    if np.isnan(table).any():
+        text = text.replace(b"null", b"nan")
+    letters, width = np.frombuffer(text, np.uint8, offset=1).copy(), table.shape[1]
+    letters[np.flatnonzero(letters == ord(","))[width - 1 :: width]] = letters[-1] = ord("\n")
+    return str(letters.data, "ascii")
 
 
 def _write_npz(path: PathLike, arrays: Mapping[str, np.ndarray]) -> None:
