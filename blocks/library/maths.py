@@ -78,16 +78,16 @@ class Sum(Block):
     def setup(self, context: Context) -> Setup:
         ports = self.input_ports(0)
         expect_same_widths(context, ports)
-        signs = [1.0 if sign == "+" else -1.0 for sign in self.signs]
+        signs = [1 if sign == "+" else -1 for sign in self.signs]
         if len(ports) == 1:
             return Setup(output=[Call(Gain.output, u="in1", gain=signs * context.outputs["y"])])
         calls = [Call(add, a="in1", b="in2", sign_a=signs[0], sign_b=signs[1])]
         for port, sign in zip(ports[2:], signs[2:], strict=True):
-            calls.append(Call(add, a="y", b=port, sign_a=1.0, sign_b=sign))
+            calls.append(Call(add, a="y", b=port, sign_a=1, sign_b=sign))
         return Setup(output=calls)
 
 
-def add(a: Vec, b: Vec, y: Vec, sign_a: float, sign_b: float) -> None:
+def add(a: Vec, b: Vec, y: Vec, sign_a: int, sign_b: int) -> None:
     for i in range(len(y)):
         y[i] = sign_a * a[i] + sign_b * b[i]
 
