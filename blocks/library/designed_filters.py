@@ -350,7 +350,7 @@ class FIR(LinearFilter):
                 if getattr(self, name) != FIR.model_fields[name].default:
                     raise InputError(f"{name} is for a design, but the taps are given. Drop it.")
             return
-        edges, band = np.ravel(self.frequency), self._band()
+        edges, band = np.ravel(self.frequency), self.passed_band()
         count = 2 if band.startswith("band") else 1
         if len(edges) != count or (np.diff(edges, prepend=0) <= 0).any():
             wanted = "two rising frequencies" if count == 2 else "one frequency"
@@ -360,7 +360,14 @@ class FIR(LinearFilter):
         if self.length < 3:
             raise InputError(f"length = {self.length} is too short to design. Make it 3 or more.")
 
-    def _band(self) -> str:
+    def passed_band(self) -> str:
+        """What a designed filter passes.
+
+        Returns
+        -------
+        str
+            `band`, or what None stands for.
+        """
         return self.band or ("bandpass" if np.size(self.frequency or 0) > 1 else "lowpass")
 
     def coefficients(self, dt: float) -> Vec:
@@ -381,7 +388,7 @@ class FIR(LinearFilter):
         from scipy import signal
 
         _check_below_nyquist("frequency", np.max(self.frequency), dt)
-        options: Mapping[str, Any] = {"window": self.window, "pass_zero": self._band()}
+        options: Mapping[str, Any] = {"window": self.window, "pass_zero": self.passed_band()}
         return signal.firwin(self.length, self.frequency, fs=1 / dt, **options)
 
     def setup(self, context: Context) -> Setup:

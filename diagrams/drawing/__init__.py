@@ -1,7 +1,8 @@
 """Diagrams as pictures.
 
 `flow` finds the loops and the columns, `grid` adds lanes for long wires, `order` and `placement`
-set the heights, and `layout` routes the wires. `picture` turns that into marks for any format.
+set the heights, and `layout` routes the wires. `inscriptions` says what each block shows, and
+`picture` turns it all into marks for any format.
 """
 
 from .dot import to_dot

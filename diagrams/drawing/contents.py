@@ -1,102 +1,35 @@
-"""What is written inside a block: a formula, or a sketch and its type, and its key parameters."""
+"""The inside of a block's symbol, as marks."""
 
-import math
+from .inscriptions import Inscription, StateChart
+from .marks import GREY, INK, Line, Mark, Point, Text, bounds, capsule, moved
+from .text import text_width
 
-import numpy as np
-
-from ...blocks.core.block import COMMON_FIELDS, Block
-from ...blocks.core.parameters import Vector
-from ...blocks.library.dynamics import Delay, Integrator
-from ...blocks.library.filters import Differencer
-from ...blocks.library.linear import StateSpace, TransferFunction
-from ...blocks.library.maths import Product, Sum
-from ...blocks.library.terminals import Scope
-from ..diagram import Subsystem
-from .marks import GREY, Line, Mark, Text, bounds, moved
-from .text import shortened, value_text
-
-_MOST_PARAMETERS = 3
-_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-
-# Sketches of a signal or a characteristic, as x, y, x, y, … with both from −1 to 1.
-_SKETCHES: dict[str, list[float]] = {
-    "Step": [-1, -1, 0, -1, 0, 1, 1, 1],
-    "StepSequence": [-1, -1, -0.5, -1, -0.5, 0.2, 0, 0.2, 0, 1, 0.5, 1, 0.5, -0.4, 1, -0.4],
-    "Ramp": [-1, -1, -0.4, -1, 1, 1],
-    "Square": [-1, -1, -1, 1, -0.5, 1, -0.5, -1, 0, -1, 0, 1, 0.5, 1, 0.5, -1, 1, -1],
-    "PRBS": [-1, -1, -0.8, -1, -0.8, 1, 0, 1, 0, -1, 0.2, -1, 0.2, 1, 0.5, 1, 0.5, -1, 1, -1],
-    "Sine": [v for n in range(-16, 17) for v in (n / 16, -math.sin(math.pi * n / 16))],
-    "Chirp": [v for n in range(61) for v in (n / 30 - 1, math.sin(n / 12 + (n / 16) ** 2))],
-    "Noise": [v for n in range(17) for v in (n / 8 - 1, (-1) ** n * (n * n * 5 % 7 + 2) / 8)],
-    "Saturation": [-1, -1, -0.4, -1, 0.4, 1, 1, 1],
-    "DeadZone": [-1, -1, -0.4, 0, 0.4, 0, 1, 1],
-    "Quantizer": [-1, -1, -0.4, -1, -0.4, 0, 0.4, 0, 0.4, 1, 1, 1],
-    "Scope": [v for n in range(31) for v in (n / 15 - 1, 0.3 - 1.3 * 0.9**n * math.cos(n / 2))],
-}
+_STATE_PITCH = 26
+_STATE_HALF = 8  # half a state's height
 
 
-def block_contents(block: Block) -> list[Mark]:
+def block_contents(words: Inscription) -> list[Mark]:
     """The marks, centred on the origin."""
-    kind = type(block).__name__
-    rows, said = _formula(block)
-    if not rows:
-        rows.append([Text((0, 0), shortened(kind, 28), bold=True)])
-    if sketch := _SKETCHES.get(kind):
-        points = tuple((15 * x, -7 * y) for x, y in zip(sketch[::2], sketch[1::2], strict=True))
-        rows.insert(0, [Line(points, 1.1)])
-    rows += [[Text((0, 0), line, 10, color=GREY)] for line in key_parameters(block, said)]
+    wide, high = (24, 13) if words.is_table else (15, 7)
+    rows: list[list[Mark]] = [
+        [
+            Line(tuple((wide * x, -high * y) for x, y in zip(c[::2], c[1::2], strict=True)), 1.1)
+            for c in words.sketch
+        ],
+        [Text((0, 0), words.title, bold=True)] * bool(words.title),
+        [Text((0, 0), words.operator, 15)] * bool(words.operator),
+        _fraction(*words.fraction) if words.fraction else [],
+        _equations(list(words.equations)),
+        _chart(words.chart) if words.chart else [],
+        *([Text((0, 0), line, 10, color=GREY)] for line in words.notes),
+    ]
     marks, y = [], 0.0
-    for row in rows:
-        box = bounds(row)
+    for row in filter(None, rows):
+        box, gap = bounds(row), 3 if marks else 5
         marks += [moved(mark, 0, y - box.top) for mark in row]
-        y += box.bottom - box.top + (5 if row is rows[0] else 3)
-    middle = bounds(marks).bottom / 2
-    return [moved(mark, 0, -middle) for mark in marks]
-
-
-def key_parameters(block: Block, said: tuple[str, ...] = ()) -> list[str]:
-    """Those of the given parameters that fit on a short line."""
-    if isinstance(block, Subsystem):
-        return [f"{len(block.diagram.nodes):,} blocks"]
-    if isinstance(block, Scope | Sum | Product):
-        return []
-    lines = []
-    for key, value in block.given().items():
-        if key in (*COMMON_FIELDS, *said) or value is None or value is False:
-            continue
-        if key == "A" and isinstance(value, tuple):
-            lines.append(f"order {len(value)}")
-        elif value is True:
-            lines.append(key.replace("_", " "))
-        elif not (isinstance(value, tuple) and value and isinstance(value[0], tuple)):
-            line = f"{key} = {value_text(value, 40, 4)}"
-            lines.append(value if isinstance(value, str) and len(line) > 24 else line)
-    lines = [shortened(line, 28) for line in lines if len(line) <= 28]
-    if len(lines) > _MOST_PARAMETERS + 1:
-        return [*lines[: _MOST_PARAMETERS - 1], f"{lines[_MOST_PARAMETERS - 1]}, …"]
-    return lines
-
-
-def _formula(block: Block) -> tuple[list[list[Mark]], tuple[str, ...]]:
-    """The rows of a block's formula, if it has one, and the parameters that they tell."""
-    if type(block) is TransferFunction:
-        letter = "s" if block.continuous else "z"
-        above, below = _polynomial(block.num, letter), _polynomial(block.den, letter)
-        if max(len(above), len(below)) > 36:
-            above, below = f"num({letter})", f"den({letter})"
-        return [_fraction(above, below)], ("num", "den", "continuous")
-    if type(block) is StateSpace:
-        change = "dx/dt" if block.continuous else "x(k+1)"
-        lines = f"{change} = Ax + Bu", "y = Cx" + " + Du" * bool(np.any(block.D))
-        rows: list[list[Mark]] = [[Text((0, 0), line, italic=True)] for line in lines]
-        return rows, ("B", "C", "D", "continuous")
-    if type(block) is Delay:
-        return [[Text((0, 0), "z" + f"-{block.samples}".translate(_RAISED), 16)]], ("samples",)
-    if type(block) is Integrator:
-        return [_fraction("dt", "z − 1")], ()
-    if type(block) is Differencer:
-        return [[Text((0, 0), "1 − z⁻¹", 14)]], ()
-    return [], ()
+        y += box.bottom - box.top + gap
+    box = bounds(marks)
+    return [moved(mark, -(box.left + box.right) / 2, -box.bottom / 2) for mark in marks]
 
 
 def _fraction(above: str, below: str) -> list[Mark]:
@@ -105,12 +38,36 @@ def _fraction(above: str, below: str) -> list[Mark]:
     return [*texts, Line(((-half, 0), (half, 0)), 0.9)]
 
 
-def _polynomial(coefficients: Vector, letter: str) -> str:
-    terms = []
-    for power, factor in enumerate(np.atleast_1d(coefficients).tolist()[::-1]):
-        variable = letter * (power > 0) + str(power).translate(_RAISED) * (power > 1)
-        number = "" if abs(factor) == 1 and power else value_text(abs(factor), 12, 4)
-        if factor:
-            terms.append(f"{'−' if factor < 0 else '+'} {number}{variable}")
-    text = " ".join(reversed(terms)) or "+ 0"
-    return "−" * text.startswith("−") + text[2:]
+def _equations(lines: list[str]) -> list[Mark]:
+    """Flush left, as a block. SVG would drop the spaces that indent a continued line."""
+    left = -max((text_width(line, 12) for line in lines), default=0) / 2
+    return [
+        Text((left + 12 * line.startswith(" "), 16 * n), line.strip(), 12, "start")
+        for n, line in enumerate(lines)
+    ]
+
+
+def _chart(chart: StateChart) -> list[Mark]:
+    """The states in a column. Transitions that skip ahead pass on the right, and returns left."""
+    half = max(text_width(state, 11) for state in chart.states) / 2 + 12
+    marks: list[Mark] = []
+    for n, state in enumerate(chart.states):
+        outline = capsule(half, _STATE_HALF, 1.8 if n == chart.initial else 0.9)
+        marks += [moved(mark, 0, _STATE_PITCH * n) for mark in (outline, Text((0, 0), state, 11))]
+    tracks: dict[int, dict[int, int]] = {1: {}, -1: {}}  # on each side, one for each target
+    for start, end in sorted(chart.transitions, key=lambda pair: abs(pair[1] - pair[0])):
+        y0, y1 = _STATE_PITCH * start, _STATE_PITCH * end
+        if end == start + 1:
+            marks += _arrow((0, y0 + _STATE_HALF), (0, y1 - _STATE_HALF))
+        elif side := (end > start) - (end < start):
+            x = side * (half + 9 + 5 * tracks[side].setdefault(end, len(tracks[side])))
+            y0, y1 = y0 + 3 * side, y1 - 3 * side
+            marks += _arrow((side * half, y0), (x, y0), (x, y1), (side * half, y1))
+    return marks
+
+
+def _arrow(*points: Point) -> list[Mark]:
+    (x0, y0), (x, y) = points[-2:]
+    dx, dy = (x > x0) - (x < x0), (y > y0) - (y < y0)
+    wings = ((x - 5 * dx - 2.5 * way * dy, y - 5 * dy - 2.5 * way * dx) for way in (-1, 1))
+    return [Line(points, 0.9), Line(((x, y), *wings), 0, fill=INK)]

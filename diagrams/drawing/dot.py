@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from ...blocks.library.maths import Product, Sum
 from ...blocks.library.terminals import Input, Output, Scope
 from ..diagram import Diagram, Port, Subsystem
-from .contents import key_parameters
 from .flow import find_nets
-from .picture import rate
+from .inscriptions import inscription
+from .picture import parameter_lines, rate
 from .text import printable
 from .widths import Level, top_level
 
@@ -33,6 +33,8 @@ def to_dot(diagram: Diagram) -> str:
     """
     lines = ["rankdir=LR;", 'node [shape=box, fontname="Helvetica"];']
     lines += ['edge [fontname="Helvetica", fontsize=10];', *_statements(top_level(diagram))]
+    if parameters := parameter_lines(diagram):
+        lines.append(f"label={_label(*parameters)};")
     body = "".join(f"  {line}\n" for line in lines)
     return f"digraph {_name(diagram.name)} {{\n{body}}}\n"
 
@@ -40,13 +42,14 @@ def to_dot(diagram: Diagram) -> str:
 def _statements(level: Level) -> Iterator[str]:
     for name, node in sorted(level.diagram.nodes.items()):
         block, period = node.block, rate(node.block, level.dt)
+        said = inscription(level, name).lines()
         if inner := level.inside(name):
             yield f"subgraph {_name('cluster ' + inner.prefix)} {{"
-            yield f"  label={_label(name, period)};"
+            yield f"  label={_label(name, *said, period, *parameter_lines(inner.diagram))};"
             yield from (f"  {line}" for line in _statements(inner))
             yield "}"
             continue
-        label = _label(name, type(block).__name__, *key_parameters(block), period)
+        label = _label(name, type(block).__name__, *said, period)
         shape = ", shape=oval" if isinstance(block, Input | Output | Sum) else ""
         yield f"{_name(level.prefix + name)} [label={label}{shape}];"
     for source, readers in find_nets(level.diagram).items():

@@ -1,5 +1,6 @@
 """The few things that a drawing is made of. Lengths are in pixels, and y grows downwards."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
@@ -74,6 +75,13 @@ class Picture:
 def rectangle(box: Box, fill: str, width: float = 1.3) -> Line:
     left, top, right, bottom = box
     return Line(((left, top), (right, top), (right, bottom), (left, bottom)), width, fill=fill)
+
+
+def capsule(half: float, radius: float, width: float = 1.3) -> Line:
+    """A box around the origin whose ends are half circles."""
+    turns = [math.pi * n / 10 for n in range(11)]
+    arc = [(half - radius + radius * math.sin(turn), -radius * math.cos(turn)) for turn in turns]
+    return Line((*arc, *((-x, -y) for x, y in arc)), width, fill=WHITE)
 
 
 def moved(mark: Mark, x: float, y: float) -> Mark:

@@ -9,16 +9,18 @@ from ...blocks.core.block import Block
 from ..diagram import Diagram, Port, Subsystem
 from .flow import Nets, find_nets, flows
 from .grid import count_lanes
+from .inscriptions import inscription, with_formula_texts, written_parameters
 from .layout import Layout, Wire, lay_out
 from .marks import GREY, INK, RED, Circle, Group, Line, Mark, Picture, Point, Text, bounds, moved
 from .symbols import Symbol
 from .text import shortened, value_text
-from .widths import Level, top_level
+from .widths import Level, is_waiting, top_level
 
 MOST_BLOCKS = 500
 MOST_WIRES = 1500
 MOST_LANES = 10_000
 _MARGIN = 16
+_MOST_PARAMETER_LINES = 4
 
 
 def picture(diagram: Diagram) -> Picture:
@@ -40,8 +42,9 @@ def picture(diagram: Diagram) -> Picture:
             omitted.append(f"{_name(level)} is too large to draw, with {size}.")
             rows.append(_caption(omitted[-1], _type_counts(level.diagram), _limits()))
             continue
-        period = f", dt = {level.dt:g} s" if level.dt else ""
-        rows += [_caption(_name(level) + period), *drawn]
+        timing = f", dt = {level.dt:g} s" if level.dt else ""
+        timing += ", continuous" * level.is_continuous
+        rows += [_caption(_name(level) + timing, *parameter_lines(level.diagram)), *drawn]
         levels += [inner for name in sorted(level.diagram.nodes) if (inner := level.inside(name))]
     return _stacked(diagram.name, rows, omitted)
 
@@ -57,17 +60,39 @@ def symbols(level: Level, nets: Nets) -> dict[str, Symbol]:
         if isinstance(block, Subsystem):
             inputs, outputs = tuple(sorted(inputs)), tuple(sorted(block.output_ports()))
         unwired = {port for port in inputs if Port(name, port) not in wired}
-        found[name] = Symbol(name, block, inputs, outputs, unwired, rate(block, level.dt))
+        found[name] = Symbol(
+            name, block, inputs, outputs, unwired, rate(block, level.dt), inscription(level, name)
+        )
     return found
 
 
 def rate(block: Block, dt: float | None) -> str:
+    if is_waiting(block):
+        return (
+            ""
+            if block.every == 1
+            else f"every {value_text(with_formula_texts(block.every), 24, 6)}"
+        )
     every = block.period_in_ticks()
     if every == 1:
         return ""
     if dt is None:
         return f"every {every} ticks" + f" from {block.offset}" * bool(block.offset)
     return f"every {every * dt:g} s" + f" from {block.offset * dt:g} s" * bool(block.offset)
+
+
+def parameter_lines(diagram: Diagram) -> list[str]:
+    """The diagram's named parameters, as many as fit on a few lines."""
+    lines: list[str] = []
+    for name, value in diagram.parameters.items():
+        entry = f"{shortened(name, 30)} = {value_text(with_formula_texts(value), 44, 6)}"
+        if lines and len(lines[-1]) + len(entry) <= 110:
+            lines[-1] += f",  {entry}"
+        elif len(lines) < _MOST_PARAMETER_LINES:
+            lines.append(entry)
+        else:
+            return [*lines[:-1], f"{lines[-1]}, …"]
+    return lines
 
 
 def _name(level: Level) -> str:
@@ -122,7 +147,9 @@ def _groups(level: Level, layout: Layout) -> Iterator[Group]:
         yield Group("wire", tip, _wire_marks(wire, width))
     for name, placed in layout.blocks.items():
         block = level.diagram[name]
-        given = {key: v for key, v in block.given().items() if not isinstance(v, Diagram)}
+        given = {
+            key: v for key, v in written_parameters(block).items() if not isinstance(v, Diagram)
+        }
         values = ", ".join(f"{key} = {value_text(v, 120, 8)}" for key, v in given.items())
         tip = f"{name}: {type(block).__name__}({values})"
         yield Group("block", tip, placed.drawn.marks, placed.at)

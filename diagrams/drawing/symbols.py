@@ -10,11 +10,12 @@ import numpy as np
 
 from ...blocks.core.block import Block
 from ...blocks.estimators.estimator import Estimator
-from ...blocks.library.maths import Gain, Product, Sum
+from ...blocks.library.maths import Gain, Product, Reduction, Sum
 from ...blocks.library.routing import Mux
 from ...blocks.library.terminals import Input, Output, Scope
 from ..diagram import Subsystem
 from .contents import block_contents
+from .inscriptions import Inscription, has_formula, written_parameters
 from .marks import (
     GREY,
     INK,
@@ -27,6 +28,7 @@ from .marks import (
     Point,
     Text,
     bounds,
+    capsule,
     moved,
     rectangle,
 )
@@ -58,6 +60,7 @@ class Symbol:
     outputs: tuple[str, ...]
     unwired: set[str]
     rate: str
+    words: Inscription
     _drawn: dict[object, tuple[Drawn, Box]] = field(default_factory=dict, repr=False)
 
     @cached_property
@@ -118,14 +121,13 @@ class Symbol:
 
     def _terminal(self, name: str, marks: list[Mark]) -> Box:
         half = text_width(name, 12) / 2 + 12
-        turns = [math.pi * n / 10 for n in range(11)]
-        arc = [(half - 11 + 11 * math.sin(turn), -11 * math.cos(turn)) for turn in turns]
-        marks += [Line((*arc, *((-x, -y) for x, y in arc)), fill=WHITE), Text((0, 0), name)]
+        marks += [capsule(half, 11), Text((0, 0), name)]
         return Box(-half, -11, half, 11)
 
     def _triangle(self, block: Gain, ahead: int, marks: list[Mark]) -> Box:
-        text = value_text(block.gain, 40, 4)
-        if len(text) > 12 or np.ndim(block.gain) == 2:
+        written = written_parameters(block).get("gain", block.gain)
+        text = value_text(written, 16, 4)
+        if not has_formula(written) and (len(text) > 12 or np.ndim(block.gain) == 2):
             text = f"K {'×'.join(map(str, np.shape(block.gain)))}"
         width = text_width(text, 11)
         half, height = max(0.7 * width + 4, 21), 18 if width < 26 else 23
@@ -139,8 +141,9 @@ class Symbol:
             {y: self._label(port) for port, y in ports.items() if named}
             for ports, named in ((inputs, self._names_inputs()), (outputs, self._names_outputs()))
         ]
+        gap = 9 if self.words.equations else 3  # a port's name must not read as part of a formula
         near, far = (
-            max((text_width(t, 10) + 3 for t in side.values()), default=0) for side in sides
+            max((text_width(t, 10) + gap for t in side.values()), default=0) for side in sides
         )
         inner = bounds(self._contents)
         half = max(inner.right + (near + far) / 2 + 9, 22)
@@ -168,10 +171,13 @@ class Symbol:
 
     @cached_property
     def _contents(self) -> list[Mark]:
-        return block_contents(self.block)
+        return block_contents(self.words)
 
     def _names_inputs(self) -> bool:
-        return len(self.inputs) > 1 or isinstance(self.block, Scope | Subsystem | Sum | Product)
+        if isinstance(self.block, Reduction):
+            return False  # its inputs are all alike
+        is_named = isinstance(self.block, Scope | Subsystem | Sum | Product)
+        return is_named or len(self.inputs) > 1 or bool(self.block.free_names())
 
     def _names_outputs(self) -> bool:
         several = len(self.block.output_ports()) > 1

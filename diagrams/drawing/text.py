@@ -3,6 +3,8 @@
 import html
 import unicodedata
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
 
 FONT = "Helvetica, Arial, 'Liberation Sans', sans-serif"
 
@@ -23,6 +25,19 @@ _WIDTHS = {
     }.items()
     for letter in letters
 }
+
+
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+@dataclass(frozen=True)
+class FormulaText:
+    """A parameter's formula, without its "="."""
+
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
 
 
 def printable(text: object) -> str:
@@ -70,3 +85,26 @@ def _pieces(value: object, digits: int) -> Iterator[str]:
         yield number.replace("e+0", "e").replace("e+", "e").replace("e-0", "e-").replace("-", "−")
     else:
         yield str(getattr(value, "__name__", value))
+
+
+def raised(power: int) -> str:
+    return str(power).translate(_RAISED)
+
+
+def polynomial_text(coefficients: Any, letter: str) -> str:
+    """Descending powers of the letter. A coefficient is a number or a formula."""
+    if isinstance(coefficients, FormulaText):
+        return coefficients.text
+    factors = [coefficients] if isinstance(coefficients, int | float) else list(coefficients)
+    terms = []
+    for power, factor in enumerate(reversed(factors)):
+        variable = letter * (power > 0) + raised(power) * (power > 1)
+        if isinstance(factor, FormulaText):
+            is_sum = any(sign in factor.text for sign in "+- ")
+            text = f"({factor})" if is_sum and len(factors) > 1 else factor.text
+            terms.append(f"+ {printable(text)}{'·' * (power > 0)}{variable}")
+        elif factor:
+            number = "" if abs(factor) == 1 and power else value_text(abs(float(factor)), 12, 4)
+            terms.append(f"{'−' if factor < 0 else '+'} {number}{variable}")
+    text = " ".join(reversed(terms)) or "+ 0"
+    return "−" * text.startswith("−") + text[2:]

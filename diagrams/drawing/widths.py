@@ -3,10 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from ...blocks.core.binding import binding_of
+from ...blocks.core.block import Block
 from ...blocks.core.errors import InputError
 from ..diagram import Diagram, Port, Subsystem
 from ..flatten import flatten
 from ..propagation import infer_widths
+from ..scoping import check_formulas
 
 
 @dataclass(frozen=True)
@@ -23,11 +26,24 @@ class Level:
     def prefix(self) -> str:
         return f"{self.outer.prefix}{self.name}/" if self.outer else ""
 
+    @property
+    def is_continuous(self) -> bool:
+        """A subsystem is continuous with its diagram, unless it has its own rate or a trigger."""
+        if self.diagram.continuous or not self.outer:
+            return self.diagram.continuous
+        block = self.outer.diagram[self.name]
+        is_sampled = block.every != 1 or (isinstance(block, Subsystem) and block.trigger)
+        return self.outer.is_continuous and not is_sampled
+
+    def period(self, block: Block) -> float | None:
+        """In seconds, unless dt is unknown or the block's rate is a formula without values."""
+        return self.dt * block.period_in_ticks() if self.dt and not is_waiting(block) else None
+
     def inside(self, name: str) -> "Level | None":
         block = self.diagram[name]
         if not isinstance(block, Subsystem):
             return None
-        return Level(block.diagram, self.widths, self.dt and self.dt * block.every, name, self)
+        return Level(block.diagram, self.widths, self.period(block), name, self)
 
     def width(self, source: Port) -> int:
         """Follow a signal through subsystems' ports to the block that computes it."""
@@ -48,7 +64,13 @@ class Level:
 
 def top_level(diagram: Diagram) -> Level:
     try:
+        check_formulas(diagram)
         widths = infer_widths(dict(sorted(flatten(diagram, diagram.dt or 1.0).items())))
     except InputError:
         widths = {}
     return Level(diagram, widths, diagram.dt)
+
+
+def is_waiting(block: Block) -> bool:
+    """Whether it still has formulas in place of numbers, for want of their named parameters."""
+    return bool((binding := binding_of(block)) and binding.is_waiting)
