@@ -1,12 +1,20 @@
 """The loop over the ticks, in LLVM's text form. As it stands it runs any diagram from its table."""
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from ..compiler.llvm import loader, object_code
-from ..compiler.llvm.text import NOT_VECTORISED, RARELY, FunctionText, literal, module
+from ..compiler.llvm.text import (
+    MAY_BE_VECTORISED,
+    NOT_VECTORISED,
+    RARELY,
+    FunctionText,
+    literal,
+    module,
+)
 from .schedule import CLOCK
 from .table import Entry, Job
 
@@ -22,10 +30,13 @@ class TickLoop(FunctionText):
         self.memory = self.word(Job.MEMORY)
         self._done, self._end = self.variable("i64"), self.label()
 
-    def built(self, name: str, kernels: Sequence[str] = ()) -> loader.BuiltCode:
+    def optimised(self, name: str, kernels: Iterable[str] = ()) -> Any:
         self._write()
-        text = module([*kernels, self.defined_as(f"i64 @{name}(ptr noalias %job)")])
-        return loader.BuiltCode(object_code.assemble(object_code.optimised([text], [name]), [name]))
+        loop = self.defined_as(f"i64 @{name}(ptr noalias %job)")
+        return object_code.optimised([module([*kernels, loop])], [name])
+
+    def built(self, name: str) -> loader.BuiltCode:
+        return loader.BuiltCode(object_code.assemble(self.optimised(name), [name]))
 
     def word(self, word: Job) -> str:
         kind = "ptr" if word in _ADDRESSES else "double" if word == Job.DT else "i64"
@@ -40,7 +51,7 @@ class TickLoop(FunctionText):
         self.store("i64", self.new(f"urem i64 {early}, {decimation}"), wait)
         self.store("i64", -1, self.at("%job", Job.FAILED.value))
         self.enter(first)
-        with self.counting(self._done, 0, count, note=NOT_VECTORISED) as (done, _):
+        with self.counting(self._done, (0, count, 1), NOT_VECTORISED) as (done, _):
             tick = self.new(f"add nsw i64 {first}, {done}")
             clock = self.new(f"sitofp i64 {tick} to double")
             self.store("double", clock, self.place(CLOCK["tick"]))
@@ -100,7 +111,7 @@ class TickLoop(FunctionText):
     def any_not_finite(self, start: str, count: int | str) -> str:
         found = self.variable("i1")
         self.store("i1", "false", found)
-        with self.each(count, note="") as i:  # without a branch, this is vectorised
+        with self.each(count, MAY_BE_VECTORISED) as i:  # without a branch, this is vectorised
             bits = self.new(f"and i64 {self.load('i64', self.at(start, i))}, {_EXPONENT}")
             is_odd = self.new(f"icmp eq i64 {bits}, {_EXPONENT}")
             self.store("i1", self.new(f"or i1 {self.load('i1', found)}, {is_odd}"), found)
@@ -129,7 +140,7 @@ class TickLoop(FunctionText):
     @contextmanager
     def each(self, count: int | str, note: str = NOT_VECTORISED) -> Iterator[str]:
         """Most of these loops are too short to repay the tests ahead of a vectorised one."""
-        with self.counting(self.variable("i64"), 0, count, note=note) as (i, _):
+        with self.counting(self.variable("i64"), (0, count, 1), note) as (i, _):
             yield i
 
     @contextmanager
@@ -153,7 +164,7 @@ class TickLoop(FunctionText):
 @functools.cache
 def loop_sources() -> str:
     """All that shapes a loop's code, besides the compiler and the diagram."""
-    files = (Path(__file__).with_name(name) for name in ("driver.py", "table.py"))
+    files = (Path(__file__).with_name(name) for name in ("driver.py", "fused_loop.py", "table.py"))
     return f"{loader.source_digest(*files)} {CLOCK}"
 
 

@@ -8,6 +8,8 @@ from ..compiler.llvm.kernels import CompiledKernel, compiled_kernel
 from ..compiler.signature import KernelArgument, Shapes, argument_kind
 from .schedule import Schedule, Task
 
+OUTDATED = -1  # what a fused loop returns if a constant that is built into it has changed
+
 
 class Job(IntEnum):
     """The words that describe a whole run to the driver."""
@@ -52,6 +54,11 @@ class TaskRow(NamedTuple):
     arguments: tuple[KernelArgument, ...] = ()
     values: tuple[int, ...] = ()  # that of an int or bool, and for all else its offset in memory
     shapes: Shapes = ()
+
+    @property
+    def offsets(self) -> list[int]:
+        pairs = zip(self.arguments, self.values, strict=True)
+        return [value for argument, value in pairs if argument.kind not in ("int", "bool")]
 
     @property
     def words(self) -> list[int]:

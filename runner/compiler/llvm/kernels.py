@@ -24,6 +24,7 @@ _shipped = weakref.WeakKeyDictionary()
 class CompiledKernel(NamedTuple):
     name: str  # it differs whenever the code does
     text: str  # the function of that name in LLVM's text form; empty if numba made the code
+    length: int  # the lines in that text
     entries: dict[Shapes | None, int]  # the copies for fixed sizes, and under None that for any
 
     def entry(self, shapes: Shapes) -> int:
@@ -78,7 +79,7 @@ def _translated(function: Function, signature: KernelSignature, identity: str) -
         return BuiltCode(code, text)
 
     addresses, text = loader.obtain(name, build)
-    return CompiledKernel(name, text, dict(zip(sizes, addresses, strict=True)))
+    return CompiledKernel(name, text, text.count("\n"), dict(zip(sizes, addresses, strict=True)))
 
 
 def _through_numba(function: Function, signature: KernelSignature, identity: str) -> CompiledKernel:
@@ -89,7 +90,7 @@ def _through_numba(function: Function, signature: KernelSignature, identity: str
 
         return compile_with_numba(function, signature, name)
 
-    return CompiledKernel(name, "", {None: loader.obtain(name, build).addresses[0]})
+    return CompiledKernel(name, "", 0, {None: loader.obtain(name, build).addresses[0]})
 
 
 def _fixed_sizes(function: Function, signature: KernelSignature) -> list[Shapes]:

@@ -26,12 +26,26 @@ def optimised(texts: Sequence[str], entries: Sequence[str]) -> Any:
         if not value.is_declaration and value.name not in entries:
             value.linkage = "internal"
     module.verify()
-    tuning = llvm.create_pipeline_tuning_options(speed_level=3)
-    # Packing neighbouring scalars makes loads wait for the stores of the kernel before.
-    tuning.slp_vectorization = False
-    passes = llvm.create_pass_builder(machine, tuning)
+    passes = _pass_builder()
     passes.getModulePassManager().run(module, passes)
     return module
+
+
+def without_dead_code(text: str) -> Any:
+    module, manager = llvm.parse_assembly(text), llvm.create_new_module_pass_manager()
+    module.verify()
+    manager.add_dead_code_elimination_pass()
+    manager.run(module, _pass_builder())
+    return module
+
+
+def _pass_builder() -> Any:
+    # Level 3 gains nothing here, and takes seconds over the index checks of a nested model.
+    tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+    # Packing neighbouring scalars makes loads wait for the stores of the kernel before.
+    tuning.slp_vectorization = False
+    tuning.loop_interleaving = False
+    return llvm.create_pass_builder(_machine(), tuning)
 
 
 def assemble(module: Any, entries: Sequence[str]) -> ObjectCode:

@@ -94,7 +94,7 @@ class _LlvmPrinter(FunctionText):
     def _loop(self, loop: Loop) -> None:
         stop = algebra.arithmetic("+", loop.last, Number(1 if loop.step > 0 else -1))
         limits = self._value(loop.first), self._value(stop), loop.step
-        with self.counting(self._place(Ref(loop.counter)), *limits) as (_, end):
+        with self.counting(self._place(Ref(loop.counter)), limits) as (_, end):
             self._exits.append(end)
             self._body(loop.body)
             self._exits.pop()

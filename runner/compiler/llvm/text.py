@@ -8,13 +8,16 @@ from contextlib import contextmanager
 
 RARELY, USUALLY = ", !prof !0", ", !prof !1"  # after a branch
 A_SIZE = ", !range !2"  # after a load
-NOT_VECTORISED = ", !llvm.loop !3"  # after the jump that closes a loop
+# After the jump that closes a loop. Most loops are short, so to unroll one whose length is not
+# known would double the time to compile, and gain nothing.
+MAY_BE_VECTORISED, NOT_VECTORISED = ", !llvm.loop !3", ", !llvm.loop !4"
 _METADATA = """
 !0 = !{!"branch_weights", i32 1, i32 2000}
 !1 = !{!"branch_weights", i32 2000, i32 1}
 !2 = !{i64 0, i64 2147483648}
-!3 = distinct !{!3, !{!"llvm.loop.vectorize.width", i32 1},
-  !{!"llvm.loop.interleave.count", i32 1}, !{!"llvm.loop.unroll.runtime.disable"}}
+!3 = distinct !{!3, !5}
+!4 = distinct !{!4, !5, !{!"llvm.loop.vectorize.width", i32 1}}
+!5 = !{!"llvm.loop.unroll.runtime.disable"}
 """
 _CALL = re.compile(r"call (\w+) @([\w.]+)\((.*)\)")
 _DEFINITION = re.compile(r"^define .*?@([\w.]+)\(", re.MULTILINE)
@@ -77,10 +80,11 @@ class FunctionText:
 
     @contextmanager
     def counting(
-        self, counter: str, first: int | str, stop: int | str, step: int = 1, note: str = ""
+        self, counter: str, limits: tuple[int | str, int | str, int], note: str = MAY_BE_VECTORISED
     ) -> Iterator[tuple[str, str]]:
         """A loop over a range. It gives the count, and the label after the loop."""
         head, inside, end = self.label(), self.label(), self.label()
+        first, stop, step = limits
         self.store("i64", first, counter)
         self.arrive(head)
         count = self.load("i64", counter)
