@@ -1,14 +1,20 @@
-"""Linear models as matrices: checking, converting and discretising them."""
+"""Linear models as matrices: checking, realising and sampling them."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.errors import InputError
-from ..core.kernels import Mat
+from ..core.kernels import Mat, Vec
+from ..core.memo import memoised
 from ..core.parameters import as_matrix
+from .exponential import augmented, expect_finite, increments
+from .zeros_poles import Complex, ZerosPoles, mismatch
+
+_SAME = 1e-11  # the relative difference within which two forms of a model are as good
+_SAFE_SQUARINGS = 16  # each loses a bit
 
 
 class Matrices(NamedTuple):
@@ -16,6 +22,12 @@ class Matrices(NamedTuple):
     B: Mat
     C: Mat
     D: Mat
+
+    def response(self, points: Complex) -> Complex:
+        """The gains at these values of s or z: a matrix for each, or a number if that is 1 by 1."""
+        A, B, C, D = in_units(self, balance(self.A))
+        gains = C @ np.linalg.solve(points[:, None, None] * np.eye(len(A)) - A, B[None]) + D
+        return gains.ravel() if D.size == 1 else gains
 
 
 def checked_matrices(
@@ -30,18 +42,44 @@ def checked_matrices(
     return Matrices(A, B, C, as_matrix(0 if D is None else D, len(C), B.shape[1], "D"))
 
 
+def balance(A: Mat) -> Vec:
+    """Units for the states, in powers of two, that give A's rows and columns like sizes."""
+    from scipy.linalg import get_lapack_funcs
+
+    return get_lapack_funcs("gebal", (A,))(A, scale=1, permute=0)[3]  # pyright: ignore
+
+
+def in_units(model: Matrices, units: Vec) -> Matrices:
+    """The same model for the states x / units."""
+    A, B, C, D = model
+    return Matrices(A * units / units[:, None], B / units[:, None], C * units, D)
+
+
 def zero_order_hold(model: Matrices, dt: float) -> Matrices:
     """The exact discrete model, for an input held over each period."""
+    A, B = _held_input_step(model.A, model.B, dt)
+    return model._replace(A=A, B=B)
+
+
+@memoised
+@np.errstate(all="ignore")
+def _held_input_step(A: Mat, B: Mat, dt: float) -> tuple[Mat, Mat]:
+    """scipy's exponential where it is right, as python-control has it; else a balanced one."""
     from scipy.linalg import expm
 
-    n, m = model.B.shape
-    with np.errstate(all="ignore"):
-        whole = expm(np.block([[model.A, model.B], [np.zeros((m, n + m))]]) * dt)
-    if not np.isfinite(whole).all():
-        raise InputError(f"the model overflows in a period of {dt:g} s. Check A, or lower dt.")
-    return model._replace(A=whole[:n, :n].copy(), B=whole[:n, n:].copy())
+    (n, m), whole = B.shape, augmented(A, B)
+    units = np.append(balance(expect_finite(A, dt)), np.ones(m))
+    scale = units / units[:n, None]
+    change = expect_finite(increments(whole * units / units[:, None], dt)[0, :n], dt)
+    exact, plain = change + np.eye(n, n + m), expm(whole * dt)[:n]
+    error, size = np.abs(plain * scale - exact), np.abs(change)
+    rows = _SAME * size[:, :n].max(axis=1, keepdims=True) + 16 * math.ulp(1.0)
+    is_right = (error[:, :n] <= rows).all() and (error <= _SAME * size.max(axis=0))[:, n:].all()
+    chosen = plain if is_right else expect_finite(exact / scale, dt)
+    return chosen[:, :n].copy(), chosen[:, n:].copy()
 
 
+@memoised
 def sampled_noise(A: Mat, intensity: Mat, dt: float) -> Mat:
     """The covariance that white noise of this intensity adds to the state in one period.
 
@@ -54,7 +92,10 @@ def sampled_noise(A: Mat, intensity: Mat, dt: float) -> Mat:
     whole = expm(np.block([[-A, intensity], [np.zeros((n, n)), A.T]]) * (dt / 2**doublings))
     transition = whole[n:, n:].T
     Q = transition @ whole[:n, n:]
-    for _ in range(doublings):
+    exact = increments(A, dt, doublings + 1) if doublings > _SAFE_SQUARINGS else None
+    for level in range(doublings, 0, -1):
+        if exact is not None:
+            transition = np.eye(n) + exact[level]
         Q = Q + transition @ Q @ transition.T
         transition = transition @ transition
     return (Q + Q.T) / 2
@@ -72,60 +113,90 @@ def at_period(model: Matrices, continuous: bool, sample_time: float | None, dt: 
     return model
 
 
-def realise(numerator: ArrayLike, denominator: ArrayLike) -> Matrices:
+def realise(numerator: ArrayLike, denominator: ArrayLike, continuous: bool = False) -> Matrices:
     """The controllable canonical form of a transfer function in descending powers."""
     b, a = (np.trim_zeros(np.array(p, dtype=float, ndmin=1), "f") for p in (numerator, denominator))
     if not len(a):
         raise InputError("the denominator is zero. Give at least one nonzero coefficient.")
-    if len(b) > len(a):
-        raise InputError(
-            f"the numerator's degree {len(b) - 1} is above the denominator's {len(a) - 1}, "
-            "so the output would need future inputs. Add poles."
-        )
+    _expect_proper(len(b) - 1, len(a) - 1, continuous)
     b, a = np.pad(b, (len(a) - len(b), 0)) / a[0], a / a[0]
     n = len(a) - 1
     if n == 0:
-        return _memoryless(b[:, None])
+        return memoryless(b[:, None])
     A = np.vstack([-a[1:], np.eye(n - 1, n)])
     return Matrices(A, np.eye(n, 1), (b[1:] - b[0] * a[1:])[None], b[:1, None])
 
 
-def _memoryless(D: Mat) -> Matrices:
+def cascade(system: ZerosPoles, continuous: bool) -> Matrices:
+    """Zeros and poles as sections of first and second order in series."""
+    _expect_proper(len(system.zeros), len(system.poles), continuous)
+    model = Matrices(*system.cascade(continuous))
+    return model if model.A.size else memoryless(model.D)
+
+
+def _expect_proper(zeros: int, poles: int, continuous: bool) -> None:
+    if zeros <= poles:
+        return
+    pid = "For an ideal PID or PD controller, use the PID block, with kp, ki and kd."
+    fir = "The powers are of z, not of 1/z: for the taps of an FIR filter, use FIR(taps)."
+    mend = f"{pid} Otherwise add fast poles." if continuous else f"{fir} {pid}"
+    raise InputError(
+        f"the numerator's degree {zeros} is above the denominator's {poles}, "
+        f"so the output would need future inputs. {mend}"
+    )
+
+
+def memoryless(D: Mat) -> Matrices:
     """A model with one idle state, since no target has arrays of length 0."""
     return Matrices(np.zeros((1, 1)), np.zeros((1, D.shape[1])), np.zeros((len(D), 1)), D)
 
 
-def timing_of(system: Any) -> dict[str, Any]:
-    """The parameters `continuous` and `sample_time` of a python-control or scipy system."""
-    if not hasattr(system, "dt"):
+def steady_state(model: Matrices, continuous: bool) -> Vec:
+    """The state in which a constant input keeps the single output at 1."""
+    units = balance(model.A)
+    A, B, C, D = in_units(model, units)
+    A = A if continuous else A - np.eye(len(A))
+    try:
+        x = np.linalg.solve(np.block([[A, B], [C, D]]), np.eye(len(A) + 1)[-1])
+    except np.linalg.LinAlgError:
+        x = np.full(len(A) + 1, math.inf)
+    # Where the static gain is zero but for rounding, the output is a small difference of its terms.
+    if not np.isfinite(x).all() or np.abs(np.hstack([C, D]) * x).sum() > 1 / _SAME:
         raise InputError(
-            f"expected a linear system of python-control or scipy, got {type(system).__name__}."
+            "its static gain is zero, so no constant input holds its output at `initial`. "
+            "Leave that out, or use a StateSpace with x0."
         )
-    if not system.dt:
-        return {"continuous": True}
-    return {} if system.dt is True else {"sample_time": float(system.dt)}
+    return x[:-1] * units
 
 
-def matrices_of(system: Any) -> Matrices:
-    """The matrices of a python-control or scipy system, in any of their forms."""
-    timing_of(system)
-    if hasattr(system, "to_ss") and not hasattr(system, "ninputs"):
-        system = system.to_ss()
-    if hasattr(system, "A"):
-        model = Matrices(*(np.array(getattr(system, name), dtype=float) for name in "ABCD"))
-        return model if model.A.size else _memoryless(model.D)
-    if not hasattr(system, "num"):
-        raise InputError(f"a {type(system).__name__} has no state-space form. Linearise it first.")
-    # python-control realises a transfer matrix only with Slycot, so each entry gets its own states.
-    from scipy.linalg import block_diag
-
-    p, m = system.noutputs, system.ninputs
-    parts = [realise(system.num[i][j], system.den[i][j]) for i in range(p) for j in range(m)]
-    A, B, C, D = (np.asarray(block_diag(*matrices)) for matrices in zip(*parts, strict=True))
-    spread, gather = np.tile(np.eye(m), (p, 1)), np.repeat(np.eye(p), m, axis=1)
-    return Matrices(A, B @ spread, gather @ C, gather @ D @ spread)
+def minimal(model: Matrices) -> Matrices:
+    """The model without states that no input moves or no output shows; itself if it has none."""
+    A, B, C, D = in_units(model, balance(model.A))
+    for _ in ("reachable", "observable"):
+        V = _reachable_basis(A, B)
+        A, B, C = (V.T @ A @ V).T, (C @ V).T, (V.T @ B).T
+    if len(A) == len(model.A):
+        return model
+    reduced = Matrices(A, B, C, D) if len(A) else memoryless(D)
+    # A slow mode beside a much faster one can pass for a rounding error.
+    poles = np.linalg.eigvals(model.A).astype(complex)
+    return reduced if mismatch(reduced.response, model.response, poles, True) < 1e-8 else model
 
 
-def parameters_of(system: Any) -> dict[str, Any]:
-    """A system as a block's parameters A, B, C, D, continuous and sample_time."""
-    return matrices_of(system)._asdict() | timing_of(system)
+def _reachable_basis(A: Mat, B: Mat) -> Mat:
+    """Orthonormal columns that span B, A·B, A²·B and so on."""
+    basis, speed = np.zeros((len(A), 0)), np.linalg.norm(A)
+    waiting = [(column, np.linalg.norm(column)) for column in B.T]
+    for vector, size in waiting:
+        for _ in range(2):  # the second round removes the first one's rounding error
+            vector = vector - basis @ (basis.T @ vector)
+        if (length := np.linalg.norm(vector)) > _SAME * size and basis.shape[1] < len(A):
+            basis = np.column_stack([basis, vector / length])
+            waiting.append((A @ basis[:, -1], speed))
+    return basis
+
+
+def parameters_of(system: object, stated: dict[str, object] | None = None) -> dict[str, object]:
+    from .conversion import parameters_of
+
+    return parameters_of(system, stated)

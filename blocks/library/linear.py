@@ -1,15 +1,22 @@
 """Linear time-invariant models."""
 
+import math
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
+from pydantic import Field
 
-from ..core.block import Block, Context, Setup
+from ..core.block import Context, Setup
+from ..core.dynamics import Dynamics, Integrable
 from ..core.errors import InputError
 from ..core.kernels import Mat, Vec, copy, keep_present, row_times, small
 from ..core.parameters import Matrix, Positive, Vector, as_vector
-from ..design.models import Matrices, at_period, checked_matrices, parameters_of, realise, timing_of
+from ..core.roots import Roots, as_complex
+from ..design.conversion import parameters_of, transfer_parameters_of
+from ..design.discretisation import Method, discretise, matched
+from ..design.models import Matrices, at_period, cascade, checked_matrices, realise, steady_state
+from ..design.zeros_poles import ZerosPoles
 
 
 def linear_setup(model: Matrices, x0: Vec, context: Context) -> Setup:
@@ -45,13 +52,46 @@ def linear_update(u: Vec, held: Vec, state: Vec, x: Vec, A: Mat, B: Mat) -> None
         x[i] = row_times(A, i, state) + row_times(B, i, held)
 
 
+def _channel_outputs(x: Vec, state: Vec, y: Vec, C: Mat) -> None:
+    """One model on each channel. Their states lie end to end."""
+    copy(x, state)
+    for channel in range(len(y)):
+        y[channel] = 0.0
+        for j in range(C.shape[1]):
+            y[channel] += C[0, j] * x[channel * C.shape[1] + j]
+
+
+def _channel_direct_terms(u: Vec, held: Vec, y: Vec, D: Mat) -> None:
+    keep_present(u, held)
+    for channel in range(len(y)):
+        y[channel] += D[0, 0] * held[channel]
+
+
+def _channel_updates(u: Vec, held: Vec, state: Vec, x: Vec, A: Mat, B: Mat) -> None:
+    keep_present(u, held)
+    n = A.shape[0]
+    for channel in range(len(held)):
+        for i in range(n):
+            total = 0.0
+            for j in range(n):
+                total += A[i, j] * state[channel * n + j]
+            x[channel * n + i] = total + B[i, 0] * held[channel]
+
+
+def _check_method(continuous: bool, method: str, prewarp: float | None) -> None:
+    if method != "zoh" and not continuous:
+        raise InputError(f"method {method!r} discretises a model in s. Set continuous to true.")
+    if prewarp is not None and method != "tustin":
+        raise InputError('prewarp belongs to Tustin\'s method. Set method to "tustin".')
+
+
 def _timebase(continuous: bool, sample_time: float | None) -> Any:
     if continuous and sample_time:
         raise InputError("a continuous model has no sample_time. Drop one of the two.")
     return 0 if continuous else sample_time or True
 
 
-class StateSpace(Block):
+class StateSpace(Integrable):
     """x(k+1) = A·x + B·u, y = C·x + D·u. With D = 0 it has no feedthrough.
 
     The output `state` is x(k). A missing input keeps its last value.
@@ -65,11 +105,15 @@ class StateSpace(Block):
     x0
         The initial state: one number, or one for each state.
     continuous
-        Whether the model is dx/dt = A·x + B·u. It is then discretised exactly at the block's
-        period, with a zero-order hold.
+        Whether the model is dx/dt = A·x + B·u. It is then discretised at the block's period.
     sample_time
         The period in seconds that a discrete model was made for. The block refuses to run at
         another. None accepts any.
+    method
+        How a continuous model is discretised. "zoh" is exact for an input held over each period.
+        "foh" (first-order hold), "tustin", "euler" and "backward_diff" make it a sampled block.
+    prewarp
+        The frequency in hertz at which "tustin" keeps the gain and the phase exactly.
 
     Examples
     --------
@@ -92,6 +136,8 @@ class StateSpace(Block):
     x0: Vector = 0.0
     continuous: bool = False
     sample_time: Positive | None = None
+    method: Method = "zoh"
+    prewarp: Positive | None = None
 
     @classmethod
     def from_control(cls, system: Any, **parameters: Any) -> Self:
@@ -101,7 +147,8 @@ class StateSpace(Block):
         ----------
         system
             A linear system, continuous or discrete: state space, transfer function or zeros and
-            poles.
+            poles. Or what scipy's filter designs return, an array of second-order sections or the
+            tuple (zeros, poles, gain), which is discrete unless you pass `continuous=True`.
         **parameters
             Further parameters of the block, such as `x0` or `every`.
 
@@ -110,7 +157,7 @@ class StateSpace(Block):
         StateSpace
             The block, with `continuous` and `sample_time` taken from the system.
         """
-        return cls(**(parameters_of(system) | parameters))
+        return cls(**parameters_of(system, parameters))
 
     from_scipy: ClassVar = from_control
 
@@ -152,19 +199,32 @@ class StateSpace(Block):
     def check_parameters(self) -> None:
         as_vector(self.x0, len(self.matrices().A), "x0")
         _timebase(self.continuous, self.sample_time)
+        _check_method(self.continuous, self.method, self.prewarp)
 
     def widths(self, inputs: Mapping[str, int]) -> Mapping[str, int]:
         return dict(zip(self.outputs, self.matrices().C.shape, strict=True))
 
     def setup(self, context: Context) -> Setup:
-        model = at_period(self.matrices(), self.continuous, self.sample_time, context.dt)
+        if self.continuous:
+            model = discretise(self.matrices(), context.dt, self.method, self.prewarp)
+        else:
+            model = at_period(self.matrices(), False, self.sample_time, context.dt)
         return linear_setup(model, as_vector(self.x0, len(model.A), "x0"), context)
 
+    def is_continuous(self) -> bool:
+        return self.continuous and self.method == "zoh"
 
-class TransferFunction(Block):
-    """y = num / den · u, for one input and one output. It starts at rest.
+    def dynamics(self, context: Context) -> Dynamics:
+        A, B, C, D = self.matrices()
+        return Dynamics(("u",), (A, B, np.vstack([C, np.eye(len(A))]), np.vstack([D, 0 * B])))
 
-    It has feedthrough if num and den have the same degree. A missing input keeps its last value.
+
+class TransferFunction(Integrable):
+    """y = num / den · u, in z or, if `continuous`, in s. It acts on each channel of u.
+
+    Give `num` and `den`; or `zeros`, `poles` and `gain`; or `sections`. Above order 4 or so in z,
+    prefer one of the last two, since rounding a polynomial's coefficients moves clustered roots.
+    It has feedthrough if it has as many zeros as poles. A missing input keeps its last value.
 
     Parameters
     ----------
@@ -172,11 +232,26 @@ class TransferFunction(Block):
         The coefficients in descending powers of z, or of s. The degree of num may not exceed that
         of den.
     continuous
-        Whether the powers are of s. The model is then discretised exactly at the block's period,
-        with a zero-order hold.
+        Whether the powers are of s. The model is then discretised at the block's period.
     sample_time
         The period in seconds that a discrete model was made for. The block refuses to run at
         another. None accepts any.
+    zeros, poles
+        The roots of the numerator and of the denominator. Each is a number, or the pair
+        [real, imaginary], and a complex one needs its conjugate in the list.
+    gain
+        The factor in front of ∏(z − zeros) / ∏(z − poles), or of the same in s.
+    sections
+        Second-order sections in series, as scipy gives them: rows of [b0, b1, b2, a0, a1, a2].
+    initial
+        It starts at rest under the constant input that gives this output: one number, or one for
+        each channel.
+    method
+        How a continuous model is discretised. "zoh" is exact for an input held over each period.
+        "foh" (first-order hold), "tustin", "matched" (zeros and poles), "euler" and
+        "backward_diff" make it a sampled block.
+    prewarp
+        The frequency in hertz at which "tustin" keeps the gain and the phase exactly.
 
     Examples
     --------
@@ -191,10 +266,17 @@ class TransferFunction(Block):
 
     absorbs_missing: ClassVar[bool] = True
 
-    num: Vector
-    den: Vector
+    num: Vector | None = None
+    den: Vector | None = None
     continuous: bool = False
     sample_time: Positive | None = None
+    zeros: Roots = Field(default=(), kw_only=True)
+    poles: Roots | None = Field(default=None, kw_only=True)
+    gain: float = Field(default=1.0, kw_only=True)
+    sections: Matrix | None = Field(default=None, kw_only=True)
+    initial: Vector = Field(default=0.0, kw_only=True)
+    method: Literal[Method, "matched"] = Field(default="zoh", kw_only=True)
+    prewarp: Positive | None = Field(default=None, kw_only=True)
 
     @classmethod
     def from_control(cls, system: Any, **parameters: Any) -> Self:
@@ -203,21 +285,19 @@ class TransferFunction(Block):
         Parameters
         ----------
         system
-            A linear system with one input and one output, continuous or discrete.
+            A linear system with one input and one output, continuous or discrete. Or what scipy's
+            filter designs return, an array of second-order sections or the tuple (zeros, poles,
+            gain), which is discrete unless you pass `continuous=True`.
         **parameters
             Further parameters of the block, such as `every`.
 
         Returns
         -------
         TransferFunction
-            The block, with `continuous` and `sample_time` taken from the system.
+            The block, with `continuous` and `sample_time` taken from the system. It has zeros and
+            poles in place of `num` and `den` if polynomials would lose accuracy.
         """
-        timing, system = timing_of(system), system.to_tf()
-        in_control = hasattr(system, "ninputs")
-        if not (system.issiso() if in_control else np.ndim(system.num) == 1):
-            raise InputError("it has several inputs or outputs. Use StateSpace.from_control.")
-        num, den = (system.num[0][0], system.den[0][0]) if in_control else (system.num, system.den)
-        return cls(num, den, **(timing | parameters))
+        return cls(**transfer_parameters_of(system, parameters))
 
     from_scipy: ClassVar = from_control
 
@@ -226,35 +306,113 @@ class TransferFunction(Block):
 
         Returns
         -------
-        control.TransferFunction
-            Continuous or discrete, as the block is.
+        control.TransferFunction or control.StateSpace
+            Continuous or discrete, as the block is. Zeros and poles, and sections, become a state
+            space, since python-control would multiply them out.
         """
         import control
 
         dt = _timebase(self.continuous, self.sample_time)
-        return control.tf(np.atleast_1d(self.num), np.atleast_1d(self.den), dt)
+        if self.den is None:
+            return control.ss(*self.matrices(), dt)
+        return control.tf(*self.polynomials(), dt)
 
     def to_scipy(self) -> Any:
         """Convert the model for scipy.
 
         Returns
         -------
-        scipy.signal.TransferFunction
-            Continuous or discrete, as the block is.
+        scipy.signal.TransferFunction or scipy.signal.ZerosPolesGain
+            Continuous or discrete, as the block is. It is the first if the block has `den`.
         """
         from scipy import signal
 
         dt = _timebase(self.continuous, self.sample_time)
-        return signal.TransferFunction(self.num, self.den, **({"dt": dt} if dt else {}))
+        timing = {"dt": dt} if dt else {}
+        if self.den is None:
+            return signal.ZerosPolesGain(*self._factors(), **timing)
+        return signal.TransferFunction(self.num, self.den, **timing)
+
+    def polynomials(self) -> tuple[Vec, Vec]:
+        """The numerator and the denominator, in whichever form the block was given.
+
+        Returns
+        -------
+        num, den
+            The coefficients in descending powers, for display: the block does not run on them.
+        """
+        if self.den is None:
+            return self._factors().polynomials()
+        return np.array(self.num, float, ndmin=1), np.array(self.den, float, ndmin=1)
+
+    def matrices(self) -> Matrices:
+        """The model of one channel as a state space, not discretised.
+
+        Returns
+        -------
+        Matrices
+            The named tuple (A, B, C, D) of two-dimensional arrays.
+        """
+        if self.den is None:
+            return cascade(self._factors(), self.continuous)
+        return realise(*self.polynomials(), self.continuous)
+
+    def _factors(self) -> ZerosPoles:
+        if self.sections is not None:
+            return ZerosPoles.of_sections(self.sections)
+        if self.poles is not None:
+            return ZerosPoles(as_complex(self.zeros), as_complex(self.poles), self.gain)
+        return ZerosPoles.of_polynomials(*self.polynomials())
 
     def check_parameters(self) -> None:
-        realise(self.num, self.den)
+        forms = "Give num and den; or zeros, poles and gain; or sections."
+        is_polynomial = self.num is not None or self.den is not None
+        is_factored = self.poles is not None or len(self.zeros) > 0 or self.gain != 1
+        if is_polynomial + is_factored + (self.sections is not None) > 1:
+            raise InputError(f"it is given in two forms. {forms}")
+        needed = ("poles",) if is_factored else ("num", "den") if self.sections is None else ()
+        for name in needed:
+            if getattr(self, name) is None:
+                raise InputError(f"parameter {name!r} is missing. {forms}")
+        with np.errstate(all="ignore"):
+            if not math.isfinite(sum(matrix.sum() for matrix in self.matrices())):
+                raise InputError(
+                    "its coefficients are too large to compute with. Check their units."
+                )
         _timebase(self.continuous, self.sample_time)
+        _check_method(self.continuous, self.method, self.prewarp)
 
     def widths(self, inputs: Mapping[str, int]) -> Mapping[str, int]:
-        return {}
+        return {"y": max(inputs["u"], np.size(self.initial))}
 
     def setup(self, context: Context) -> Setup:
-        model = realise(self.num, self.den)
-        model = at_period(model, self.continuous, self.sample_time, context.dt)
-        return linear_setup(model, np.zeros(len(model.A)), context)
+        model = self._sampled(context.dt)
+        initial = as_vector(self.initial, context.inputs["u"], "initial")
+        rest = np.zeros(len(model.A))
+        if initial.any() and model.B.any():
+            is_same_state = self.is_continuous()
+            rest = steady_state(self.matrices() if is_same_state else model, is_same_state)
+        x0 = np.outer(initial, rest)
+        if len(initial) == 1:
+            return linear_setup(model, x0[0], context)
+        x, direct = x0.ravel(), [_channel_direct_terms] if model.D.any() else []
+        return Setup(
+            state={"x": x, "state": x, "y": x0 @ model.C[0], "held": np.zeros(len(initial))},
+            constants=model._asdict(),
+            output=[_channel_outputs, *direct],
+            update=[_channel_updates],
+        )
+
+    def _sampled(self, dt: float) -> Matrices:
+        if not self.continuous:
+            return at_period(self.matrices(), False, self.sample_time, dt)
+        if self.method == "matched":
+            return cascade(matched(self._factors(), dt), continuous=False)
+        return discretise(self.matrices(), dt, self.method, self.prewarp)
+
+    def is_continuous(self) -> bool:
+        return self.continuous and self.method == "zoh"
+
+    def dynamics(self, context: Context) -> Dynamics:
+        channels = np.eye(context.inputs["u"])
+        return Dynamics(("u",), Matrices(*(np.kron(channels, M) for M in self.matrices())))
