@@ -1,23 +1,34 @@
 """The checks before a run, which end in a plan: what every engine and every export starts from."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
-from ..blocks.core.block import Context
+from ..blocks.core.dynamics import ContinuousBlock
 from ..blocks.core.errors import InputError, located
 from ..blocks.core.program import Program, configure
+from .channel_names import name_channels
 from .diagram import Diagram, Port
 from .flatten import Leaf, flatten
+from .gates import with_gates
 from .propagation import execution_order, infer_widths
+from .scoping import check_formulas
+from .width_origins import naming_origins
+
+if TYPE_CHECKING:
+    from .continuous.equations import Equations
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ExecutionPlan:
     dt: float
-    leaves: dict[str, Leaf]  # in an order in which the outputs can be computed
+    leaves: dict[str, Leaf]  # in an order in which the outputs, and then the updates, can be run
     programs: dict[str, Program]
     widths: dict[Port, int]
     read: set[Port]  # the outputs that some block takes
+    channel_names: dict[Port, tuple[str, ...]]  # of the signals whose channels all have names
+    groups: dict[str, "Equations"] = field(default_factory=dict)  # by the name of their solver
+    bare: "ExecutionPlan | None" = None  # each block on its own, if there are solvers or gates
 
 
 def plan(diagram: Diagram) -> ExecutionPlan:
@@ -27,23 +38,37 @@ def plan(diagram: Diagram) -> ExecutionPlan:
             raise InputError("it has no sample time. Give one in seconds: Diagram(dt=0.01).")
         if not diagram.nodes:
             raise InputError("it has no blocks. Add some.")
+        check_formulas(diagram)
         leaves = dict(sorted(flatten(diagram, diagram.dt).items()))
         widths = infer_widths(leaves)
+        leaves, names = name_channels(leaves, widths)
         read = {source for leaf in leaves.values() for source in leaf.wires.values()}
-        programs = {name: _program(leaf, diagram.dt, widths, read) for name, leaf in leaves.items()}
-        order = execution_order(leaves, programs)
-    return ExecutionPlan(diagram.dt, {name: leaves[name] for name in order}, programs, widths, read)
+        programs = _programs(leaves, diagram.dt, widths, read)
+        result = bare = _ordered(ExecutionPlan(diagram.dt, leaves, programs, widths, read, names))
+        if any(v.integration or ContinuousBlock in type(v.block).__mro__ for v in leaves.values()):
+            from .continuous.solver import with_solvers
+
+            result = with_solvers(result)
+        if any(leaf.gate for leaf in leaves.values()):
+            result = _ordered(with_gates(result))
+    return bare if result is bare else replace(result, bare=bare)
 
 
-def _program(leaf: Leaf, dt: float, widths: Mapping[Port, int], read: set[Port]) -> Program:
-    ports = leaf.block.output_ports()
-    context = Context(
-        dt,
-        leaf.every,
-        leaf.offset,
-        inputs={port: widths[source] for port, source in leaf.wires.items()},
-        outputs={port: widths[Port(leaf.name, port)] for port in ports},
-        wanted={port for port in ports if port == ports[0] or Port(leaf.name, port) in read},
-    )
-    with located(f"block {leaf.name!r} ({type(leaf.block).__name__})"):
-        return configure(leaf.block, context)
+def _ordered(unordered: ExecutionPlan) -> ExecutionPlan:
+    """The solvers come first, since their members' updates take their results."""
+    order = [*unordered.groups, *execution_order(unordered.leaves, unordered.programs)]
+    return replace(unordered, leaves={name: unordered.leaves[name] for name in order})
+
+
+def _programs(
+    leaves: Mapping[str, Leaf], dt: float, widths: Mapping[Port, int], read: set[Port]
+) -> dict[str, Program]:
+    programs = {}
+    for name, leaf in leaves.items():
+        try:
+            programs[name] = configure(leaf.block, leaf.context(dt, widths, read))
+        except InputError:
+            place = f"block {name!r} ({type(leaf.block).__name__})"
+            with naming_origins(leaf, leaves, widths), located(place):
+                raise
+    return programs

@@ -9,7 +9,7 @@ from .errors import InputError, suggest
 
 ENTRY_POINT_GROUP = "measureloop.blocks"
 _LIBRARY = __name__.rsplit(".", 2)[0]  # the package whose __all__ lists the shipped types
-_BASES = ("Block", "Estimator")
+_BASES = ("Block", "ContinuousBlock", "Estimator")
 
 
 def block_types() -> dict[str, type[Block]]:

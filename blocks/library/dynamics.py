@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from ..core.block import Block, Context, Setup
+from ..core.dynamics import Dynamics, Integrable
 from ..core.errors import InputError
 from ..core.kernels import Call, Mat, Vec, clip, copy, keep_present, kernel
 from ..core.parameters import MAX_SAMPLES, Limit, Samples, Vector, Width, as_vector
@@ -95,10 +96,11 @@ def shift_in(u: Vec, line: Vec) -> None:
     copy(u, line)
 
 
-class Integrator(Limited):
-    """y(k+1) = y(k) + dt·u(k), kept between the limits. A missing sample adds nothing.
+class Integrator(Limited, Integrable):
+    """y(k+1) = y(k) + dt·u(k), kept between the limits. In a continuous diagram, y' = u.
 
-    While `reset` is positive, y is back at its initial value.
+    While `reset` is positive, y is back at its initial value, or follows the input `reset_to` if
+    that is wired and not missing. A missing sample of u adds nothing.
 
     Parameters
     ----------
@@ -108,7 +110,7 @@ class Integrator(Limited):
         The limits of y. None is no limit.
     """
 
-    optional: ClassVar[Mapping[str, float]] = {"reset": 0.0}
+    optional: ClassVar[Mapping[str, float]] = {"reset": 0.0, "reset_to": 0.0}
     absorbs_missing: ClassVar[bool] = True
 
     initial: Vector = 0.0
@@ -119,12 +121,26 @@ class Integrator(Limited):
         return {"y": max(inputs["u"], np.size(self.initial))}
 
     def setup(self, context: Context) -> Setup:
-        initial = as_vector(self.initial, context.inputs["u"], "initial")
-        x = self.clipped(initial)
-        return Setup(
-            state={"x": x, "y": x},
-            constants=self.limits(),
-            output=[Call(copy, source="x", target="y")],
+        x = self.clipped(as_vector(self.initial, context.inputs["u"], "initial"))
+        output = [Call(copy, source="x", target="y")]
+        if "reset_to" in context.inputs:
+            if "reset" not in context.inputs:
+                raise InputError("reset_to acts only while `reset` is positive. Wire that too.")
+            context.expect("reset_to", len(x), "as input 'u'")
+            output.insert(0, Call(_reset_to_signal))
+        return Setup(state={"x": x, "y": x}, constants=self.limits(), output=output)
+
+    def dynamics(self, context: Context) -> Dynamics:
+        reset = "reset" if "reset" in context.inputs else None
+        if self.lower is None and self.upper is None:
+            one = np.eye(context.inputs["u"])
+            return Dynamics(("u",), (0 * one, one, one, 0 * one), frozen_by=reset)
+        return Dynamics(
+            ("u",),
+            derivative=[_rate_within_limits],
+            output=[_within_limits],
+            update=[Call(_within_limits, y="x")],
+            frozen_by=reset,
         )
 
     @kernel
@@ -132,6 +148,23 @@ class Integrator(Limited):
         for i in range(len(x)):
             if not math.isnan(u[i]):
                 x[i] = clip(x[i] + dt * u[i], lower, upper)
+
+
+def _reset_to_signal(reset: Vec, reset_to: Vec, x: Vec, lower: float, upper: float) -> None:
+    for i in range(len(x)):
+        if reset[0] > 0.0 and not math.isnan(reset_to[i]):
+            x[i] = clip(reset_to[i], lower, upper)
+
+
+def _rate_within_limits(u: Vec, x: Vec, dx: Vec, lower: float, upper: float) -> None:
+    for i in range(len(x)):
+        is_stopped = x[i] >= upper if u[i] > 0.0 else x[i] <= lower
+        dx[i] = 0.0 if is_stopped else u[i]
+
+
+def _within_limits(x: Vec, y: Vec, lower: float, upper: float) -> None:
+    for i in range(len(x)):
+        y[i] = clip(x[i], lower, upper)
 
 
 class Hold(Block):

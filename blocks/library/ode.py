@@ -8,7 +8,8 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from ..core.block import Block, Context, Setup
+from ..core.block import Context, Setup
+from ..core.dynamics import Dynamics, Integrable
 from ..core.errors import InputError
 from ..core.formulas.model import (
     FormulaModel,
@@ -22,7 +23,7 @@ from ..core.formulas.parser import Formula
 from ..core.kernels import Call, Function, PythonCall, Vec, copy, keep_present
 
 
-class ODE(Block):
+class ODE(Integrable):
     """x' = f(t, x, u), y = x, by the classical fourth-order Runge-Kutta rule.
 
     Give f as equations, which name the states. Each state is also an output, and every other name
@@ -31,7 +32,8 @@ class ODE(Block):
     Or give f as a Python function, whose input `u` is 0 if it is not connected. A diagram file
     cannot hold a function: to save that block, subclass it with the function as the default.
 
-    Either way, the inputs are held over each period.
+    Either way, the inputs are held over each period. In a continuous diagram, the block is
+    integrated together with its neighbours, in as many substeps as accuracy needs.
 
     Parameters
     ----------
@@ -45,7 +47,7 @@ class ODE(Block):
     parameters
         For equations, named values beside the diagram's. For a compiled function, its vector p.
     substeps
-        The Runge-Kutta steps in each period.
+        The Runge-Kutta steps in each period, outside a continuous diagram.
 
     Examples
     --------
@@ -118,6 +120,22 @@ class ODE(Block):
                 Call(copy, source=x, target=whole),
                 *(Call(pick, x=x, y=state, channel=i) for i, state in enumerate(states)),
             ],
+        )
+
+    def dynamics(self, context: Context) -> Dynamics:
+        (derivative, call, _), rate = self._model(context), "(rate)"
+        arguments = inspect.signature(derivative).parameters
+        sources = dict(zip(arguments, ("t", "x", "u", "parameters", rate), strict=True))
+        own = Setup(state={"x": 0.0}, update=[call(derivative, **sources)])
+        if is_formulas(self.derivative):
+            own = with_named_inputs(own, self._input_widths(context), context.outputs)
+        return Dynamics(
+            tuple(context.inputs),
+            derivative=own.update or (),
+            output=self.setup(context).output or (),
+            is_exact_alone=False,
+            state=next(iter(own.state)),
+            rate=rate,
         )
 
     def _equations(self) -> FormulaModel | None:

@@ -6,14 +6,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..core.block import Block, Context, Setup
+from ..core.block import Context, Setup
+from ..core.dynamics import Dynamics, Integrable
 from ..core.kernels import Mat, Vec, keep_present, kernel, row_times
 from ..core.parameters import NonNegative, Positive, Vector, as_vector
 from ..design.models import Matrices, checked_matrices, zero_order_hold
 from .linear import StateSpace, linear_setup
 
 
-class Plant(Block):
+class Plant(Integrable):
     """A model with scalar ports. A missing input keeps its last value."""
 
     absorbs_missing: ClassVar[bool] = True
@@ -77,6 +78,9 @@ class Scale(Plant):
         oscillator_transition(self.platform, self.damping, self.stiffness, context.dt, transition)
         return Setup(state={"x": x, "y": x[0], "load": 0, "transition": transition})
 
+    def dynamics(self, context: Context) -> Dynamics:
+        return Dynamics(("mass",), derivative=[_scale_motion], output=[self.output])
+
     @kernel
     def output(x: Vec, y: Vec) -> None:
         y[0] = x[0]
@@ -93,6 +97,13 @@ class Scale(Plant):
         deflection = x[0] - rest
         x[0] = rest + transition[0, 0] * deflection + transition[0, 1] * x[1]
         x[1] = transition[1, 0] * deflection + transition[1, 1] * x[1]
+
+
+def _scale_motion(
+    mass: Vec, x: Vec, dx: Vec, platform: float, stiffness: float, damping: float, gravity: float
+) -> None:
+    dx[0] = x[1]
+    dx[1] = -(gravity * mass[0] + stiffness * x[0] + damping * x[1]) / (mass[0] + platform)
 
 
 def oscillator_transition(
@@ -157,6 +168,9 @@ class Thermometer(Plant):
         model = zero_order_hold(self.model().matrices(), context.dt)
         return linear_setup(model, np.array([self.initial]), context)
 
+    def dynamics(self, context: Context) -> Dynamics:
+        return Dynamics(("u",), self.model().matrices())
+
 
 class DCMotor(Plant):
     """J·ω' = K·i − b·ω − load, L·i' = voltage − R·i − K·ω, in SI units.
@@ -210,6 +224,11 @@ class DCMotor(Plant):
         x = as_vector(self.x0, 2, "x0")
         state = {"x": x, "speed": x[0], "current": x[1], "drive": 0, "brake": 0}
         return Setup(state, {"A": A, "B": B})
+
+    def dynamics(self, context: Context) -> Dynamics:
+        A, B, C, D = self.model().matrices()
+        wired = len(context.inputs)
+        return Dynamics(("voltage", "load")[:wired], (A, B[:, :wired], C, D[:, :wired]))
 
     @kernel
     def output(x: Vec, speed: Vec, current: Vec) -> None:

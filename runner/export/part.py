@@ -1,14 +1,19 @@
 """What is exported: a whole diagram, or one block or subsystem cut out of it."""
 
+import warnings
 from dataclasses import dataclass, field
 
-from ...blocks.core.errors import InputError, located
+from ...blocks.core.binding import without_formulas
+from ...blocks.core.block import Block
+from ...blocks.core.dynamics import Integrable
+from ...blocks.core.errors import InputError, MeasureloopWarning, located
 from ...blocks.library.terminals import Input, Output, Scope, Sink
 from ...diagrams.diagram import Diagram, Port, Subsystem
 from ...diagrams.plan import ExecutionPlan, plan
 from ..engines.schedule import Schedule
 
 _PORT_SCOPE = "(ports)"
+_CONTINUOUS = "(model)"
 
 
 @dataclass(frozen=True)
@@ -105,10 +110,15 @@ def _select_block(diagram: Diagram, name: str, all_outputs: bool) -> Part:
         instrumented = outer.replace(inner, outer[inner].with_parameters(diagram=instrumented))
     whole = plan(instrumented)
     leaf = whole.leaves[name.removesuffix(own) + _PORT_SCOPE]
+    _warn_of_cut_groups(whole, name, diagram.place)
     alone = Diagram(diagram.dt, diagram.place)
     edge = {port: f"{name} ({port})" for port in wires}
     for port, source in edge.items():
-        alone.add(source, Input(whole.widths[leaf.wires[f"{name} {port}"]]))
+        outer = leaf.wires[f"{name} {port}"]
+        alone.add(source, Input(whole.widths[outer], whole.channel_names.get(outer)))
+    block = without_formulas(block)
+    if leaf.integration:
+        block = _continuous(block, list(edge), ports, leaf.integration.substeps)
     if isinstance(block, Subsystem):
         block = block.model_copy(update={"every": leaf.every, "offset": leaf.offset})
     else:
@@ -131,6 +141,36 @@ def _select_block(diagram: Diagram, name: str, all_outputs: bool) -> Part:
         own, description, checked, inputs | hosted, outputs, instrumented,
         name, origins, leaf.every, leaf.offset,
     )  # fmt: skip
+
+
+def _continuous(block: Block, inputs: list[str], outputs: list[str], substeps: int) -> Block:
+    """A block of a continuous diagram in a form that is still continuous outside it."""
+    if isinstance(block, Subsystem):
+        if block.trigger or (block.diagram.continuous and block.diagram.substeps >= substeps):
+            return block
+        inner = block.diagram.with_parameters({"continuous": True, "substeps": substeps})
+        return block.model_copy(update={"diagram": inner})
+    if not (isinstance(block, Integrable) and block.is_continuous()):
+        return block
+    inner = Diagram(continuous=True, substeps=substeps, description=block.description)
+    inner.add(_CONTINUOUS, block, **{port: inner.add(port, Input()) for port in inputs})
+    for port in outputs:
+        inner.add(port, Output(), f"{_CONTINUOUS}.{port}")
+    return Subsystem(inner)
+
+
+def _warn_of_cut_groups(whole: ExecutionPlan, name: str, place: str) -> None:
+    for group in whole.groups.values():
+        outside = [m for m in group.members if m != name and not m.startswith(f"{name}/")]
+        if 0 < len(outside) < len(group.members):
+            warnings.warn(
+                f"{place}: {name!r} is integrated together with {outside[0]!r}, which is not "
+                "exported. The exported code holds its inputs over each tick, so it differs from "
+                "the diagram. Export the whole group, or put a Hold on each wire between them.",
+                MeasureloopWarning,
+                stacklevel=2,
+            )
+            return
 
 
 def _path(diagram: Diagram, name: str) -> list[tuple[Diagram, str]]:

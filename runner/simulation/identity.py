@@ -113,7 +113,7 @@ def _block_difference(saved: Mapping[str, Any], leaf: Leaf) -> Difference | None
 def _structure(leaf: Leaf) -> dict[str, Any]:
     return {
         "type": type(leaf.block).__name__,
-        "timing": [leaf.every, leaf.offset],
+        "timing": [leaf.every, leaf.offset, *(leaf.integration or ())],
         "inputs": {port: list(source) for port, source in leaf.wires.items()},
     }
 
