@@ -2,6 +2,7 @@ from .core.block import Block as Block
 from .core.block import Context as Context
 from .core.block import Feed as Feed
 from .core.block import Setup as Setup
+from .core.dynamics import ContinuousBlock as ContinuousBlock
 from .core.errors import InputError as InputError
 from .core.errors import MeasureloopError as MeasureloopError
 from .core.errors import MeasureloopWarning as MeasureloopWarning
