@@ -12,8 +12,9 @@ from ...core.errors import InputError, warn
 from ...core.kernels import Call, Mat, Vec, copy_matrix
 from ...core.names import ChannelNames, Channels
 from ...core.parameters import Matrix, Positive, Vector, as_covariance, as_matrix, as_vector
+from ...design.conversion import parameters_of
 from ...design.gains import kalman_gains, noise_covariances, undetectable
-from ...design.models import Matrices, at_period, checked_matrices, parameters_of, sampled_noise
+from ...design.models import Matrices, at_period, checked_matrices, minimal, sampled_noise
 from ..estimator import Estimator
 from .angles import check_readings_wrap, turns_of, unwrap_reading, wrap_angles, wrap_state
 from .kernels import (
@@ -127,9 +128,13 @@ class KalmanFilter(Estimator):
         Returns
         -------
         KalmanFilter
-            A filter with the matrices and the timing of the system.
+            A filter with the matrices and the timing of the system. A steady-state filter for
+            transfer functions that share an integrating or unstable pole has a minimal realisation.
         """
-        return cls(**(parameters_of(system) | parameters))
+        given = parameters_of(system, parameters)
+        if given.get("steady_state") and not hasattr(system, "A"):
+            given |= _detectable_form(given)._asdict()
+        return cls(**given)
 
     def check_parameters(self) -> None:
         for name, sampled, intensity in (("Q", self.Q, self.Qc), ("R", self.R, self.Rc)):
@@ -259,3 +264,13 @@ class KalmanFilter(Estimator):
             output += [Call(copy_matrix, source="P", target="covariance"), Call(standard_deviation)]
             update = [Call(kalman_gain, R=R), *update, Call(joseph, R=R, into="P")]
         return output, update
+
+
+def _detectable_form(given: Mapping[str, Any]) -> Matrices:
+    """Each entry of a transfer matrix has its own states, and no output tells equal ones apart."""
+    from scipy.linalg import expm
+
+    model = checked_matrices(*(given[name] for name in Matrices._fields))
+    A = model.A
+    step = np.asarray(expm(A / (np.linalg.norm(A) or 1.0))) if given.get("continuous") else A
+    return minimal(model) if undetectable(step, model.C, tolerance=1e-7) else model

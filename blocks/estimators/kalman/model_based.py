@@ -9,7 +9,7 @@ from ...core.block import Block
 from ...core.errors import InputError, located
 from ...core.registry import block_type
 from ...design.data_driven import static_gain
-from ...design.models import Matrices, at_period, realise
+from ...design.models import Matrices, at_period
 from ...design.step_input import SteadyState, steady_state_of
 from ...library.linear import StateSpace, TransferFunction
 from ...library.plants import Scale
@@ -60,9 +60,14 @@ def linear_model(sensor: Block, operating_point: float | None) -> StateSpace:
         return sensor.model(operating_point)
     if operating_point is not None:
         raise InputError(f"a {type(sensor).__name__} has no operating_point. Leave it out.")
+    if isinstance(sensor, StateSpace | TransferFunction) and sensor.method != "zoh":
+        raise InputError(
+            f"its method is {sensor.method!r}, but an estimator takes the measurand as held "
+            "between samples. Leave method out, or give the discrete model."
+        )
     if isinstance(sensor, TransferFunction):
         timing: Any = {"continuous": sensor.continuous, "sample_time": sensor.sample_time}
-        return StateSpace(*realise(sensor.num, sensor.den), **timing)
+        return StateSpace(*sensor.matrices(), **timing)
     return sensor if isinstance(sensor, StateSpace) else sensor.model()  # pyright: ignore
 
 

@@ -5,7 +5,7 @@ from driving import drive
 from filterpy.kalman import KalmanFilter as PeerFilter
 from statsmodels.tsa.statespace.kalman_filter import KalmanFilter as StatsFilter
 
-from measureloop.blocks import InputError, KalmanFilter, MeasureloopWarning
+from measureloop.blocks import InputError, KalmanFilter, MeasureloopWarning, StateSpace
 from measureloop.blocks.design import kalman_gains
 
 
@@ -162,3 +162,15 @@ def test_an_undetectable_model_is_named():
 def test_bad_matrices(change, message):
     with pytest.raises(InputError, match=message):
         KalmanFilter(**({"A": np.eye(2), "C": [1, 0], "Q": 1, "R": 1} | change))
+
+
+@pytest.mark.parametrize(
+    ("den", "dt"), [([1, 0], 0), ([1, 0, 0], 0), ([1, 0, 4], 0), ([1, 1, -2], 0), ([1, -1], 0.1)]
+)
+def test_a_steady_filter_for_transfer_functions_that_share_a_pole(den, dt):
+    plant = control.tf([[[1], [2]]], [[den, den]], dt)
+    block = KalmanFilter.from_control(plant, Q=1e-3, R=1e-2, steady_state=True)
+    assert len(block.A) == len(den) - 1
+    u = np.random.default_rng(0).normal(size=(40, 2))
+    y = drive(StateSpace.from_control(plant), u, dt=0.1)["y"]
+    np.testing.assert_allclose(drive(block, y, u, dt=0.1)["innovation"], 0, atol=1e-9)
