@@ -1,5 +1,6 @@
 """Finding the Kalman filters that count one reading many times, because a slower block holds it."""
 
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -34,14 +35,18 @@ class _Samples(NamedTuple):
 _Channels = list[_Samples | None]  # None for a channel that may change on every tick
 
 
-def held_sample_warnings(plan: ExecutionPlan) -> list[str]:
-    """A warning for each filter whose `std` is too small, for the rates of its readings."""
+def held_sample_warnings(
+    plan: ExecutionPlan, fed: Mapping[str, Sequence[int]] | None = None
+) -> list[str]:
+    """A warning for each filter whose `std` is too small, for the rates of its readings.
+
+    For Inputs whose data repeats each sample, `fed` has the ticks per sample of each channel.
+    """
     filters = [leaf for leaf in plan.leaves.values() if isinstance(leaf.block, _FILTERS)]
-    if not filters or not any(
-        leaf.every > 1 or isinstance(leaf.block, Sampler) for leaf in plan.leaves.values()
-    ):
+    slow = (leaf.every > 1 or isinstance(leaf.block, Sampler) for leaf in plan.leaves.values())
+    if not (filters and (fed or any(slow))):
         return []
-    tracer = _Tracer(plan)
+    tracer = _Tracer(plan, fed or {})
     found = (_warning(leaf, tracer.channels(leaf.wires["y"])) for leaf in filters)
     return [text for text in found if text]
 
@@ -83,9 +88,13 @@ def _sampler(leaf: Leaf, held: dict[int, _Samples], width: int) -> str:
 class _Tracer:
     """Follows each channel of a signal back to the block that sets its rate."""
 
-    def __init__(self, plan: ExecutionPlan) -> None:
+    def __init__(self, plan: ExecutionPlan, fed: Mapping[str, Sequence[int]]) -> None:
         self._plan = plan
-        self._known: dict[Port, _Channels] = {}
+        self._known: dict[Port, _Channels] = {
+            Port(name, "y"): [_Samples(name, n, 0, n) if n > 1 else None for n in periods]
+            for name, periods in fed.items()
+            if plan.leaves[name].every == 1
+        }
 
     def channels(self, port: Port, depth: int = 0) -> _Channels:
         if port not in self._known:

@@ -1,5 +1,6 @@
 """Binding a diagram's Inputs to columns of recordings, as --input asks."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -26,6 +27,8 @@ def read_inputs(
 
     known = [name for name, node in diagram.nodes.items() if isinstance(node.block, Input)]
     recordings: dict[str, Any] = {}
+    originals: dict[str, Any] = {}
+    periods: dict[str, list[int]] = {}
     channels: dict[str, list[np.ndarray]] = {}
     for binding in bindings:
         name, source = split_pair(binding, "--input", "NAME=FILE:COLUMN")
@@ -34,11 +37,15 @@ def read_inputs(
         file, column = split_source(source)
         if file not in recordings:
             refuse_overwrite([file], targets)
-            recordings[file] = read_recording(file, **reading).resample(diagram.dt, hold=True)
-        channels.setdefault(name, []).append(recordings[file][column or _only(recordings[file])])
+            originals[file] = read_recording(file, **reading)
+            recordings[file] = originals[file].resample(diagram.dt, hold=True)
+        key = column or only_column(recordings[file])
+        channels.setdefault(name, []).append(values := recordings[file][key])
+        periods.setdefault(name, []).append(_ticks_held(originals[file], key, values))
     notes = [
         f"{file}: {text}" for file, recording in recordings.items() for text in recording.notes
     ]
+    notes += _repeated_readings(diagram, periods)
     for text in notes:
         note(text)
     for name, columns in channels.items():
@@ -47,7 +54,28 @@ def read_inputs(
     return {name: np.column_stack(columns) for name, columns in channels.items()}, notes
 
 
-def _only(recording: Any) -> int:
+def _ticks_held(original: Any, key: str | int, resampled: np.ndarray) -> int:
+    """For how many ticks resampling has repeated each of a column's samples."""
+    before, after = (np.count_nonzero(~np.isnan(v)) for v in (original[key], resampled))
+    return max(round((after - 1) / (before - 1)), 1) if before > 1 else 1
+
+
+def _repeated_readings(diagram: Diagram, periods: dict[str, list[int]]) -> list[str]:
+    """The warnings for Kalman filters that read a recording which is slower than the diagram."""
+    if all(max(ticks) == 1 for ticks in periods.values()):
+        return []
+    from ...diagrams.held_samples import held_sample_warnings
+    from ...diagrams.plan import plan
+
+    widths = {f"{name}.width": len(ticks) for name, ticks in periods.items()}
+    with warnings.catch_warnings(action="ignore"):  # the run itself gives these
+        checked = plan(diagram.with_parameters(widths))
+    checked = checked.bare or checked
+    own = held_sample_warnings(checked)
+    return [text for text in held_sample_warnings(checked, periods) if text not in own]
+
+
+def only_column(recording: Any) -> int:
     if len(recording.readings) != 1:
         names = (repr(column.name) for column in recording.columns if column is not recording.time)
         raise InputError(

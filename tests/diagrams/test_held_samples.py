@@ -86,3 +86,13 @@ def test_a_sampler_passes_its_ticks_and_refuses_a_late_phase():
     np.testing.assert_array_equal(run(d, 5)["y"], [np.nan, 1, np.nan, np.nan, 4])
     with pytest.raises(b.InputError, match="Keep the phase below"):
         run(d.replace("y", Sampler(3, phase=3)), 5)
+
+
+def test_a_recording_slower_than_the_diagram_is_held_too(cli, tmp_path):
+    d = Diagram(0.01)
+    d.add("kf", b.KalmanFilter(1, C=1, Q=1, R=1), d.add("y", b.Input()))
+    (tmp_path / "log.csv").write_text("time,y\n" + "".join(f"{k},{k % 3}\n" for k in range(9)))
+    for diagram, is_told in ((d, True), (d.insert("fresh", Sampler(100), "y"), False)):
+        diagram.save(tmp_path / "d.json")
+        done = cli("run", "d.json", "--input", "y=log.csv:y", "--out", "r.csv")
+        assert (done.status, "Sampler(decimation=100)" in done.err) == (0, is_told)
