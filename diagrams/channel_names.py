@@ -9,17 +9,22 @@ import numpy as np
 from ..blocks.core.block import Block
 from ..blocks.core.errors import located
 from ..blocks.core.names import ChannelNames, channel_indices, listed
+from ..blocks.library.designed_filters import LinearFilter
 from ..blocks.library.dynamics import Delay, Hold
-from ..blocks.library.filters import MovingAverage
+from ..blocks.library.filters import MedianFilter, MovingAverage
+from ..blocks.library.hysteresis import Backlash
 from ..blocks.library.logic import Switch
 from ..blocks.library.maths import Gain, Sum
 from ..blocks.library.nonlinear import DeadZone, Quantizer, RateLimiter, Saturation
 from ..blocks.library.routing import Select
+from ..blocks.library.sampler import Sampler
+from ..blocks.library.transport_delay import TransportDelay
 from .diagram import Port
 from .flatten import Leaf
 
 _CHANNELWISE = (
-    Delay, Hold, MovingAverage, Switch, Sum, DeadZone, Quantizer, RateLimiter, Saturation,
+    Switch, Sum, Delay, TransportDelay, Hold, Sampler, LinearFilter, MedianFilter, MovingAverage,
+    Backlash, DeadZone, Quantizer, RateLimiter, Saturation,
 )  # fmt: skip
 
 

@@ -12,8 +12,9 @@ from typing import Any, Self, TextIO
 from ...blocks.core.errors import InputError, MeasureloopError
 from ...blocks.core.storage import PathLike
 from ...diagrams.diagram import Diagram, whole_number
+from ...diagrams.settings import steps_of
 from ..results.files import check_target, csv_line
-from ..results.result import RunError
+from ..results.result import RunError, column_names
 from ..simulation.pacer import Pacer, as_pacer
 from ..simulation.simulation import Simulation
 from .samples import SampleReader
@@ -62,6 +63,7 @@ def live(
     pace: float | Pacer | None = None,
     checkpoint: PathLike | None = None,
     remark: Callable[[str], object] = lambda _: None,
+    stop: float | None = None,
 ) -> LiveSummary:
     """Run a diagram on samples as they arrive: read a line, run one tick, and write a line.
 
@@ -95,6 +97,8 @@ def live(
     remark
         A function such as `print`. It is given the columns' names, the reasons for the first five
         garbled lines, and the final counts.
+    stop
+        The time of the last tick in seconds, in place of `steps`.
 
     Returns
     -------
@@ -116,6 +120,7 @@ def live(
     (2, 0)
     """
     simulation = diagram if isinstance(diagram, Simulation) else Simulation(diagram)
+    steps = steps_of(steps, stop, simulation.dt, simulation.tick)
     session = _Session(simulation, out or sys.stdout, remark)
     reader = SampleReader(sum(simulation.inputs.values()), columns, decimal)
     if (lines is None and simulation.inputs) or isinstance(lines, str):
@@ -132,9 +137,9 @@ def live(
         simulation.snapshot()  # state that cannot be stored is refused before the work
     failed = False
     try:
-        with _StopRequest() as stop:
+        with _StopRequest() as request:
             session.name_columns(header)
-            session.serve(source, reader, stop)
+            session.serve(source, reader, request)
     except RunError:
         failed = True
         raise
@@ -191,8 +196,8 @@ class _Session:
         }
 
     def name_columns(self, header: bool) -> None:
-        names = ["t", *_channels(self._simulation.outputs)]
-        taken = ", ".join(_channels(self._widths)) or "nothing"
+        names = ["t", *_channels(self._simulation.outputs, self._simulation.channels)]
+        taken = ", ".join(_channels(self._widths, {})) or "nothing"
         if header:
             self._write(csv_line(names))
         self._remark(f"in: {taken}; out: {', '.join(names)}; dt = {self._simulation.dt:g} s")
@@ -237,9 +242,5 @@ class _Session:
             ) from None
 
 
-def _channels(widths: dict[str, int]) -> list[str]:
-    return [
-        name if width == 1 else f"{name}[{i}]"
-        for name, width in widths.items()
-        for i in range(width)
-    ]
+def _channels(widths: dict[str, int], names: dict[str, tuple[str, ...]]) -> list[str]:
+    return [c for name, width in widths.items() for c in column_names(name, width, names.get(name))]

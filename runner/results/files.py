@@ -43,9 +43,17 @@ def save_data(result: Result, path: PathLike) -> None:
     if ending == ".csv":
         write_csv(path, result.columns())
     elif ending == ".npz":
-        _write_npz(path, {"t": result.t, **result.signals})
+        _write_npz(path, _arrays(result))
     else:
-        _write_mat(path, {"t": result.t, **result.signals})
+        _write_mat(path, _arrays(result))
+
+
+def _arrays(result: Result) -> dict[str, np.ndarray]:
+    """The time and each signal. A channel that has a name is stored as a signal of its own."""
+    arrays, named = {"t": result.t}, result.channels
+    for name, values in result.signals.items():
+        arrays |= result.columns(name) if name in named else {name: values}
+    return arrays
 
 
 def write_csv(path: PathLike, columns: Mapping[str, Vec]) -> None:

@@ -59,7 +59,9 @@ def scores(result: Result) -> list[Score]:
                 continue
             if result[name].shape != truth.shape:
                 continue
-            labels = list(zip(result.columns(name), result.columns(panel.truth), strict=True))
+            labels = [(name, panel.truth)]
+            if truth.ndim > 1:
+                labels = list(zip(result.columns(name), result.columns(panel.truth), strict=True))
             for channel, error in enumerate(result[name].T - targets):
                 counts = [settling_index(error[rows], limit) for rows, limit in limits[channel]]
                 seconds = tuple(None if count is None else count * period for count in counts)

@@ -1,10 +1,9 @@
 """What the scopes of a diagram say of the signals that they record."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from ...blocks.core.errors import InputError, suggest
 from ...blocks.library.terminals import Scope
-from ...diagrams.diagram import Port
 from ..engines.schedule import Schedule
 from .result import Panel
 
@@ -12,22 +11,18 @@ from .result import Panel
 def panels_of(schedule: Schedule) -> tuple[Panel, ...]:
     """One for each sink, or for each loose end of a diagram that has none."""
     panels = tuple(_panel(schedule, sink) for sink in schedule.signal_names)
-    _check_columns(panels, schedule.taps)
+    if any(panel.channels for panel in panels):
+        _check_columns(panels, schedule.taps)
     return panels
 
 
 def _panel(schedule: Schedule, sink: str) -> Panel:
-    names, leaf = schedule.signal_names[sink], schedule.plan.leaves[sink]
-    scope, channels = leaf.block, {}
-    for port, name in names.items():
-        own = scope.names.get(port) if isinstance(scope, Scope) else None
-        source = leaf.wires[port] if not scope.output_ports() else Port(sink, port)
-        if len(found := own or schedule.plan.channel_names.get(source, ())) > 1:
-            channels[name] = found
+    names, scope = schedule.signal_names[sink], schedule.plan.leaves[sink].block
+    channels = _channels(schedule, sink, scope.names if isinstance(scope, Scope) else {})
     if not isinstance(scope, Scope):
         return Panel(sink, tuple(names.values()), channels=channels)
     columns = dict(names)
-    for port, name in names.items():
+    for port, name in names.items() if channels else ():
         columns |= {f"{port}.{each}": f"{name}.{each}" for each in channels.get(name, ())}
     for key in scope.units.keys() - columns.keys():
         raise InputError(
@@ -38,6 +33,20 @@ def _panel(schedule: Schedule, sink: str) -> Panel:
         port and names[port] for port in (scope.truth, scope.setpoint, scope.control)
     )
     return Panel(sink, tuple(names.values()), units, truth, setpoint, control, scope.band, channels)
+
+
+def _channels(
+    schedule: Schedule, sink: str, own: Mapping[str, tuple[str, ...]]
+) -> dict[str, tuple[str, ...]]:
+    """The names of its vectors' channels: the sink's own, or those that come with the wire."""
+    wired = schedule.plan.channel_names
+    if not (own or wired):
+        return {}
+    found = {
+        name: own.get(port) or wired.get(schedule.taps[name].source, ())
+        for port, name in schedule.signal_names[sink].items()
+    }
+    return {name: channels for name, channels in found.items() if len(channels) > 1}
 
 
 def _check_columns(panels: tuple[Panel, ...], signals: Iterable[str]) -> None:

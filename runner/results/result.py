@@ -34,6 +34,10 @@ class Panel:
     channels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
 
+def named_channels(panels: Sequence[Panel]) -> dict[str, tuple[str, ...]]:
+    return {name: names for panel in panels for name, names in panel.channels.items()}
+
+
 def column_names(signal: str, width: int, channels: Sequence[str] | None) -> list[str]:
     """What each channel of a signal is called in tables and files."""
     if channels:
@@ -96,7 +100,7 @@ class Result(Mapping[str, np.ndarray]):
     @property
     def channels(self) -> dict[str, tuple[str, ...]]:
         """The channels' names, for each vector signal that has them."""
-        return {name: names for panel in self.panels for name, names in panel.channels.items()}
+        return named_channels(self.panels)
 
     def __getitem__(self, name: str) -> np.ndarray:
         if name == "t":

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ...blocks.core.errors import InputError, suggest
 from ...blocks.core.kernels import Mat
+from ...blocks.core.missing import masked_as_nan
 from ..engines.schedule import Schedule
 
 
@@ -111,10 +112,8 @@ class Feeds:
 def as_samples(name: str, data: ArrayLike) -> np.ndarray:
     """An input's data as floats. Masked samples become missing ones."""
     try:
-        if np.iscomplexobj(data):
+        if np.iscomplexobj(numbers := masked_as_nan(data)):
             raise TypeError("they are complex")
-        if isinstance(data, np.ma.MaskedArray):
-            return np.ma.filled(data.astype(float), np.nan)
-        return np.asarray(data, dtype=float)
+        return np.asarray(numbers, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"Input {name!r} takes real numbers: {error}.") from None

@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 
 from ...blocks.core.errors import InputError, MeasureloopError, located
 from ...blocks.core.kernels import Mat
+from ...blocks.core.missing import masked_as_nan
 from ...blocks.core.storage import PathLike
-from ...blocks.library.terminals import Scope
+from ...diagrams.cautions import RunWatch
 from ...diagrams.diagram import Diagram, whole_number
 from ..engines import BlockFailure
 from ..engines.schedule import Schedule
-from ..results.result import Panel, Result, RunError
+from ..results.panels import panels_of
+from ..results.result import Result, RunError, named_channels
 from .archives import Arrays, opened_archive, write_archive
 from .checkpoints import KIND, VERSION, SimulationState
 from .executable import Lease
@@ -23,6 +25,7 @@ from .memory import allocate_records
 
 _CHUNK_SECONDS = 0.05
 _DRAW_AHEAD = 1024
+_PLAIN_NUMBERS = frozenset({float, np.float64, int})
 _NUMBERS_AT_ONCE = 2**18
 
 
@@ -70,7 +73,8 @@ class Simulation:
         self._lease = Lease(diagram, engine)
         schedule, self._feeds, self._divergence, self._engine = self._lease.executable
         self._schedule, self.dt = schedule, schedule.plan.dt
-        self._panels = _panels(schedule)
+        with located(diagram.place):
+            self._panels = panels_of(schedule)
         self._last = np.zeros((len(schedule.tapped), 1))
         self._last_flat = self._last[:, 0]
         self._engine.record_into(self._last)
@@ -78,6 +82,9 @@ class Simulation:
         self._slots = {name: _pick(columns) for name, columns in self._feeds.inputs.items()}
         self._state = SimulationState(schedule, self._feeds, self._divergence, self._last_flat)
         self._chunk = 16
+        self.watch = RunWatch(
+            schedule.plan, diagram.place, lambda port: schedule.memory[schedule.spans[port]]
+        )
         self.reset(seed)
 
     @property
@@ -101,6 +108,11 @@ class Simulation:
         """Each recorded signal's width, by name."""
         return {name: t.columns.stop - t.columns.start for name, t in self._schedule.taps.items()}
 
+    @property
+    def channels(self) -> dict[str, tuple[str, ...]]:
+        """The channels' names, for each recorded vector signal that has them."""
+        return named_channels(self._panels)
+
     def reset(self, seed: int | None = None) -> None:
         """Go back to tick 0 and the initial state.
 
@@ -117,6 +129,7 @@ class Simulation:
         self._feeds.reset(self.seed)
         self._divergence.may_be_nan[:] = 0
         self._last[:] = 0
+        self.watch.reset()
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint: the whole state, the noise streams included.
@@ -224,12 +237,16 @@ class Simulation:
             feeds.draw(self.tick, _DRAW_AHEAD)
         for name, slot in self._slots.items():
             try:
-                feeds.rows[feeds.position, slot] = inputs[name]
+                if type(sample := inputs[name]) not in _PLAIN_NUMBERS:
+                    sample = masked_as_nan(sample)
+                feeds.rows[feeds.position, slot] = sample
             except (TypeError, ValueError):
                 raise InputError(
                     f"Input {name!r} takes {self.inputs[name]} number(s), got {inputs[name]!r:.60}."
                 ) from None
         self._run(1, 0)
+        if self.watch.solvers:
+            self.watch.warn_of_coarse_steps()
         last, numbers = self._last_flat, self._last_flat.tolist()
         return {
             name: numbers[pick] if type(pick) is int else last[pick].copy()
@@ -290,6 +307,7 @@ class Simulation:
             raise
         finally:
             self._engine.record_into(self._last)
+        self.watch.warn_of_coarse_steps()
         if recorded := self._rows(first, self.tick):
             self._last_flat[:] = records[:, recorded - 1]
         early = f"stopped after {self.tick - first:,} of {steps:,} steps"
@@ -338,7 +356,7 @@ class Simulation:
                 schedule.reset()
                 feeds.rows[:steps] = feed
                 self._engine.record_into(records)
-                if self._engine.advance(0, steps, 0, 0) < steps:
+                if self._engine.advance(0, steps, 0, 0) < steps or self.watch.coarse_steps():
                     break
                 finished.append(records)
         self._engine.record_into(self._last)
@@ -378,7 +396,7 @@ class Simulation:
         """Return only if what stopped the engine was a missing sample."""
         if first_fault := self._divergence.first_fault():
             port, value = first_fault
-            mend = "Check the loop's signs, gains and dt, and any division."
+            mend = self.watch.mend_for_overflow(self.tick)
             if port.block in self._slots:
                 mend = "Give NaN for a sample that is missing."
             what = f"went non-finite {self._when()}: its output {port.name!r} is {value}. {mend}"
@@ -403,16 +421,3 @@ class Simulation:
 def _pick(columns: slice) -> Any:
     """An index that gives a scalar signal no axis of its own."""
     return columns.start if columns.stop - columns.start == 1 else columns
-
-
-def _panels(schedule: Schedule) -> tuple[Panel, ...]:
-    panels = []
-    for sink, names in schedule.signal_names.items():
-        scope = schedule.plan.leaves[sink].block
-        if isinstance(scope, Scope):
-            units = {names[port]: unit for port, unit in scope.units.items()}
-            roles = (port and names[port] for port in (scope.truth, scope.setpoint, scope.control))
-            panels.append(Panel(sink, tuple(names.values()), units, *roles, band=scope.band))
-        else:
-            panels.append(Panel(sink, tuple(names.values())))
-    return tuple(panels)

@@ -6,6 +6,7 @@ import shutil
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 from zipfile import ZipFile
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from ...blocks.core.errors import InputError
 from ...blocks.core.storage import PathLike, atomic_path
 from ..results.files import NPZ_COMMENT, csv_line, csv_rows
-from ..results.result import Result
+from ..results.result import Result, column_names
 
 STREAM_ENDINGS = (".csv", ".npz")
 
@@ -23,11 +24,13 @@ _LEAST_BYTES = {".csv": 4, ".npz": 8}  # for a number
 
 
 class Spool:
-    def __init__(self, folder: Path, widths: Mapping[str, int], dt: float) -> None:
+    def __init__(
+        self, folder: Path, widths: Mapping[str, int], dt: float, names: Mapping[str, Sequence[str]]
+    ) -> None:
         self.folder, self.checkpoint = folder, folder / "state.checkpoint"
         self.channels = 1 + sum(widths.values())  # time is one
         self.page_rows = max(1, _PAGE_NUMBERS // self.channels)
-        self._widths, self._dt = widths, dt
+        self._widths, self._dt, self._names = widths, dt, names
         self._files = {name: folder / f"{i}.f64" for i, name in enumerate(sorted(widths))}
         self.checksums = dict.fromkeys(widths, 0)  # the CRC-32 of each signal's file
 
@@ -124,7 +127,7 @@ class Spool:
     def _write_csv(self, path: Path, ticks: range, moved: Callable[[int], None]) -> None:
         header = ["t"]
         for name, width in self._widths.items():
-            header += [name] if width == 1 else [f"{name}[{i}]" for i in range(width)]
+            header += column_names(name, width, self._names.get(name))
         with path.open("w", encoding="utf-8", newline="") as file:
             file.write(csv_line(header))
             signals = (self._pages(name, ticks) for name in ("t", *self._widths))
@@ -136,11 +139,20 @@ class Spool:
         numbers = 0
         with ZipFile(path, "w") as archive:
             archive.comment = NPZ_COMMENT
-            for name, width in {"t": 1, **self._widths}.items():
+            for label, name, part, width in self._members():
                 shape = (len(ticks),) if width == 1 else (len(ticks), width)
-                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                with archive.open(f"{label}.npy", "w", force_zip64=True) as member:
                     header = {"descr": "<f8", "fortran_order": False, "shape": shape}
                     np.lib.format.write_array_header_1_0(member, header)
                     for page in self._pages(name, ticks):
-                        member.write(page.astype("<f8", copy=False).tobytes())
-                        moved((numbers := numbers + page.size) // self.channels)
+                        member.write(page[part].astype("<f8", copy=False).tobytes())
+                        moved((numbers := numbers + page[part].size) // self.channels)
+
+    def _members(self) -> Iterator[tuple[str, str, Any, int]]:
+        """Each array of an .npz: its name, its signal, its part of that, and its width."""
+        for name, width in {"t": 1, **self._widths}.items():
+            if name in self._names:
+                for i, label in enumerate(column_names(name, width, self._names[name])):
+                    yield label, name, np.s_[:, i], 1
+            else:
+                yield name, name, np.s_[:], width

@@ -145,6 +145,7 @@ def stream(
         check_target(checkpoint, None)
     simulation, steps, data = prepare(diagram, steps, seed, inputs, engine)
     simulation.check_inputs(data, steps)
+    simulation.watch.warn_before(steps)
     if resume is not None:
         simulation.restore(resume)
     job = _StreamJob(simulation, steps, data, Path(f"{os.fspath(targets[0])}.partial"))
@@ -181,7 +182,7 @@ class _StreamJob:
         self.simulation, self.data = simulation, data
         self.first, self.end = simulation.tick, simulation.tick + steps
         self.empty = simulation.advance(0, data)
-        self.spool = Spool(folder, simulation.outputs, simulation.dt)
+        self.spool = Spool(folder, simulation.outputs, simulation.dt, simulation.channels)
         self.can_save = True
         self.origin: dict[str, Any] = {"engine": simulation.engine, "inputs": mark(data)}
         self.origin |= {"seed": simulation.seed, "first tick": self.first}

@@ -9,6 +9,7 @@ import numpy as np
 
 from ....blocks.core.errors import InputError
 from ....blocks.core.kernels import Vec
+from ....blocks.core.missing import masked_as_nan
 from ...results.metrics import control_effort, iae, overshoot, scores
 from ...results.result import Panel, Result
 
@@ -70,7 +71,7 @@ class Summariser:
         for name, value in given.items():
             if not isinstance(name, str) or name in self.taken:
                 raise InputError(f"a metric cannot be called {name!r}. Choose another name.")
-            array = np.asarray(np.nan if value is None else value)
+            array = np.asarray(np.nan if value is None else masked_as_nan(value))
             if array.dtype.kind not in "biuf":
                 raise InputError(f"the metric {name!r} is {value!r:.40}. Return real numbers.")
             labels = [f"{name}[{i}]" for i in range(array.size)] if array.ndim else [name]
@@ -94,8 +95,8 @@ def default_metrics(result: Result) -> dict[str, float]:
     truths = _truths(result)
     for name, values in result.items():
         if len(values) and _width(values) <= MAX_DEFAULT_WIDTH:
-            for i, channel in enumerate(np.atleast_2d(values.T)):
-                label = name if values.ndim == 1 else f"{name}[{i}]"
+            columns = {name: values} if values.ndim == 1 else result.columns(name)
+            for label, channel in columns.items():
                 found[f"{label}_last"] = float(channel[-1])
                 if name not in truths and name not in truths.values():
                     found[f"{label}_mean"], found[f"{label}_std"] = _mean_and_std(channel)
