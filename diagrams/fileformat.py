@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 
 from pydantic import BaseModel
 
-from ..blocks.core.binding import as_written, binding_of, without_formulas
+from ..blocks.core.binding import as_written, binding_of, is_waiting, without_formulas
 from ..blocks.core.block import Block
 from ..blocks.core.errors import InputError, located, suggest
 from ..blocks.core.registry import block_type, shipped_type
@@ -152,7 +152,7 @@ def block_from_dict(data: Any) -> Block:
 def block_to_dict(block: Block, names: Collection[str] = ()) -> dict[str, Any]:
     """A block's formulas are kept if the file defines their `names`. If not, their results are."""
     kind, binding = type(block), binding_of(block)
-    is_kept = binding and (binding.is_waiting or all(name in names for name in binding.values))
+    is_kept = binding and (is_waiting(block) or all(name in names for name in binding.values))
     parameters = as_written(block) if is_kept else block.given()
     if isinstance(block, Subsystem):
         inner = parameters.pop("diagram")

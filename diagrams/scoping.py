@@ -4,13 +4,21 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from ..blocks.core.binding import Values, binding_of, bound, formulas_of, rewritten
+from ..blocks.core.binding import (
+    Values,
+    binding_of,
+    bound,
+    is_waiting,
+    rewritten,
+    unknown_names,
+    written_formulas,
+)
 from ..blocks.core.block import Block
 from ..blocks.core.errors import located
 from .addresses import Changes, edited_parts
 from .settings import SETTINGS, checked_settings
 from .subsystem import Subsystem
-from .wiring import Node, carried_over, wired
+from .wiring import Node, carried_over, input_ports, wired
 
 if TYPE_CHECKING:
     from .diagram import Diagram
@@ -77,15 +85,13 @@ def _check(diagram: "Diagram", outer: Collection[str], wiring: bool) -> None:
     diagram._named.check(outer)
     known = [*diagram.parameters, *outer]
     for name, node in diagram.nodes.items():
-        block, binding = node.block, binding_of(node.block)
-        is_waiting, free = binding and binding.is_waiting, block.free_names() if wiring else {}
-        if not (is_waiting or free or isinstance(block, Subsystem)):
+        block, free = node.block, node.block.free_names() if wiring else {}
+        if not (is_waiting(block) or free or isinstance(block, Subsystem)):
             continue
         with located(f"block {name!r}"):
-            for parameter, formula in formulas_of(block) if binding and is_waiting else ():
-                for unknown in (n for n in formula.names if binding and binding.values[n] is None):
-                    with located(parameter):
-                        raise formula.unknown(unknown, known, 'Or define it under "parameters".')
+            for parameter, formula, unknown in unknown_names(block):
+                with located(parameter):
+                    raise formula.unknown(unknown, known, 'Or define it under "parameters".')
             for port in (port for port in free if port not in node.wires):
                 mend = f'Or wire an input {port!r}, or define it under "parameters".'
                 raise free[port].unknown(port, [*node.wires, *known], mend)
@@ -99,7 +105,7 @@ def _wired_names(
     """The free names that stay inputs, even if dt or an outer diagram's parameter is called so."""
     if not (free := block.free_names()):
         return set()
-    inputs = block.input_ports(by_position + len(ports))
+    inputs = input_ports(block, by_position + len(ports))
     rest = [port for port in inputs if port not in ports and not (port in free and port in own)]
     return {
         name for name in (*ports, *(rest if by_position >= len(rest) else ())) if name not in own
@@ -123,11 +129,18 @@ def _updated_node(
             )
         else:
             block = bound(block, scope, _wired_names(block, diagram.parameters, len(inputs), ports))
-            if block is not node.block and len(block.free_names()) < len(node.block.free_names()):
+            if block is not node.block and (
+                is_waiting(node.block) or _has_taken(node.block, block)
+            ):
                 node = wired(block, inputs, ports)
         inner = changes.inside.get(name, _NO_CHANGES)
         block = _with_inside(block, scope, inner, is_stale or bool(edits))
     return node if block is node.block else Node(block, node.wires, node.by_position)
+
+
+def _has_taken(old: Block, new: Block) -> bool:
+    """Whether names that were inputs have become parameters."""
+    return written_formulas(old).get("parameters") != written_formulas(new).get("parameters")
 
 
 def _with_inside(block: Block, scope: Values, changes: Changes, is_stale: bool) -> Block:

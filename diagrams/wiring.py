@@ -1,9 +1,11 @@
 """A block with the sources of its inputs, and how wires find their ports."""
 
+import difflib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from ..blocks.core.binding import is_waiting
 from ..blocks.core.block import Block
 from ..blocks.core.errors import InputError, suggest
 from ..blocks.estimators.estimator import Estimator
@@ -22,6 +24,16 @@ class Node:
     by_position: bool = field(default=False, compare=False)
 
 
+def input_ports(block: Block, wires: int) -> tuple[str, ...]:
+    """A block that waits for named values may not know its ports. It is wired again later."""
+    try:
+        return block.input_ports(wires)
+    except Exception:
+        if not is_waiting(block):
+            raise
+        return block.inputs
+
+
 def wired(block: Block, inputs: tuple[str, ...], ports: Mapping[str, str]) -> Node:
     for source in (*inputs, *ports.values()):
         if not isinstance(source, str):
@@ -32,7 +44,9 @@ def wired(block: Block, inputs: tuple[str, ...], ports: Mapping[str, str]) -> No
     if isinstance(block, Scope):
         names, known = inputs, (*inputs, *ports)
     else:
-        known = (*block.input_ports(len(inputs) + len(ports)), *block.optional)
+        known = (*input_ports(block, len(inputs) + len(ports)), *block.optional)
+        if is_waiting(block):
+            known = (*known, *(f"input {n + 1}" for n in range(len(known), len(inputs))), *ports)
         names = known[: len(inputs)]
     if len(inputs) > len(known):
         raise InputError(
@@ -45,6 +59,9 @@ def wired(block: Block, inputs: tuple[str, ...], ports: Mapping[str, str]) -> No
                 raise InputError(
                     f"{port!r} is a parameter, so it cannot be an input too. Rename one of them."
                 )
+            free = block.free_names()
+            for name in difflib.get_close_matches(port, free.keys() - ports.keys() - wires.keys()):
+                raise free[name].unknown(name, [port])
             raise InputError(f"it has no input {port!r}. {suggest(port, known)}")
         if port in wires:
             raise InputError(f"input {port!r} is wired twice. Join two signals with a Sum.")
@@ -56,8 +73,8 @@ def carried_over(old: Node, new: Block) -> dict[str, str]:
     """The old block's wires on the new block's ports: by name, and then by position."""
     if isinstance(new, Scope):
         return dict(old.wires)
-    required = new.input_ports(len(old.wires))
-    order = (*old.block.input_ports(len(old.wires)), *old.block.optional, *old.wires)
+    required = input_ports(new, len(old.wires))
+    order = (*input_ports(old.block, len(old.wires)), *old.block.optional, *old.wires)
     ports = [port for port in dict.fromkeys(order) if port in old.wires]
     wires = {port: old.wires[port] for port in ports if port in (*required, *new.optional)}
     if isinstance(old.block, Estimator) or isinstance(new, Estimator):

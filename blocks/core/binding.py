@@ -7,7 +7,7 @@ values. The block that this makes has plain numbers, and remembers the formulas 
 import copy
 import functools
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypeVar
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
@@ -35,13 +35,14 @@ class Binding(NamedTuple):
     written: dict[str, Any]  # the parameters that hold formulas or times
     values: dict[str, Any]  # of the names that they use
 
-    @property
-    def is_waiting(self) -> bool:
-        return None in self.values.values()
-
 
 def binding_of(value: object) -> Binding | None:
     return vars(value).get(_KEY) if isinstance(value, BaseModel) else None
+
+
+def is_waiting(block: "Block") -> bool:
+    """Whether it still holds formulas in place of numbers."""
+    return bool((binding := binding_of(block)) and None in binding.values.values())
 
 
 def formula_fields(error: ValidationError) -> set[Any]:
@@ -129,7 +130,7 @@ def bound(block: _B, scope: Values, wired: Collection[str] = ()) -> _B:
 
 def without_formulas(block: _B) -> _B:
     """A block that keeps its present numbers wherever it is placed."""
-    if not (binding := binding_of(block)) or binding.is_waiting:
+    if not binding_of(block) or is_waiting(block):
         return block
     plain = copy.copy(block)
     del vars(plain)[_KEY]
@@ -142,15 +143,19 @@ def written_formulas(block: "Block") -> dict[str, Any]:
     return {name: written_formulas(v) if binding_of(v) else v for name, v in written.items()}
 
 
-def formulas_of(block: "Block") -> list[tuple[str, Formula]]:
-    """Each formula in a block's parameters, with the parameter's name."""
-    found = []
-    for name, value in binding.written.items() if (binding := binding_of(block)) else ():
-        if binding_of(value):
-            found += [(f"{name}.{inner}", formula) for inner, formula in formulas_of(value)]
-        else:
-            found += [(name, formula) for formula in formulas_in(value)]
-    return found
+def unknown_names(block: "Block") -> Iterator[tuple[str, Formula, str]]:
+    """What a block waits for: the parameter, the formula in it, and the name in that."""
+    written, values = binding_of(block) or ({}, {})
+    for parameter, value in written.items():
+        for inner, formula in _formulas(value):
+            waited_for = (name for name in formula.names if values[name] is None)
+            yield from ((parameter + inner, formula, name) for name in waited_for)
+
+
+def _formulas(value: Any) -> list[tuple[str, Formula]]:
+    if not (binding := binding_of(value)):
+        return [("", formula) for formula in formulas_in(value)]
+    return [(f".{k}{inner}", f) for k, v in binding.written.items() for inner, f in _formulas(v)]
 
 
 def _unknown(value: Any) -> dict[str, None]:

@@ -8,7 +8,6 @@ import pytest
 
 from measureloop import blocks as b
 from measureloop.blocks import InputError
-from measureloop.blocks.library.expression import Expression
 from measureloop.diagrams import Diagram, Subsystem, from_dict, schema, to_dict
 from measureloop.diagrams.addresses import lookup
 from measureloop.runner import Simulation, run
@@ -26,7 +25,7 @@ def spring(**options):
 def lag():
     inner = Diagram(parameters={"tau": 1.0, "rate": "=1/tau"})
     inner.add("u", b.Input())
-    inner.add("scaled", Expression("rate*gain*u"), "u")
+    inner.add("scaled", b.Expression("rate*gain*u"), "u")
     inner.add("y", b.Output(), "scaled")
     return inner
 
@@ -117,21 +116,21 @@ def test_subsystems_have_their_own_parameters_and_see_the_outer_ones():
 
 
 def test_a_block_put_inside_a_subsystem_sees_the_outer_parameters():
-    d = reused().replace("own/scaled", Expression("gain + x"))
-    d = d.insert("more", Expression("gain*z"), "own/scaled")
+    d = reused().replace("own/scaled", b.Expression("gain + x"))
+    d = d.insert("more", b.Expression("gain*z"), "own/scaled")
     assert last(d.with_parameters({"gain": 2}))["own"] == 6
 
 
 def test_an_outer_parameter_does_not_capture_a_wired_input():
     for wires in ((("u",), {}), ((), {"m": "u"})):
         inner = Diagram()
-        inner.add("twice", Expression("2*m"), *wires[0], **wires[1])
+        inner.add("twice", b.Expression("2*m"), *wires[0], **wires[1])
         inner.add("y", b.Output(), "twice"), inner.add("u", b.Input())
         d = Diagram(1, steps=1, parameters={"m": 100})
         d.add("out", b.Output(), d.add("sub", inner, d.add("one", b.Constant(1))))
         assert last(d.with_parameters({"m": 50})) == last(copies(d)[0]) == {"out": 2}
     with pytest.raises(InputError, match="'m' is a parameter, so it cannot be an input"):
-        d.add("clash", Expression("2*m"), m="one")
+        d.add("clash", b.Expression("2*m"), m="one")
 
 
 def test_a_block_keeps_its_numbers_in_a_diagram_without_its_parameters():
@@ -191,7 +190,7 @@ def test_a_computed_value_is_checked_like_any_other():
 
 def test_a_checkpoint_notices_a_changed_parameter(tmp_path):
     d = spring()
-    d.add("e", Expression("c*u", parameters={"c": "=k"}), "step")
+    d.add("e", b.Expression("c*u", parameters={"c": "=k"}), "step")
     run(d, checkpoint=tmp_path / "c", engine="python")
     moved = d.copy()
     moved.layout = {"gain": [1, 2]}
@@ -280,3 +279,17 @@ def test_a_changed_parameter_needs_no_new_kernel():
         return [task.call.function for task in Simulation(diagram, 0, "python").schedule.tasks]
 
     assert kernels(reused()) == kernels(reused().with_parameters({"gain": np.float64(0.3)}))
+
+
+def test_a_block_whose_ports_depend_on_its_numbers_can_wait_for_them():
+    def loop(a):
+        inner = Diagram()
+        inner.add("filter", b.KalmanFilter(a, 1, 1, Q=1, R=1), inner.add("u", b.Input()), "u")
+        inner.add("y", b.Output(), "filter")
+        d = Diagram(1, steps=5, parameters={"a": 0.5})
+        d.add("y", b.Output(), d.add("sub", inner, d.add("one", b.Constant(1))))
+        return d
+
+    assert last(loop("=a")) == last(loop(0.5))
+    with pytest.raises(InputError, match="unknown name 'aa'"):
+        loop("=aa").check()

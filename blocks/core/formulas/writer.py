@@ -121,6 +121,11 @@ class KernelWriter:
                 self.line(f"{array}[{start} + entry] = {self._value(formula.tree, formula)}")
         return width
 
+    def scalar(self, formula: Formula) -> str:
+        """A local that holds the formula's value as it is now."""
+        require_scalar(formula, self._places)
+        return self._local(self._value(formula.tree, formula))
+
     def holds(self, formula: Formula) -> str:
         """The test that a condition is true: neither 0 nor missing."""
         require_scalar(formula, self._places)

@@ -178,3 +178,31 @@ def _erfc_fraction(x: float) -> float:
     for k in range(80, 0, -1):
         fraction = x + 0.5 * k / fraction
     return math.exp(-x * x) / (math.sqrt(math.pi) * fraction)
+
+
+def lgamma(x: float) -> float:
+    if x <= 0.0 and x == floor(x):
+        return math.inf
+    logarithm = _stirling(abs(x))
+    if x < 0.0:  # Γ(x)·Γ(−x) = −π / (x·sin πx)
+        return math.log(math.pi / abs(x * math.sin(math.pi * (x - rint(x))))) - logarithm
+    return logarithm
+
+
+def tgamma(x: float) -> float:
+    if x < 0.0 and x == floor(x):
+        return math.nan
+    size = math.exp(lgamma(x))
+    return -size if x < 0.0 and floor(x) != 2.0 * floor(0.5 * x) else size
+
+
+def _stirling(x: float) -> float:
+    """log Γ(x) for x > 0, by the asymptotic series at an argument that is shifted past 12."""
+    product = 1.0
+    for _ in range(12):
+        if x < 12.0:
+            product *= x
+            x += 1.0
+    r = (1.0 / x) ** 2
+    series = 1 / 12 - r * (1 / 360 - r * (1 / 1260 - r * (1 / 1680 - r / 1188)))
+    return (x - 0.5) * math.log(x) - x + series / x + math.log(math.sqrt(2.0 * math.pi) / product)

@@ -216,8 +216,8 @@ def indexes_by_a_float(u, y, x):
     y[0] = x[u[0]]  # here
 
 
-def needs_gamma(u, y):
-    y[0] = math.gamma(u[0])  # here
+def needs_nextafter(u, y):
+    y[0] = np.nextafter(u[0], 1.0)  # here
 
 
 @pytest.mark.parametrize(
@@ -229,7 +229,7 @@ def needs_gamma(u, y):
         (recurses, "calls itself"),
         (writes_its_input, "writes to an input"),
         (indexes_by_a_float, "wrap it in int()"),
-        (needs_gamma, "this target does not have"),
+        (needs_nextafter, "this target does not have"),
     ],
 )
 def test_a_refusal_names_the_block_and_the_line(function, cause, tmp_path):
