@@ -294,10 +294,11 @@ class Diagram:
         return graph
 
     def check(self) -> None:
-        """Raise InputError unless the diagram can run."""
+        """Raise InputError unless the diagram can run, and warn where its sampling misleads."""
+        from .cautions import warn_of_cautions
         from .plan import plan
 
-        plan(self)
+        warn_of_cautions(plan(self), self.place, self.steps)
 
     def save(self, path: PathLike) -> None:
         """Write the diagram as JSON, for `load`.

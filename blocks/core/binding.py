@@ -35,6 +35,10 @@ class Binding(NamedTuple):
     written: dict[str, Any]  # the parameters that hold formulas or times
     values: dict[str, Any]  # of the names that they use
 
+    @property
+    def is_waiting(self) -> bool:
+        return None in self.values.values()
+
 
 def binding_of(value: object) -> Binding | None:
     return vars(value).get(_KEY) if isinstance(value, BaseModel) else None
@@ -42,7 +46,7 @@ def binding_of(value: object) -> Binding | None:
 
 def is_waiting(block: "Block") -> bool:
     """Whether it still holds formulas in place of numbers."""
-    return bool((binding := binding_of(block)) and None in binding.values.values())
+    return bool((binding := binding_of(block)) and binding.is_waiting)
 
 
 def formula_fields(error: ValidationError) -> set[Any]:

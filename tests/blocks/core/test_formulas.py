@@ -143,7 +143,7 @@ def test_any_name_may_be_an_input():
         "in",
         "gamma",
         "y",
-        "e",
+        "E",
         "θ",
         "dt",
         "tick",
