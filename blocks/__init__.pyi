@@ -102,6 +102,7 @@ from .library.sources import Sine as Sine
 from .library.sources import Square as Square
 from .library.sources import Step as Step
 from .library.sources import StepSequence as StepSequence
+from .library.state_machine import StateMachine as StateMachine
 from .library.terminals import Input as Input
 from .library.terminals import Output as Output
 from .library.terminals import Scope as Scope
