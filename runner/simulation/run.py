@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from ...blocks.core.errors import InputError, MeasureloopWarning, located
 from ...blocks.core.storage import PathLike
 from ...blocks.library.terminals import Input
-from ...diagrams.diagram import Diagram, whole_number
+from ...diagrams.diagram import Diagram
+from ...diagrams.settings import steps_of, whole_number
 from ..results.files import check_target
 from ..results.result import Result
 from .feeds import as_samples
@@ -30,6 +31,7 @@ def run(
     pace: float | Pacer | None = None,
     resume: PathLike | None = None,
     checkpoint: PathLike | None = None,
+    stop: float | None = None,
 ) -> Result:
     """Run a diagram from start to end.
 
@@ -59,6 +61,8 @@ def run(
         A checkpoint file to go on from. Its seed is used, and `steps` counts further ticks.
     checkpoint
         A file to which the final state is written.
+    stop
+        The time of the last row in seconds, in place of `steps`. It is also so after `resume`.
 
     Returns
     -------
@@ -81,12 +85,10 @@ def run(
     >>> run(d, inputs={"u": [1, 2, 3]})["y"].tolist()
     [2.0, 4.0, 6.0]
     """
-    simulation, steps, inputs = prepare(diagram, steps, seed, inputs, engine)
+    simulation, steps, inputs = prepare(diagram, steps, seed, inputs, engine, stop, resume)
     if checkpoint is not None:
         check_target(checkpoint, None)
         simulation.snapshot()  # state that cannot be stored is refused before the work
-    if resume is not None:
-        simulation.restore(resume)
     with Progress(diagram.name, steps, progress) as on_progress:
         if pacer := as_pacer(pace):
             result = _paced(simulation, steps, inputs, pacer, on_progress)
@@ -132,6 +134,8 @@ def prepare(
     seed: int,
     inputs: Mapping[str, ArrayLike] | None,
     engine: str,
+    stop: float | None = None,
+    resume: PathLike | None = None,
 ) -> tuple[Simulation, int, dict[str, np.ndarray]]:
     """A simulation whose Inputs are as wide as their data, how long to run it, and that data."""
     data = {name: as_samples(name, v) for name, v in ({} if inputs is None else inputs).items()}
@@ -140,7 +144,9 @@ def prepare(
         if isinstance(block, Input) and "width" not in block.given():
             diagram = diagram.with_parameters({f"{name}.width": values.shape[1]})
     simulation = Simulation(diagram, seed, engine)
-    if steps is None:
+    if resume is not None:
+        simulation.restore(resume)
+    if steps is None and stop is None:
         lengths = {name: len(values) for name, values in data.items() if values.ndim}
         if len(set(lengths.values())) > 1:
             sizes = ", ".join(f"{name!r} has {length:,}" for name, length in lengths.items())
@@ -148,11 +154,12 @@ def prepare(
                 f"{diagram.place}: the inputs differ in length ({sizes} samples). "
                 "Say how many steps to run."
             )
-        steps = next(iter(lengths.values()), diagram.steps)
-    if steps is None:
+        stop = None if lengths else diagram.stop
+        steps = next(iter(lengths.values()), diagram.steps) if stop is None else None
+    if (steps := steps_of(steps, stop, diagram.dt, simulation.tick)) is None:
         simulation.advance(0, data)  # an unbound Input is the likelier mistake, so report it first
         raise InputError(
             f"{diagram.place}: it does not say how long to run. "
-            "Give steps=N in Python, or --steps N on the command line."
+            "Give stop=SECONDS or steps=N in Python, or --stop or --steps N on the command line."
         )
     return simulation, whole_number(steps, "steps", 1), data

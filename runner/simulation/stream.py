@@ -82,6 +82,7 @@ def stream(
     progress: bool | None = None,
     resume: PathLike | None = None,
     checkpoint: PathLike | None = None,
+    stop: float | None = None,
 ) -> Streamed:
     """Run a diagram into files of any size, in constant memory.
 
@@ -112,6 +113,8 @@ def stream(
         A checkpoint file to go on from. Its seed is used, and `steps` counts further ticks.
     checkpoint
         A file to which the final state is written.
+    stop
+        The time of the last row in seconds, in place of `steps`. It is also so after `resume`.
 
     Returns
     -------
@@ -143,11 +146,9 @@ def stream(
         check_target(target, STREAM_ENDINGS)
     if checkpoint is not None:
         check_target(checkpoint, None)
-    simulation, steps, data = prepare(diagram, steps, seed, inputs, engine)
+    simulation, steps, data = prepare(diagram, steps, seed, inputs, engine, stop, resume)
     simulation.check_inputs(data, steps)
     simulation.watch.warn_before(steps)
-    if resume is not None:
-        simulation.restore(resume)
     job = _StreamJob(simulation, steps, data, Path(f"{os.fspath(targets[0])}.partial"))
     job.spool.check_disk_space(job.ticks(job.end), targets)
     with locked_folder(job.spool.folder, f"Make room. {_AGAIN}"):

@@ -15,6 +15,7 @@ from ..options import (
     Seed,
     Settings,
     Steps,
+    Stop,
     file_stem,
     open_diagram,
 )
@@ -33,6 +34,7 @@ Out = Annotated[
 def command(
     diagram: DiagramName,
     steps: Steps = None,
+    stop: Stop = None,
     seed: Seed = 0,
     settings: Settings = None,
     inputs: Inputs = None,
@@ -49,6 +51,7 @@ def command(
 
     A long run to .csv or .npz streams to disk. If it is cut short, the same command resumes it.
     """
+    from ....diagrams.settings import steps_of
     from ...results.files import check_target
     from ...results.result import RunError
     from ...simulation.pacer import as_pacer
@@ -63,8 +66,9 @@ def command(
     data, notes = read_inputs(opened, inputs or [], reading, targets)
     count: Any = steps
     shared: Any = {"inputs": data, "engine": engine, "resume": resume, "checkpoint": checkpoint}
+    shared["stop"] = stop
     pacer = as_pacer(pace)
-    streams = not pacer and is_long(opened, targets, count, data)
+    streams = not pacer and is_long(opened, targets, steps_of(count, stop, opened.dt), data)
     failure = streamed = None
     try:
         if streams:

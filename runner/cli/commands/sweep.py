@@ -13,6 +13,7 @@ from ..options import (
     Inputs,
     Settings,
     Steps,
+    Stop,
     Workers,
     file_stem,
     open_diagram,
@@ -27,8 +28,9 @@ if TYPE_CHECKING:
 Vary = Annotated[
     list[str] | None,
     typer.Option(
-        metavar="BLOCK.PARAM=VALUES",
-        help="a,b,c, linspace(a,b,n) or geomspace(a,b,n); or, drawn for each seed, "
+        metavar="NAME=VALUES",
+        help="A named parameter or BLOCK.PARAM, with a,b,c, linspace(a,b,n) or geomspace(a,b,n); "
+        "or, drawn for each seed, "
         "normal(mean,std), uniform(a,b) or loguniform(a,b). Repeat it for a grid.",
     ),
 ]
@@ -62,6 +64,7 @@ def command(
     cluster: Cluster = None,
     out: Out = None,
     steps: Steps = None,
+    stop: Stop = None,
     settings: Settings = None,
     inputs: Inputs = None,
     signals: Signals = None,
@@ -88,7 +91,7 @@ def command(
     if data and "dt" in varied:
         raise InputError("--vary dt: the recordings are read at one rate. Use --set dt=VALUE.")
     folder = out or f"{file_stem(opened.name)}-sweep"
-    counts: Any = {"seeds": seeds, "steps": steps, "workers": workers}
+    counts: Any = {"seeds": seeds, "steps": steps, "stop": stop, "workers": workers}
     swept = sweep(
         opened,
         varied,

@@ -50,6 +50,7 @@ def sweep(
     cluster: Any = None,
     engine: str = "compiled",
     progress: bool | None = None,
+    stop: float | None = None,
 ) -> Sweep:
     """Run a diagram for every combination of some parameter values, with every seed.
 
@@ -60,9 +61,10 @@ def sweep(
     diagram
         What to run. It is not changed.
     vary
-        Maps "block.parameter" to a list of values, or to a distribution that each seed draws
-        from: `Normal`, `Uniform`, `LogUniform`, one from scipy.stats, or a function of a NumPy
-        generator. A tuple of names varies them together. None varies only the seed.
+        Maps a name that `Diagram.with_parameters` takes, such as "m" or "block.parameter", to a
+        list of values, or to a distribution that each seed draws from: `Normal`, `Uniform`,
+        `LogUniform`, one from scipy.stats, or a function of a NumPy generator. A tuple of names
+        varies them together. None varies only the seed.
     seeds
         A count N, for the seeds 0 to N − 1, or the seeds themselves.
     steps
@@ -90,6 +92,8 @@ def sweep(
         compiler.
     progress
         Whether to show a progress bar. None shows one on a terminal or in a notebook.
+    stop
+        The time of the last row in seconds, in place of `steps`.
 
     Returns
     -------
@@ -118,8 +122,10 @@ def sweep(
         for name, values in dict({} if inputs is None else inputs).items()
     }
     names = None if signals is None else (signals,) if isinstance(signals, str) else tuple(signals)
+    if stop is not None:
+        diagram = diagram.with_parameters({"steps": steps, "stop": stop})
     variation = Variation(diagram := diagram.copy(), {} if vary is None else vary)
-    _check(cases := GridCases(variation, data, steps), chosen, names, engine)
+    _check(cases := GridCases(variation, data, steps, stop is not None), chosen, names, engine)
     diagram.origin = None  # a row's error must not depend on how the file's path was typed
     accumulator = Accumulator(len(cases), len(chosen), shares)
     max_numbers = min(
