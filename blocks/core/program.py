@@ -45,11 +45,6 @@ class BoundCall:
         """Others read this tick's outputs during the update phase, so those are closed then."""
         return variable.role in ("state", "work", self.phase)
 
-    @functools.cached_property
-    def signature(self) -> tuple[Any, ...]:
-        """All about the arguments that compiled code may build in: everything but their floats."""
-        return self.phase, *((v.name, v.role, _form(v.value)) for v in self.arguments)
-
 
 @dataclass(frozen=True, eq=False)
 class Program:
@@ -58,10 +53,21 @@ class Program:
     update: tuple[BoundCall, ...]
     feed: Feed | None
 
-    @property
-    def feedthrough(self) -> set[str]:
+    @functools.cached_property
+    def feedthrough(self) -> frozenset[str]:
         """The inputs that this tick's outputs depend on: those that an output kernel takes."""
-        return {v.name for call in self.output for v in call.arguments if v.role == "input"}
+        taken = (variable for call in self.output for variable in call.arguments)
+        return frozenset(variable.name for variable in taken if variable.role == "input")
+
+    @functools.cached_property
+    def layout(self) -> Any:
+        """All that compiled code may build in, apart from the kernels: everything but floats."""
+        return (
+            [(v.name, v.role, _form(v.value)) for v in self.variables.values()],
+            [[v.name for v in call.arguments] for call in self.output],
+            [[v.name for v in call.arguments] for call in self.update],
+            self.feed and self.feed.target,
+        )
 
     @functools.cached_property
     def size(self) -> int | None:
@@ -70,7 +76,7 @@ class Program:
         values = [variable.value for variable in self.variables.values()]
         if any(call.is_python for call in calls):
             return None
-        if not all(isinstance(value, np.ndarray | float | int) for value in values):
+        if not all(map(is_numeric, values)):
             return None
         code = _BYTES_PER_LETTER * sum(len(getattr(call.function, "text", "")) for call in calls)
         return code + sum(_BYTES_PER_VARIABLE + getattr(value, "nbytes", 0) for value in values)
@@ -145,6 +151,11 @@ def _declare(block: Block, context: Context, setup: Setup) -> dict[str, Variable
         entries.append(Variable(port, "output", initial))
     entries += [Variable(port, "input", np.zeros(width)) for port, width in context.inputs.items()]
     return {variable.name: variable for variable in entries}
+
+
+def is_numeric(value: Any) -> bool:
+    """Whether a variable's value lies in an engine's memory, and is no Python object."""
+    return value.dtype == float if isinstance(value, np.ndarray) else isinstance(value, float | int)
 
 
 def _form(value: Any) -> Any:

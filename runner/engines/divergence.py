@@ -13,11 +13,11 @@ def faults(watched: np.ndarray, may_be_nan: np.ndarray) -> np.ndarray:
 class DivergenceCheck:
     """Infinity is always a fault. NaN is one unless a missing sample has come that way."""
 
-    def __init__(self, schedule: Schedule, may_be_nan: np.ndarray | None = None) -> None:
+    def __init__(self, schedule: Schedule) -> None:
         self._schedule = schedule
         # One flag for each number in the schedule's watched span. Engines read it in place.
-        count = schedule.watched_span.stop - schedule.watched_span.start
-        self.may_be_nan = np.zeros(count, dtype=np.int64) if may_be_nan is None else may_be_nan
+        span = schedule.watched_span
+        self.may_be_nan = np.zeros(span.stop - span.start, dtype=np.int64)
 
     def first_fault(self) -> tuple[Port, float] | None:
         """After an engine has stopped: the first output at fault and its value, if one is."""

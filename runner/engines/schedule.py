@@ -4,14 +4,14 @@ import copy
 import math
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...blocks.core.block import Feed
 from ...blocks.core.errors import InputError
 from ...blocks.core.kernels import Vec
-from ...blocks.core.program import BoundCall, Variable
+from ...blocks.core.program import BoundCall, Variable, is_numeric
 from ...blocks.library.terminals import Output, Sink
 from ...diagrams.diagram import Port
 from ...diagrams.flatten import Leaf
@@ -21,8 +21,7 @@ from ...diagrams.plan import ExecutionPlan
 CLOCK = {"t": 0, "tick": 1}
 
 
-@dataclass(frozen=True)
-class Task:
+class Task(NamedTuple):
     leaf: Leaf
     call: BoundCall
 
@@ -61,16 +60,10 @@ class Schedule:
         sinks = [leaf for leaf in plan.leaves.values() if isinstance(leaf.block, Sink)]
         self.decimation = math.gcd(*(n for leaf in sinks for n in (leaf.every, leaf.offset))) or 1
         # A sink as fast as the result needs no latch: the engine reads its sources.
-        direct = {leaf.name for leaf in sinks if leaf.every == self.decimation}
-        self.tasks = [
-            Task(leaf, call)
-            for phase in ("output", "update")
-            for name, leaf in plan.leaves.items()
-            if name not in direct
-            for call in getattr(plan.programs[name], phase)
-        ]
+        self._direct = {leaf.name for leaf in sinks if leaf.every == self.decimation}
+        self.tasks = self._tasks()
         self.feeders, self.fed = self._feeders()
-        self.taps, self.tapped = self._taps(sinks, direct)
+        self.taps, self.tapped = self._taps(sinks)
 
     def home(self, leaf: Leaf, variable: Variable) -> Port:
         """Whose variable an argument is: an input is its source's output."""
@@ -88,10 +81,27 @@ class Schedule:
         if self._initial_objects:
             self.objects.update(copy.deepcopy(self._initial_objects))
 
-    def move_into(self, memory: Vec) -> None:
-        """Take over the memory of a schedule with the same layout, at which an engine points."""
-        memory[:] = self.memory
-        self.memory = memory
+    def rebind(self, plan: ExecutionPlan) -> None:
+        """Start anew with another plan of the same `layout`, in the memory that an engine knows."""
+        self.reset()
+        for name, program in plan.programs.items():
+            if program is not self.plan.programs[name]:
+                for key, variable in program.variables.items():
+                    if span := self.spans.get(Port(name, key)):
+                        value = variable.value
+                        self.memory[span] = value.ravel() if type(value) is np.ndarray else value
+        self._initial = self.memory[: self.state_size].copy()
+        self.plan = plan
+        self.tasks, self.feeders = self._tasks(), self._feeders()[0]
+
+    def _tasks(self) -> list[Task]:
+        return [
+            Task(leaf, call)
+            for phase in ("output", "update")
+            for name, leaf in self.plan.leaves.items()
+            if name not in self._direct
+            for call in getattr(self.plan.programs[name], phase)
+        ]
 
     def _allocate(self) -> None:
         """Watched outputs come first and in order, so that one pass finds the first fault."""
@@ -103,7 +113,7 @@ class Schedule:
                 port, role, value = Port(name, variable.name), variable.role, variable.value
                 if role in ("input", "clock"):
                     continue
-                if not isinstance(value, np.ndarray | float | int) or _is_object_array(value):
+                if not is_numeric(value):
                     (self.objects if role == "constant" else self._initial_objects)[port] = value
                 elif role == "output" and (port in self.plan.read or port.name == outputs[0]):
                     groups[0][port] = value
@@ -130,7 +140,7 @@ class Schedule:
                 feeders.append(Feeder(self.plan.leaves[name], program.feed, columns))
         return feeders, slots
 
-    def _taps(self, sinks: list[Leaf], direct: set[str]) -> tuple[dict[str, Tap], list[int]]:
+    def _taps(self, sinks: list[Leaf]) -> tuple[dict[str, Tap], list[int]]:
         """Signals take their ports' names. Where two differ under one name, their scopes' too."""
         found = [
             (
@@ -159,17 +169,24 @@ class Schedule:
                 )
             self.signal_names.setdefault(leaf.name, {})[port] = name
             if name not in taps:
-                latched = sinks and leaf.name not in direct
+                latched = sinks and leaf.name not in self._direct
                 span = self.spans[Port(leaf.name, Sink.latch(port)) if latched else source]
                 taps[name] = Tap(source, _append(slots, span))
         return taps, slots
+
+
+def layout(plan: ExecutionPlan) -> Any:
+    """All that a plan's schedule depends on, apart from its floats and its kernels' code."""
+    places = [
+        (name, type(leaf.block), leaf.block.output_ports(), leaf.prefix, leaf.every, leaf.offset)
+        for name, leaf in plan.leaves.items()
+    ]
+    wires = [tuple(leaf.wires.items()) for leaf in plan.leaves.values()]
+    programs = [(name, program.layout) for name, program in plan.programs.items()]
+    return plan.dt, places, wires, programs, plan.read
 
 
 def _append(slots: list[int], span: slice) -> slice:
     start = len(slots)
     slots.extend(range(span.start, span.stop))
     return slice(start, len(slots))
-
-
-def _is_object_array(value: Any) -> bool:
-    return isinstance(value, np.ndarray) and value.dtype != np.float64

@@ -7,6 +7,7 @@ engine has compiled.
 
 import contextlib
 import functools
+import math
 import operator
 from collections import deque
 from collections.abc import Callable
@@ -18,17 +19,17 @@ from ...blocks.core.errors import located, recorded_warnings, warn
 from ...blocks.core.generated import GeneratedKernel
 from ...blocks.core.memo import ValueKey, value_key
 from ...diagrams.diagram import Diagram
-from ...diagrams.plan import plan
+from ...diagrams.plan import ExecutionPlan, plan
 from ..compiler.fingerprint import fingerprint
 from ..compiler.helpers import is_shipped
 from ..engines import Engine, make_engine
 from ..engines.divergence import DivergenceCheck
-from ..engines.schedule import Schedule
+from ..engines.schedule import Schedule, layout
 from .feeds import Feeds, feed_buffer
 from .memory import collector_paused
 
 MAX_IDLE = 8
-MAX_IDLE_BYTES = 8 * 2**20  # for each
+MAX_IDLE_BYTES = 4 * 2**20  # of the programs in each, whose numbers its schedule holds twice more
 
 
 class Executable(NamedTuple):
@@ -41,7 +42,7 @@ class Executable(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class _Reusable:
     executable: Executable
-    layout: Any  # all that its engine has built in
+    form: Any
     value: ValueKey | None  # of the diagram
     nodes: tuple[Any, ...]  # the diagram's own, since the plan refers to their blocks
     warnings: list[str]  # those of planning it
@@ -71,13 +72,14 @@ class Lease:
         with collector_paused():
             with recorded_warnings() as warnings:
                 checked = plan(diagram)
-            with located(diagram.place):
-                schedule = Schedule(checked)
-                layout = _layout(schedule) if is_compiled and _is_small(schedule) else None
-                found = _take(lambda idle: idle.layout == layout)
-                self.executable = _moved(schedule, found) if found else _built(schedule, engine)
-        if layout:
-            self._reusable = _Reusable(self.executable, layout, value, nodes, warnings)
+            form = _form(checked) if is_compiled else None
+            if found := _take(lambda idle: idle.form == form):
+                self.executable = _rebound(checked, found.executable)
+            else:
+                with located(diagram.place):
+                    self.executable = _built(checked, engine)
+        if form:
+            self._reusable = _Reusable(self.executable, form, value, nodes, warnings)
 
     def keep(self) -> None:
         """Never hand it on, since someone has got a view of its memory."""
@@ -101,41 +103,24 @@ def _is_of(idle: _Reusable, value: ValueKey, nodes: tuple[Any, ...]) -> bool:
     return idle.value == value and all(map(operator.is_, idle.nodes, nodes))
 
 
-def _built(schedule: Schedule, engine: str) -> Executable:
+def _built(checked: ExecutionPlan, engine: str) -> Executable:
+    schedule = Schedule(checked)
     feeds, divergence = Feeds(schedule, feed_buffer(len(schedule.fed))), DivergenceCheck(schedule)
-    return Executable(
-        schedule,
-        feeds,
-        divergence,
-        make_engine(engine, schedule, feeds.rows, divergence.may_be_nan),
-    )
+    built = make_engine(engine, schedule, feeds.rows, divergence.may_be_nan)
+    return Executable(schedule, feeds, divergence, built)
 
 
-def _moved(schedule: Schedule, idle: _Reusable) -> Executable:
-    """The schedule on the engine, and so in the arrays, of another with the same layout."""
-    old = idle.executable
-    schedule.move_into(old.schedule.memory)
-    divergence = DivergenceCheck(schedule, old.divergence.may_be_nan)
-    return Executable(schedule, Feeds(schedule, old.feeds.rows), divergence, old.engine)
+def _rebound(checked: ExecutionPlan, old: Executable) -> Executable:
+    old.schedule.rebind(checked)
+    return old._replace(feeds=Feeds(old.schedule, old.feeds.rows))
 
 
-def _is_small(schedule: Schedule) -> bool:
-    """Whether it is known to be, which it is not with plain-Python blocks."""
-    total = 2 * schedule.memory.nbytes
-    for program in schedule.plan.programs.values():
-        if program.size is None:
-            return False
-        total += program.size
-    return total <= MAX_IDLE_BYTES
-
-
-def _layout(schedule: Schedule) -> Any:
-    calls = [
-        (leaf.name, leaf.every, leaf.offset, leaf.wires, call.signature, _code(call.function))
-        for leaf, call in map(operator.attrgetter("leaf", "call"), schedule.tasks)
-    ]
-    timing = schedule.plan.dt, schedule.decimation
-    return timing, schedule.spans, schedule.watched, schedule.fed, schedule.tapped, calls
+def _form(checked: ExecutionPlan) -> Any:
+    """All that an engine builds in. None for a plan that is large, or has plain-Python blocks."""
+    programs = checked.programs.values()
+    if sum(math.inf if p.size is None else p.size for p in programs) > MAX_IDLE_BYTES:
+        return None
+    return layout(checked), [_code(call.function) for p in programs for call in p.output + p.update]
 
 
 def _code(kernel: Any) -> Any:
