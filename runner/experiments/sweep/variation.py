@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ....blocks.core.errors import InputError, located
+from ....blocks.core.missing import is_masked
 from ....diagrams.addresses import lookup
 from ....diagrams.diagram import Diagram
 from ...parallel.runs import Case
@@ -122,7 +123,7 @@ class Variation:
 
     def identity(self) -> list[Any]:
         """What tells this variation from another. A distribution is known by what it draws."""
-        draws, samples = Draws(self.diagram, self.random, {}), []
+        draws, samples = Draws(self.random, {}), []
         for seed in range(16 if self.random else 0):
             with contextlib.suppress(Exception):
                 samples.append(draws.drawn(seed))
@@ -145,7 +146,6 @@ class Variation:
 class Draws:
     """A run's changes, from its seed. Each key has its own stream, which no other key disturbs."""
 
-    diagram: Diagram
     random: Mapping[Key, Any]
     point: Mapping[str, Any]
 
@@ -190,9 +190,7 @@ class GridCases(Sequence[Case]):
             with contextlib.suppress(InputError):  # that is the run's error
                 steps = diagram.with_parameters(clock).steps
         if self.variation.random:
-            return Case(
-                diagram, self.inputs, steps, draw=Draws(diagram, self.variation.random, point)
-            )
+            return Case(diagram, self.inputs, steps, draw=Draws(self.variation.random, point))
         return Case(diagram, self.inputs, steps, point)
 
 
@@ -215,6 +213,8 @@ def _plain(value: Any) -> Any:
 def _listed(key: Key, values: Any) -> list[Any]:
     if isinstance(values, str | set | Mapping) or not isinstance(values, Iterable):
         raise InputError(f"got {values!r:.60}. Give a list of values, or a distribution.")
+    if is_masked(values):
+        raise InputError("some of its values are masked. A parameter needs one, so leave them out.")
     if not (listed := [_plain(value) for value in values]):
         raise InputError("there are no values. Give at least one.")
     for value in listed:

@@ -175,7 +175,7 @@ def test_every_run_warns():
 def test_few_executables_are_kept_and_no_large_one():
     for width in (*range(1, 20), 100_000):
         d = Diagram(1.0, steps=1)
-        d.add("n", Noise(width=width, correlation_time=1.0))
+        d.add("g", Gain(2.0), d.add("n", Noise(width=width, correlation_time=1.0)))
         run(d)
     kept = [idle.executable.schedule.memory.size for idle in executable._idle]
     assert len(kept) == executable.MAX_IDLE
