@@ -89,6 +89,7 @@ def run(
     if checkpoint is not None:
         check_target(checkpoint, None)
         simulation.snapshot()  # state that cannot be stored is refused before the work
+    simulation.watch.warn_before(steps)
     with Progress(diagram.name, steps, progress) as on_progress:
         if pacer := as_pacer(pace):
             result = _paced(simulation, steps, inputs, pacer, on_progress)

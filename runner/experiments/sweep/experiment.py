@@ -241,6 +241,7 @@ def _check(
         for name in signals or ():
             if name not in simulation.outputs:
                 raise InputError(f"no scope records {name!r}. {suggest(name, simulation.outputs)}")
+        simulation.watch.warn_before(steps)
         return
     raise refusals[0]
 
