@@ -155,10 +155,25 @@ def full_covariance(Ut: Mat, d: Vec, covariance: Mat) -> None:
 
 
 def covariance_trace(Ut: Mat, d: Vec) -> float:
+    """Sums may not be reordered, so four run side by side to hide their latency."""
     total = 0.0
-    for j in range(len(d)):
-        length = 1.0
+    for j in range(len(d) % 4):
+        total += d[j] * _plus_squares(1.0, Ut, j, 0)
+    for j in range(len(d) % 4, len(d), 4):
+        first = second = third = fourth = 1.0
         for i in range(j):
-            length += Ut[j, i] * Ut[j, i]
-        total += d[j] * length
+            first += Ut[j, i] * Ut[j, i]
+            second += Ut[j + 1, i] * Ut[j + 1, i]
+            third += Ut[j + 2, i] * Ut[j + 2, i]
+            fourth += Ut[j + 3, i] * Ut[j + 3, i]
+        total += d[j] * first
+        total += d[j + 1] * _plus_squares(second, Ut, j + 1, j)
+        total += d[j + 2] * _plus_squares(third, Ut, j + 2, j)
+        total += d[j + 3] * _plus_squares(fourth, Ut, j + 3, j)
+    return total
+
+
+def _plus_squares(total: float, Ut: Mat, row: int, start: int) -> float:
+    for i in range(start, row):
+        total += Ut[row, i] * Ut[row, i]
     return total

@@ -29,6 +29,9 @@ class Engine(Protocol):
     Between calls of `advance`, the schedule's memory holds the whole state.
     """
 
+    def feed_from(self, rows: "Mat") -> None:
+        """Take a C-ordered table with a row for each tick, as the feed. It is only read."""
+
     def record_into(self, records: "Mat") -> None:
         """Take a C-ordered table with a row for each tapped number and a column for each sample."""
 

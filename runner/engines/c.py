@@ -88,6 +88,9 @@ class CEngine:
         self._job, self._arrays = job.data, [job, schedule.memory, feed, feed, may_be_nan]
         self._pointers = [ctypes.c_void_p(array.ctypes.data) for array in self._arrays]
 
+    def feed_from(self, rows: Mat) -> None:
+        self._arrays[2], self._pointers[2] = rows, ctypes.c_void_p(rows.ctypes.data)
+
     def record_into(self, records: Mat) -> None:
         self._arrays[3], self._pointers[3] = records, ctypes.c_void_p(records.ctypes.data)
         self._job[4] = records.shape[1]

@@ -31,13 +31,13 @@ class CompiledEngine:
     def __init__(self, schedule: Schedule, feed: Mat, may_be_nan: np.ndarray) -> None:
         self._schedule = schedule
         self._error: BaseException | None = None
-        self._kept: list[object] = [feed, may_be_nan]  # all that the job points into
+        self._kept: list[object] = [may_be_nan]  # what the job points into
         self._rows = [task_row(schedule, task) for task in schedule.tasks]
         job = np.zeros(len(Job), dtype=np.int64)
         job[Job.MEMORY] = schedule.memory.ctypes.data
         job.view(float)[Job.DT] = schedule.plan.dt
         job[Job.TASKS], job[Job.TASK_COUNT] = self._address(self._table()), len(self._rows)
-        job[Job.FEED], job[Job.DECIMATION] = feed.ctypes.data, schedule.decimation
+        job[Job.DECIMATION] = schedule.decimation
         for word, slots in ((Job.FED, schedule.fed), (Job.TAPPED, schedule.tapped)):
             job[word : word + 2] = self._address(np.array(slots, dtype=np.int64)), len(slots)
         job[Job.WATCHED] = schedule.watched_span.start
@@ -46,11 +46,15 @@ class CompiledEngine:
         self._drive = self._walk_table = _Driver(table_driver())
         self._fusion: Fusion | None = None
         self._expected = 0  # the announced ticks that are left, while it is on the table
+        self.feed_from(feed)
         self.expect(0)
 
     @property
     def is_fused(self) -> bool:
         return self._drive is not self._walk_table
+
+    def feed_from(self, rows: Mat) -> None:
+        self._feed, self._job[Job.FEED] = rows, rows.ctypes.data
 
     def record_into(self, records: Mat) -> None:
         self._records = records

@@ -124,14 +124,14 @@ class FusedLoop(TickLoop):
             self.record_one(self.place(slot), column, row)
 
     def suspicion(self) -> str:
-        """A sum is finite only if all its terms are, so one test serves the copied numbers."""
-        terms = [
-            self.load("double", self.place(s)) for s in self._watched_slots if s in self._homes
-        ]
+        """a·b + c is finite only if all three are, so one test serves all the copied numbers."""
+        slots = (slot for slot in self._watched_slots if slot in self._homes)
+        terms = [self.load("double", self.place(slot)) for slot in slots]
+        terms += ["1.0"] * (1 - len(terms) % 2)
         while len(terms) > 1:
-            terms = [*terms[2:], self.new(f"fadd double {terms[0]}, {terms[1]}")]
-        total = terms[0] if terms else "0.0"
-        found = self.new(f"fcmp uno double {self.new(f'fsub double {total}, {total}')}, 0.0")
+            three = ", ".join(f"double {term}" for term in terms[:3])
+            terms = [*terms[3:], self.new(f"call double @llvm.fmuladd.f64({three})")]
+        found = self.new(f"fcmp uno double {self.new(f'fmul double {terms[0]}, 0.0')}, 0.0")
         for port in self._schedule.watched:
             span = self._schedule.spans[port]
             if span.start not in self._homes:

@@ -15,11 +15,12 @@ def python_call(schedule: Schedule, task: Task) -> Callable[[], None]:
     """A task as a call without arguments, on views that refuse the writes it may not make."""
     memory, function = schedule.memory, task.call.function
     arguments: list[Any] = []
-    clocks, objects = [], []
+    scalars, objects = [], []  # those that are looked up on each call
     for position, variable in enumerate(task.call.arguments):
         value = variable.value
-        if variable.role == "clock":
-            clocks.append((position, CLOCK[variable.name]))
+        # The default engine, which may interpret a kernel, outlives a change of its parameters.
+        if variable.role == "clock" or (isinstance(value, float) and not task.call.is_python):
+            scalars.append((position, schedule.span(task.leaf, variable).start))
         elif (home := schedule.home(task.leaf, variable)) in schedule.objects:
             objects.append((position, home))
         elif isinstance(value, np.ndarray):
@@ -30,7 +31,7 @@ def python_call(schedule: Schedule, task: Task) -> Callable[[], None]:
         arguments.append(value)
 
     def call() -> None:
-        for position, slot in clocks:
+        for position, slot in scalars:
             arguments[position] = memory[slot]
         for position, home in objects:
             arguments[position] = schedule.objects[home]
@@ -46,6 +47,9 @@ class PythonEngine:
         self._calls = [(task.leaf, python_call(schedule, task)) for task in schedule.tasks]
         self._fed = np.array(schedule.fed, dtype=int)
         self._tapped = np.array(schedule.tapped, dtype=int)
+
+    def feed_from(self, rows: Mat) -> None:
+        self._feed = rows
 
     def record_into(self, records: Mat) -> None:
         self._records = records
