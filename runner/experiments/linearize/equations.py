@@ -1,0 +1,151 @@
+"""A diagram's small-signal equations: each number as a sum over present and earlier numbers."""
+
+import graphlib
+from collections import Counter
+from collections.abc import Collection, Hashable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from .wires import reached
+
+T = TypeVar("T", bound=Hashable)
+
+SHORT = 16  # a delay of up to this many samples is kept as ordinary states
+
+
+class Node(NamedTuple):
+    """One entry of a block's output or state. The model's own inputs have no block."""
+
+    block: str
+    variable: str
+    index: int
+
+
+Terms = dict[tuple[Node, int], float]
+
+
+@dataclass(frozen=True)
+class NodeEquation:
+    """What a node becomes on the ticks where k mod every = offset. It is held in between.
+
+    A term (node, age) is the value that the node had `age` ticks before. So a state's node is
+    x(k+1), and x(k) is that node one period before. For a continuous state, the terms give x'.
+    """
+
+    terms: Terms
+    every: int = 1
+    offset: int = 0
+    value: float = 0.0  # at the operating point
+    group: str | None = None  # the continuous group in which it changes between the ticks
+    is_derivative: bool = False
+
+
+Network = dict[Node, NodeEquation]
+
+
+def add_scaled(total: dict[T, float], terms: Mapping[T, float], factor: float) -> None:
+    for key, weight in terms.items():
+        if result := total.pop(key, 0.0) + factor * weight:
+            total[key] = result
+
+
+def sources_of(network: Network, node: Node) -> Iterable[Node]:
+    return (source for source, _ in network[node].terms) if node in network else ()
+
+
+def downstream(network: Network, starts: Iterable[Node]) -> set[Node]:
+    readers: dict[Node, list[Node]] = {}
+    for node in network:
+        for source in sources_of(network, node):
+            readers.setdefault(source, []).append(node)
+    return reached(starts, lambda node: readers.get(node, ()))
+
+
+def feeding(network: Network, ends: Iterable[Node]) -> Network:
+    """These nodes, and all that they depend on."""
+    kept = reached(ends, lambda node: sources_of(network, node))
+    return {node: equation for node, equation in network.items() if node in kept}
+
+
+def pruned(network: Network, starts: Collection[Node], ends: Collection[Node]) -> Network:
+    """Only the nodes that lie on a path from a start to an end."""
+    network = feeding(network, ends)
+    kept = downstream(network, starts)
+    return {
+        node: replace(equation, terms={t: w for t, w in equation.terms.items() if t[0] in kept})
+        for node, equation in network.items()
+        if node in kept
+    }
+
+
+def in_order(network: Network) -> list[Node]:
+    """The nodes, each after those whose present value it takes."""
+    needs = {n: [s for s, age in e.terms if not age and s in network] for n, e in network.items()}
+    return list(graphlib.TopologicalSorter(needs).static_order())
+
+
+def with_delay_lines(network: Network) -> Network:
+    """Each long shift register as one node, which its readers take at several ages."""
+    copies = {
+        node: term
+        for node, equation in network.items()
+        for term, weight in equation.terms.items()
+        if len(equation.terms) == 1 and weight == 1 and not equation.is_derivative
+        if term[1] and term[0][:2] == node[:2] and term[0] != node
+    }
+    lengths = Counter(node[:2] for node in copies)
+    copies = {node: term for node, term in copies.items() if lengths[node[:2]] > SHORT}
+    heads: dict[Node, tuple[Node, int]] = {}
+    for node in graphlib.TopologicalSorter({n: [t[0]] for n, t in copies.items()}).static_order():
+        if node in copies:
+            source, age = copies[node]
+            head, older = heads.get(source, (source, 0))
+            heads[node] = head, age + older
+
+    def shortened(terms: Terms) -> Terms:
+        result: Terms = {}
+        for (source, age), weight in terms.items():
+            head, older = heads.get(source, (source, 0))
+            add_scaled(result, {(head, age + older): weight}, 1.0)
+        return result
+
+    return (
+        {n: replace(e, terms=shortened(e.terms)) for n, e in network.items()} if heads else network
+    )
+
+
+def within_groups(network: Network) -> dict[Node, Terms]:
+    """Each node of a continuous group, in terms of the group's states and of what enters it."""
+    expanded: dict[Node, Terms] = {}
+    for node in in_order(network):
+        if (equation := network[node]).group is None:
+            continue
+        expanded[node] = {}
+        for (source, age), weight in equation.terms.items():
+            is_inner = not age and source in expanded and network[source].group == equation.group
+            add_scaled(expanded[node], expanded[source] if is_inner else {(source, age): 1}, weight)
+    return expanded
+
+
+def sampled(network: Network, dt: float) -> Network:
+    """Each continuous group carried exactly over its period, with what enters it held."""
+    from ....blocks.design.models import Matrices, zero_order_hold
+
+    groups: dict[str | None, list[Node]] = {}
+    for node, equation in network.items():
+        if equation.is_derivative:
+            groups.setdefault(equation.group, []).append(node)
+    expanded, result = within_groups(network) if groups else {}, dict(network)
+    for states in groups.values():
+        every, n = network[states[0]].every, len(states)
+        taken = (term for node in states for term in expanded[node])
+        columns = list(dict.fromkeys([*((node, every) for node in states), *taken]))
+        slope = np.array([[expanded[node].get(term, 0.0) for term in columns] for node in states])
+        model = Matrices(slope[:, :n], slope[:, n:], slope[:0, :n], slope[:0, n:])
+        step = np.hstack(zero_order_hold(model, every * dt)[:2])
+        for node, row in zip(states, step.tolist(), strict=True):
+            terms = {term: weight for term, weight in zip(columns, row, strict=True) if weight}
+            result[node] = replace(network[node], terms=terms, is_derivative=False)
+    return result

@@ -1,0 +1,331 @@
+"""Linearising a diagram."""
+
+import math
+import numbers
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
+
+from ....blocks.core.errors import InputError, MeasureloopError, located
+from ....blocks.library.terminals import Input
+from ....diagrams.diagram import Diagram, Port
+from .equations import Network, Node, pruned
+from .lifting import common_period
+from .loop import LoopGain
+from .margins import Margins
+from .operating_point import OperatingPoint, operating_point
+from .small_signal import (
+    SmallSignal,
+    channels,
+    is_continuous_time,
+    on_paths,
+    sampling_block,
+    with_inputs,
+)
+from .system import DelaySystem
+from .trim import SteadyStateGoal, is_held, steady_state
+from .wires import MarkedWire, between, is_in_loop, is_marker, marked
+
+if TYPE_CHECKING:
+    from .result import Linearization
+
+Wires = str | Sequence[str] | None
+
+
+def linearize(
+    diagram: Diagram,
+    input: Wires = None,
+    output: Wires = None,
+    *,
+    loop: str | None = None,
+    time: float | None = None,
+    trim: bool | Mapping[str, float] = False,
+    inputs: Mapping[str, ArrayLike] | None = None,
+    continuous: bool | None = None,
+    seed: int = 0,
+    engine: str = "compiled",
+) -> "Linearization":
+    """Find a diagram's linear model between wires, or the gain and the margins of one of its loops.
+
+    A wire is "block", "block.port", "outer/inner", or the name that a Scope or an Output gives it.
+    "wire[1]" is one channel of a vector.
+
+    Parameters
+    ----------
+    diagram
+        What to linearise. It is not changed.
+    input
+        The wire, or wires, to which a small signal is added. Feedback loops stay closed.
+    output
+        The wire, or wires, on which the response is read.
+    loop
+        A wire at which to open the loop. Alone, it gives the loop gain L with the sign of negative
+        feedback, so that the closed loop is L / (1 + L). With `input` and `output`, it gives the
+        model between those while the loop is open.
+    time
+        The time in a run, in seconds, whose states and signals are the operating point. By default
+        it is the start, without noise.
+    trim
+        Whether to move the operating point to a steady state, which may be unstable. The sources
+        are held at their values at `time`. A mapping gives the values that wires must have there.
+        The `input` wires then take the values that this needs; without `input`, the Inputs that
+        have no data do.
+    inputs
+        The data of each Input block, by name: one number, or a row for each tick. The default is 0.
+    continuous
+        Whether the model is in continuous time. By default it is if only the blocks of a continuous
+        diagram lie between the wires.
+    seed, engine
+        As for `run`.
+
+    Returns
+    -------
+    Linearization
+        A `control.StateSpace` with named signals and states. It also has the `margins` of the loop,
+        and `notes` on each block for which something had to be assumed.
+
+    Examples
+    --------
+    >>> from measureloop.diagrams import load
+    >>> from measureloop.runner import linearize
+    >>> loop = linearize(load("heater"), loop="pi", trim=True)
+    >>> round(loop.margins.phase_margin), loop.margins.stable
+    (61, True)
+    >>> plant = linearize(load("heater"), "pi", "temperature", loop="pi")
+    >>> plant.state_labels, float(plant.dcgain().round(6))
+    (['bath.x[0]', 'bath.x[1]'], 0.8)
+    """
+    from .result import Linearization
+
+    if not isinstance(diagram, Diagram):
+        raise InputError(f"expected a Diagram, got {diagram!r:.60}. Open a file with load().")
+    job = _Job(diagram, _names(input), _names(output), loop, continuous)
+    point = job.point(time, trim, {"inputs": inputs or {}, "seed": seed, "engine": engine})
+    with located(diagram.place):
+        is_trimmed = trim is not False
+        small = job.small_signal(point, is_trimmed)
+        gain = job.loop_gain(small) if loop is not None else None
+        system, labels = job.model(small, gain)
+    where = f"t = {point.tick * point.plan.dt:g} s" if point.tick else "the start"
+    where = f"a steady state, with the sources held as at {where}" if is_trimmed else where
+    facts = diagram, where, job.values(point), [*small.notes, *job.notes]
+    return Linearization(system, labels, (loop, gain) if loop and gain else None, *facts)
+
+
+def loop_margins(
+    diagram: Diagram,
+    loop: str,
+    time: float | None = None,
+    inputs: Mapping[str, ArrayLike] | None = None,
+    engine: str = "compiled",
+) -> Margins:
+    """The margins alone, in a few milliseconds. Raises InputError if the loop has none."""
+    return loop_gain(diagram, loop, time, inputs, engine)[0].margins
+
+
+def loop_gain(
+    diagram: Diagram,
+    loop: str,
+    time: float | None = None,
+    inputs: Mapping[str, ArrayLike] | None = None,
+    engine: str = "compiled",
+) -> tuple[LoopGain, list[str]]:
+    """A loop that has margins, and what was assumed of its blocks."""
+    job = _Job(diagram, [], [], loop, None)
+    point = job.point(time, False, {"inputs": inputs or {}, "seed": 0, "engine": engine})
+    small = job.small_signal(point, False)
+    for model in small.blocks:
+        if model.is_adaptive:
+            raise InputError(f"{model.name!r} is adaptive, so the loop has no linear model.")
+    gain = job.loop_gain(small)
+    if gain.is_zero:
+        raise InputError(" ".join([*job.notes, *small.notes]))
+    return gain, small.notes
+
+
+def _names(wires: Wires) -> list[str]:
+    if wires is None:
+        return []
+    return list(wires) if isinstance(wires, list | tuple) else [wires]  # pyright: ignore
+
+
+class _Job:
+    """The wires that were asked for, in a copy of the diagram that has a marker on each."""
+
+    def __init__(
+        self,
+        diagram: Diagram,
+        inputs: list[str],
+        outputs: list[str],
+        loop: str | None,
+        continuous: bool | None,
+    ) -> None:
+        if bool(inputs) != bool(outputs) or not (inputs or loop is not None):
+            raise InputError(
+                "say what to linearise: give both an input and an output wire, or the wire at "
+                "which to open a loop (--input and --output, or --loop)."
+            )
+        self.diagram, self.continuous, self.notes = diagram.copy(), continuous, list[str]()
+        self.diagram.continuous |= bool(continuous)
+        self.inputs, self.outputs, self.loop = inputs, outputs, loop
+        self.wires: dict[str, MarkedWire] = {}
+
+    def point(self, time: float | None, trim: Any, options: dict[str, Any]) -> OperatingPoint:
+        wanted = _wanted(trim)
+        names = [*self.inputs, *self.outputs, *[self.loop] * (self.loop is not None), *wanted]
+        with located(self.diagram.place):
+            self.diagram, self.wires = marked(self.diagram, names)
+        point = operating_point(self.diagram, time, **options)
+        if trim is False:
+            return point
+        with located(self.diagram.place):
+            goal = self._goal(point, wanted, options["inputs"])
+        try:
+            return steady_state(self._guesses(point, options), goal)
+        except MeasureloopError as error:
+            raise MeasureloopError(f"{self.diagram.place}: {error}") from None
+
+    def _goal(
+        self, point: OperatingPoint, wanted: Mapping[str, float], data: Mapping[str, Any]
+    ) -> SteadyStateGoal:
+        values = {n: v for name, v in wanted.items() for n in self._nodes(point, [name]).values()}
+        free = list(self._nodes(point, self.inputs).values()) or [
+            Node(name, "y", i)
+            for name, leaf in point.plan.leaves.items()
+            if isinstance(leaf.block, Input) and name not in data
+            for i in range(point.plan.widths[Port(name, "y")])
+        ]
+        if wanted and not free:
+            raise InputError(
+                "nothing is free to give the wanted values. Name the wires that may change as "
+                "inputs, or set the sources' parameters."
+            )
+        ends = [wire.marker for wire in self.wires.values()]
+        return SteadyStateGoal(ends, values, free if wanted else [])
+
+    def _guesses(self, point: OperatingPoint, options: dict[str, Any]) -> Iterator[OperatingPoint]:
+        """The point itself, and then the end of the diagram's run, with the same sources."""
+        yield point
+        try:
+            end = ((self.diagram.steps or 1000) - 1) * point.plan.dt
+            later = operating_point(self.diagram, end, **options)
+        except MeasureloopError:
+            return
+        held = {port: value for port, value in point.signals.items() if is_held(point, port.block)}
+        yield replace(later, tick=point.tick, signals=later.signals | held)
+
+    def small_signal(self, point: OperatingPoint, is_trimmed: bool) -> SmallSignal:
+        leaves = point.plan.leaves
+        cut = [self.wires[self.loop].marker] if self.loop is not None else []
+        if cut and not is_in_loop(leaves, cut[0]):
+            raise InputError(
+                f"the wire {self.loop!r} is in no feedback loop. Name a wire that is, or give an "
+                "input and an output."
+            )
+        starts, ends = (
+            [self.wires[n].marker for n in side] for side in (self.inputs, self.outputs)
+        )
+        names = between(leaves, starts, ends) | between(leaves, cut, cut) | {*starts, *ends}
+        is_start = not (point.tick or is_trimmed)
+        return SmallSignal(point, names, is_start, is_start or is_trimmed)
+
+    def loop_gain(self, small: SmallSignal) -> LoopGain:
+        cut, *others = self._nodes(small.point, [self.loop or ""]).values()
+        if others:
+            raise InputError(
+                f"the wire {self.loop!r} has {len(others) + 1} channels. Open one while the others "
+                f"stay closed: {self.loop}[0]."
+            )
+        gain = LoopGain(small, cut, self.continuous)
+        if gain.is_zero:
+            self.notes.append(f"No change returns to {self.loop!r}, so the loop has no margins.")
+        elif not gain.is_exact:
+            self.notes.append(
+                f"At {self.loop!r} the loop is partly sampled more slowly than the wire changes, so "
+                "no single-rate model has its margins. They are those of the loop as it runs."
+            )
+        return gain
+
+    def model(
+        self, small: SmallSignal, gain: LoopGain | None
+    ) -> tuple[DelaySystem, tuple[list[str], list[str]]]:
+        """The system that was asked for, and the labels of its inputs and its outputs."""
+        if gain and not self.inputs:
+            self._check_timing(small, gain.network, gain.system.dt)
+            return gain.system, ([f"{self.loop} (sent)"], [f"{self.loop} (returned)"])
+        point = small.point
+        inputs, outputs = self._nodes(point, self.inputs), self._nodes(point, self.outputs)
+        opened = self._nodes(point, [self.loop] if self.loop else []).values()
+        whole, ends = with_inputs(small.network, [*inputs.values()], [*outputs.values()], opened)
+        network = on_paths(whole, len(inputs), ends)
+        self._check_paths(small, network, ends)
+        network, kept = _with_whole_states(whole, network)
+        is_continuous = self.continuous or (self.continuous is None and is_continuous_time(network))
+        self._check_timing(
+            small, network, 0 if is_continuous else point.plan.dt * common_period(network)
+        )
+        start = max(network.values(), key=lambda e: e.every).offset if network else 0
+        system = small.system(network, len(inputs), [*ends, *kept], start, is_continuous)
+        return system.first_outputs(len(ends)), (list(inputs), list(outputs))
+
+    def _check_paths(self, small: SmallSignal, network: Network, ends: list[Node]) -> None:
+        if not any(node in network for node in ends):
+            self.notes.append("No change of an input reaches an output, so the model is zero.")
+        for name in self.inputs if self.loop is None else ():
+            if is_in_loop(small.point.plan.leaves, self.wires[name].marker):
+                self.notes.append(
+                    f"The input {name!r} lies in a feedback loop, which stays closed. To open it, "
+                    "name that wire as the loop too."
+                )
+
+    def _check_timing(self, small: SmallSignal, network: Network, period: float) -> None:
+        if self.continuous and (name := sampling_block(network)):
+            kind = type(small.point.plan.leaves[name].block).__name__
+            raise InputError(
+                f"{name!r} ({kind}) is sampled, so there is no continuous model between these wires. "
+                "Choose wires around the continuous blocks, and open any loop through the others."
+            )
+        if len({equation.every for equation in network.values()}) > 1:
+            self.notes.append(
+                f"The blocks run at several rates. The model steps every {period:g} s, their common "
+                "period: it is exact for inputs that are held over that period, and outputs that "
+                "are read at its start."
+            )
+
+    def _nodes(self, point: OperatingPoint, names: Sequence[str]) -> dict[str, Node]:
+        return {k: node for n in names for k, node in channels(point, self.wires[n]).items()}
+
+    def values(self, point: OperatingPoint) -> dict[str, Any]:
+        """Each block's first output, the named wires, and each model's state `x`."""
+        found = {}
+        for name, leaf in point.plan.leaves.items():
+            for port in leaf.block.output_ports()[: not is_marker(name)]:
+                found[name] = point.signals[Port(name, port)]
+            if "x" in point.plan.programs[name].variables and Port(name, "x") in point.states:
+                found[f"{name}.x"] = point.states[Port(name, "x")]
+        for name, wire in self.wires.items():
+            found[name] = point.signals[Port(wire.marker, "y")][wire.channel]
+        return {name: v.item() if v.size == 1 else v.ravel() for name, v in found.items()}
+
+
+def _wanted(trim: Any) -> dict[str, float]:
+    if isinstance(trim, bool):
+        return {}
+    if not isinstance(trim, Mapping):
+        raise InputError(f"trim is {trim!r:.60}. Give True, or the wanted value of each wire.")
+    for name, value in trim.items():
+        if not (isinstance(value, numbers.Real) and math.isfinite(value)):
+            raise InputError(
+                f"the wanted value of {name!r} is {value!r:.60}. Give a finite number."
+            )
+    return {name: float(value) for name, value in trim.items()}
+
+
+def _with_whole_states(whole: Network, network: Network) -> tuple[Network, list[Node]]:
+    """With all of each block's state vector `x` if any of it is in use, and those entries."""
+    blocks = {node.block for node in network if node.variable == "x"}
+    kept = [node for node in whole if node.variable == "x" and node.block in blocks]
+    starts = [*kept, *(source for e in network.values() for source, _ in e.terms)]
+    return pruned(whole, starts, [*kept, *network]), kept

@@ -1,0 +1,129 @@
+"""The small-signal equations between some wires of a diagram, and the models made of them."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+from ....blocks.core.errors import InputError
+from ....diagrams.diagram import Port
+from .block_model import BlockModel
+from .equations import Network, Node, pruned, sampled, sources_of, with_delay_lines
+from .lifting import Lifting, NodeSample
+from .operating_point import OperatingPoint
+from .system import DelaySystem
+from .wires import MarkedWire, is_in_loop, is_marker, reached
+
+
+def input_node(number: int) -> Node:
+    return Node("", "input", number)
+
+
+def channels(point: OperatingPoint, wire: MarkedWire) -> dict[str, Node]:
+    """The nodes of a wire, by their labels."""
+    width = point.plan.widths[Port(wire.marker, "y")]
+    if wire.channel is not None and wire.channel >= width:
+        raise InputError(
+            f"there is no channel {wire.label!r}: the wire has width {width}. "
+            f"Choose from 0 to {width - 1}."
+        )
+    if wire.channel is not None or width == 1:
+        return {wire.label: Node(wire.marker, "y", wire.channel or 0)}
+    return {f"{wire.label}[{i}]": Node(wire.marker, "y", i) for i in range(width)}
+
+
+def block_models(point: OperatingPoint, names: Collection[str]) -> list[BlockModel]:
+    """These blocks in the plan's order, with the inputs that come from others of them varying."""
+    return [
+        BlockModel(point, name, [p for p, source in leaf.wires.items() if source.block in names])
+        for name, leaf in point.plan.leaves.items()
+        if name in names
+    ]
+
+
+class SmallSignal:
+    """The equations of some of a diagram's blocks.
+
+    At the start of a run, a loop has not yet pulled its blocks off their limits, and a Kalman
+    filter has not yet found its gain. So with `is_start` those limits are ignored, and with
+    `converges` that gain is waited for.
+    """
+
+    def __init__(
+        self, point: OperatingPoint, names: Collection[str], is_start: bool, converges: bool
+    ) -> None:
+        self.point, self.network, self.notes = point, Network(), list[str]()
+        leaves = point.plan.leaves
+        self.blocks = block_models(point, names)
+        for model in self.blocks:
+            if is_marker(model.name):
+                model.ports = ["u"]
+            model.finish_start_up(converges)
+            lifts = is_start and model.is_limited and is_in_loop(leaves, model.name)
+            self.network |= model.equations(lifts)
+            kind = type(model.leaf.block).__name__
+            self.notes += [f"{model.name!r} ({kind}) {note}" for note in model.notes]
+        self.network = with_delay_lines(self.network)
+        for node in [node for node in self.network if is_marker(node.block)]:
+            own, source = self.network[node], leaves[leaves[node.block].wires["u"].block]
+            if source.every > own.every:  # a wire changes only as often as its source
+                timing = {"every": source.every, "offset": source.offset}
+                self.network[node] = replace(own, **timing, group=None)
+
+    def state_name(self, node: Node) -> str:
+        value = self.point.plan.programs[node.block].variables[node.variable].value
+        rings = next(model.rings for model in self.blocks if model.name == node.block)
+        count = len(rings[node.variable].heads) if node.variable in rings else value.size
+        return f"{node.block}.{node.variable}" + f"[{node.index}]" * (count > 1)
+
+    def system(
+        self, network: Network, count: int, outputs: Sequence[Node], start: int, continuous: bool
+    ) -> DelaySystem:
+        """With its `count` inputs held over each period, which begins on the tick `start`."""
+        dt = self.point.plan.dt
+        lifting = Lifting(network if continuous else sampled(network, dt), start)
+        inputs = [NodeSample(input_node(i), 0) for i in range(count)]
+        forms = [lifting.value(node, 0) for node in outputs]
+        return lifting.system(inputs, forms, 0.0 if continuous else dt, self.state_name)
+
+
+def with_inputs(
+    network: Network, inputs: Sequence[Node], outputs: Sequence[Node], opened: Collection[Node]
+) -> tuple[Network, list[Node]]:
+    """The equations from a signal added at each input, and the nodes that are the outputs.
+
+    An opened wire carries only what is added to it. As an output, it is what its source sends.
+    """
+    network, ends = dict(network), list(outputs)
+    for node in opened:
+        if node in network:
+            sent = node._replace(variable="sent")
+            network[sent], network[node] = network[node], replace(network[node], terms={})
+            ends = [sent if end == node else end for end in ends]
+    starts = [input_node(i) for i in range(len(inputs))]
+    for node, start in zip(inputs, starts, strict=True):
+        if node in network:
+            network[node] = replace(network[node], terms=network[node].terms | {(start, 0): 1})
+    return network, ends
+
+
+def on_paths(network: Network, count: int, outputs: Sequence[Node]) -> Network:
+    return pruned(network, [input_node(i) for i in range(count)], outputs)
+
+
+def sampling_block(network: Network) -> str | None:
+    """A block that keeps these equations from continuous time, if there is one.
+
+    It is outside the continuous groups, and has a state, a slower rate or a place in a loop.
+    """
+    for node, equation in network.items():
+        if equation.group is not None or is_marker(node.block):
+            continue
+        remembers = equation.every > 1 or any(age for _, age in equation.terms)
+        if remembers or node in reached(
+            sources_of(network, node), lambda n: sources_of(network, n)
+        ):
+            return node.block
+    return None
+
+
+def is_continuous_time(network: Network) -> bool:
+    return any(e.is_derivative for e in network.values()) and sampling_block(network) is None
