@@ -18,7 +18,7 @@ from ....blocks.estimators.least_squares.output_error import (
 from ....blocks.estimators.least_squares.rls import RLS
 from ....blocks.estimators.settling.predictor import SettlingPredictor
 from ....diagrams.diagram import Port
-from .continuous_parts import DERIVATIVE, continuous_part
+from .continuous_parts import ContinuousPart
 from .dual import Dual, Tape, value_of
 from .equations import Network, Node, NodeEquation, Terms, add_scaled, downstream, feeding
 from .operating_point import OperatingPoint, run_until_steady
@@ -48,10 +48,12 @@ class BlockModel:
     def __init__(self, point: OperatingPoint, name: str, ports: Collection[str]) -> None:
         self.point, self.name, self.ports = point, name, ports
         self.leaf, self.program = point.plan.leaves[name], point.plan.programs[name]
-        self.part = continuous_part(point.plan, name)
+        self.part = point.parts.get(name, ContinuousPart(None))
         self.is_adaptive = isinstance(self.leaf.block, ADAPTIVE)
         self.rings: dict[str, Ring] = {}
-        self.memory: set[str] = set() if self.leaf.wires else {"x"}
+        self.memory: set[str] = set()
+        if state := self.part.state or (not self.leaf.wires and point.state_vector(name)):
+            self.memory.add(state)
         self.notes: list[str] = []
         self._prepared: TracedTick | None = None
 
@@ -105,9 +107,10 @@ class BlockModel:
             fresh = ("state", "work", "output")
             values |= {key: v.value for key, v in variables.items() if v.role in fresh}
         calls, varying = (*self.program.output, *self.program.update), {*self.ports, *self.memory}
-        if self.part.calls:
-            calls, varying = self.part.calls, varying | {"x"}
-            values[DERIVATIVE] = np.zeros(len(values["x"]))
+        if not self.point.is_running(self.name):
+            calls = ()
+        elif self.part.state and self.part.rate:
+            calls, values[self.part.rate] = self.part.calls, 0 * values[self.part.state]
         try:
             return trace(calls, values, varying, tape)
         except Exception as error:
@@ -160,6 +163,9 @@ class BlockModel:
 
     def _doubts(self, tick: TracedTick, network: Network) -> Iterator[str]:
         values = self.point.values(self.name)
+        if not self.point.is_running(self.name):
+            yield "is in a subsystem that is disabled or triggered. It is taken to hold its outputs."
+            return
         if self.is_adaptive:
             what = "the plain reading that it starts with" if self._paths(network) else "constant"
             yield f"is adaptive, and has no linear model. Its estimate is taken as {what}."
@@ -196,21 +202,20 @@ class BlockModel:
         return seen(1.0) != seen(-1.0)
 
     def _network(self, tick: TracedTick) -> Network:
-        leaf, network = self.leaf, {}
-        outputs = leaf.block.output_ports()
+        leaf, part, network = self.leaf, self.part, {}
+        kept = {*leaf.block.output_ports(), part.rate}
+        is_frozen = part.frozen_by and tick.arrays[part.frozen_by].before[0] > 0
         for key, array in tick.arrays.items():
-            is_derivative = key == DERIVATIVE and bool(self.part.calls)
-            if not (key in outputs or is_derivative or (array.varies and not self.is_adaptive)):
+            if key not in kept and (self.is_adaptive or not array.varies):
                 continue
+            is_rate = key == part.rate
             for number, (at, result) in enumerate(array.written.items()):
-                node = Node(
-                    self.name, "x" if is_derivative else key, number if key in self.rings else at
-                )
+                result = 0.0 if is_rate and is_frozen else result
                 terms = self._terms(result) if type(result) is Dual else {}
-                timing = leaf.every, leaf.offset
-                network[node] = NodeEquation(
-                    terms, *timing, float(value_of(result)), self.part.group, is_derivative
-                )
+                variable = part.state if is_rate and part.state else key
+                node = Node(self.name, variable, number if key in self.rings else at)
+                facts = float(value_of(result)), part.group, is_rate
+                network[node] = NodeEquation(terms, leaf.every, leaf.offset, *facts)
         return _without_running_sums(network, tick) if self.rings else network
 
     def _terms(self, result: Dual) -> Terms:

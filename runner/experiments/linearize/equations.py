@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from ....blocks.design.models import Matrices, zero_order_hold
 from .wires import reached
 
 T = TypeVar("T", bound=Hashable)
@@ -131,8 +132,6 @@ def within_groups(network: Network) -> dict[Node, Terms]:
 
 def sampled(network: Network, dt: float) -> Network:
     """Each continuous group carried exactly over its period, with what enters it held."""
-    from ....blocks.design.models import Matrices, zero_order_hold
-
     groups: dict[str | None, list[Node]] = {}
     for node, equation in network.items():
         if equation.is_derivative:

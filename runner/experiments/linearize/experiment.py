@@ -261,7 +261,7 @@ class _Job:
         whole, ends = with_inputs(small.network, [*inputs.values()], [*outputs.values()], opened)
         network = on_paths(whole, len(inputs), ends)
         self._check_paths(small, network, ends)
-        network, kept = _with_whole_states(whole, network)
+        network, kept = _with_whole_states(point, whole, network)
         is_continuous = self.continuous or (self.continuous is None and is_continuous_time(network))
         self._check_timing(
             small, network, 0 if is_continuous else point.plan.dt * common_period(network)
@@ -303,8 +303,8 @@ class _Job:
         for name, leaf in point.plan.leaves.items():
             for port in leaf.block.output_ports()[: not is_marker(name)]:
                 found[name] = point.signals[Port(name, port)]
-            if "x" in point.plan.programs[name].variables and Port(name, "x") in point.states:
-                found[f"{name}.x"] = point.states[Port(name, "x")]
+            if state := point.state_vector(name):
+                found[f"{name}.{state}"] = point.states[Port(name, state)]
         for name, wire in self.wires.items():
             found[name] = point.signals[Port(wire.marker, "y")][wire.channel]
         return {name: v.item() if v.size == 1 else v.ravel() for name, v in found.items()}
@@ -323,9 +323,11 @@ def _wanted(trim: Any) -> dict[str, float]:
     return {name: float(value) for name, value in trim.items()}
 
 
-def _with_whole_states(whole: Network, network: Network) -> tuple[Network, list[Node]]:
+def _with_whole_states(
+    point: OperatingPoint, whole: Network, network: Network
+) -> tuple[Network, list[Node]]:
     """With all of each block's state vector `x` if any of it is in use, and those entries."""
-    blocks = {node.block for node in network if node.variable == "x"}
-    kept = [node for node in whole if node.variable == "x" and node.block in blocks]
+    vectors = {node[:2] for node in network if node.variable == point.state_vector(node.block)}
+    kept = [node for node in whole if node[:2] in vectors]
     starts = [*kept, *(source for e in network.values() for source, _ in e.terms)]
     return pruned(whole, starts, [*kept, *network]), kept

@@ -10,13 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ....blocks.core.block import Block
 from ....blocks.core.errors import InputError
+from ....blocks.core.memo import MEMO
 from ....blocks.library.noise import Noise
 from ....blocks.library.terminals import Input
 from ....diagrams.diagram import Diagram, Port, Subsystem
 from ....diagrams.plan import ExecutionPlan
 from ...simulation.run import prepare
 from ...simulation.simulation import Simulation
+from .continuous_parts import ContinuousPart, continuous_parts
 
 MAX_TICKS = 10**10
 
@@ -28,7 +31,8 @@ _LEAST_PATIENCE, _MOST_PATIENCE = 2**14, 2**22  # ticks
 class OperatingPoint:
     """Each block's variables as a tick found them, and the signals of that tick."""
 
-    plan: ExecutionPlan
+    plan: ExecutionPlan  # with each block on its own, and no solvers
+    parts: Mapping[str, ContinuousPart]
     tick: int
     states: dict[Port, Any]
     signals: dict[Port, np.ndarray]
@@ -44,8 +48,25 @@ class OperatingPoint:
             elif variable.role == "constant":
                 found.pop(key, None)
             elif variable.role != "clock":
-                found[key] = self.states[Port(name, key)]
+                found[key] = self.states.get(Port(name, key), variable.value)
         return found
+
+    def state_vector(self, name: str) -> str | None:
+        """The name of the state `x` in which a block keeps its model's state, if it has one."""
+        variables = self.plan.programs[name].variables
+        return next(
+            (k for k in ("x", "x (own)") if k in variables and variables[k].role == "state"), None
+        )
+
+    def is_running(self, name: str) -> bool:
+        """Whether a block is in no subsystem that is disabled, or that waits for triggers."""
+        gate = self.plan.leaves[name].gate
+        while gate:
+            wires = self.plan.leaves[gate].wires
+            if "trigger" in wires or not self.signals[Port(gate, "active")][0]:
+                return False
+            gate = wires["outer_active"].block if "outer_active" in wires else None
+        return True
 
     def copied(self) -> "OperatingPoint":
         return replace(self, states=copy.deepcopy(self.states), signals=copy.deepcopy(self.signals))
@@ -74,7 +95,9 @@ def operating_point(
     advance(tick + 1)
     signals = {port: now.ravel() for port, now in _variables(simulation, ("output",)).items()}
     patience = min(max(diagram.steps or 0, _LEAST_PATIENCE), _MOST_PATIENCE)
-    return OperatingPoint(simulation.schedule.plan, tick, states, signals, engine, patience)
+    plan = simulation.schedule.plan
+    parts = continuous_parts(plan)
+    return OperatingPoint(plan.bare or plan, parts, tick, states, signals, engine, patience)
 
 
 def _tick_at(time: float | None, dt: float | None) -> int:
@@ -119,34 +142,44 @@ def run_until_steady(
 
     Returns all its variables, and whether it got there.
     """
-    leaf, values = point.plan.leaves[name], point.values(name)
-    block = leaf.block
-    if block.every > 1:
-        block = block.with_parameters(every=1, offset=0)
-    known = (*block.input_ports(len(leaf.wires)), *block.optional)
-    ports = {port: f"held {port}" for port in leaf.wires if port in known}
-    alone = Diagram(point.plan.dt * leaf.every, name)
-    for port, source in ports.items():
-        alone.add(source, Input(len(values[port])))
-    alone.add("block", block, **ports)
-    simulation = Simulation(alone, engine=point.engine)
-    schedule, simulation.tick = simulation.schedule, point.tick // leaf.every
-    views = {
-        key: schedule.memory[schedule.spans[Port("block", key)]]
-        for key, value in values.items()
-        if isinstance(value, np.ndarray)
-        and key not in ports
-        and Port("block", key) in schedule.spans
-    }
+    leaf = point.plan.leaves[name]
+    values = {key: v for key, v in point.values(name).items() if isinstance(v, np.ndarray)}
+    block = leaf.block.with_parameters(every=1, offset=0) if leaf.block.every > 1 else leaf.block
+    first = period * math.ceil(32 / period)
+    most = max(point.patience // leaf.every, 4 * first, 1024)
+    counts = [first << n for n in range((most // first).bit_length())]
+    clock = point.plan.dt * leaf.every, point.tick // leaf.every
+    found, is_steady = MEMO.call(
+        _run_alone, block, list(leaf.wires), values, clock, (list(watched), counts), point.engine,
+        size=lambda result: sum(value.nbytes for value in result[0].values()),
+    )  # fmt: skip
+    return copy.deepcopy(found), is_steady
+
+
+def _run_alone(
+    block: Block,
+    ports: list[str],
+    values: dict[str, np.ndarray],
+    clock: tuple[float, int],
+    until: tuple[list[str], list[int]],
+    engine: str,
+) -> tuple[dict[str, np.ndarray], bool]:
+    alone, (watched, counts) = Diagram(clock[0]), until
+    sources = {port: alone.add(f"held {port}", Input(len(values[port]))) for port in ports}
+    alone.add("block", block, **sources)
+    simulation = Simulation(alone, engine=engine)
+    schedule, simulation.tick = simulation.schedule, clock[1]
+    spans = {port.name: span for port, span in schedule.spans.items() if port.block == "block"}
+    views = {key: schedule.memory[spans[key]] for key in values.keys() & spans}
     for key, view in views.items():
         view[:] = values[key].ravel()
-    count, is_steady = period * math.ceil(32 / period), False
-    while not is_steady and count <= max(point.patience // leaf.every, 4 * period, 1024):
-        before = [views[key].copy() for key in watched if key in views]
-        rows = {s: np.broadcast_to(values[p], (count, len(values[p]))) for p, s in ports.items()}
+    is_steady = False
+    for count in counts:
+        before = {key: views[key].copy() for key in watched if key in views}
+        rows = {s: np.broadcast_to(values[p], (count, len(values[p]))) for p, s in sources.items()}
         simulation.advance(count, rows)
-        is_steady = all(map(_is_same, before, (views[key] for key in watched if key in views)))
-        count *= 2
+        if is_steady := all(_is_same(old, views[key]) for key, old in before.items()):
+            break
     return {key: view.reshape(values[key].shape).copy() for key, view in views.items()}, is_steady
 
 

@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from ....blocks.core.errors import InputError
+from ....blocks.library.ode import ODE
 from ....diagrams.diagram import Port
 from .block_model import BlockModel
 from .equations import Network, Node, pruned, sampled, sources_of, with_delay_lines
@@ -27,7 +28,9 @@ def channels(point: OperatingPoint, wire: MarkedWire) -> dict[str, Node]:
         )
     if wire.channel is not None or width == 1:
         return {wire.label: Node(wire.marker, "y", wire.channel or 0)}
-    return {f"{wire.label}[{i}]": Node(wire.marker, "y", i) for i in range(width)}
+    names = point.plan.channel_names.get(point.plan.leaves[wire.marker].wires["u"], ())
+    labels = [f"{wire.label}.{n}" for n in names] or [f"{wire.label}[{i}]" for i in range(width)]
+    return {label: Node(wire.marker, "y", i) for i, label in enumerate(labels)}
 
 
 def block_models(point: OperatingPoint, names: Collection[str]) -> list[BlockModel]:
@@ -70,6 +73,14 @@ class SmallSignal:
 
     def state_name(self, node: Node) -> str:
         value = self.point.plan.programs[node.block].variables[node.variable].value
+        block = self.point.plan.leaves[node.block].block
+        if node.variable == self.point.state_vector(node.block):
+            port = block.output_ports()[0] if isinstance(block, ODE) else "state"
+            if (
+                len(names := self.point.plan.channel_names.get(Port(node.block, port), ()))
+                == value.size
+            ):
+                return f"{node.block}.{names[node.index]}"
         rings = next(model.rings for model in self.blocks if model.name == node.block)
         count = len(rings[node.variable].heads) if node.variable in rings else value.size
         return f"{node.block}.{node.variable}" + f"[{node.index}]" * (count > 1)
@@ -126,4 +137,6 @@ def sampling_block(network: Network) -> str | None:
 
 
 def is_continuous_time(network: Network) -> bool:
-    return any(e.is_derivative for e in network.values()) and sampling_block(network) is None
+    """Whether all its states are those of one continuous group."""
+    groups = {equation.group for equation in network.values() if equation.is_derivative}
+    return len(groups) == 1 and sampling_block(network) is None

@@ -1,4 +1,4 @@
-"""A state-space model whose long delays are kept apart from its states, so that they cost nothing."""
+"""A state-space model that keeps long delays apart from its states, so that they cost little."""
 
 import functools
 from collections.abc import Sequence
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ....blocks.core.kernels import Mat, Vec
+from ....blocks.design.models import Matrices, zero_order_hold
 
 _NUMBERS_AT_ONCE = 2**20
 _SECTIONS = 200  # that stand in for a delay which is too long to have a state for each sample
@@ -61,14 +62,7 @@ class DelaySystem:
     @property
     def rates(self) -> np.ndarray:
         """The eigenvalues of A, as poles in the s-plane."""
-        shifted = np.diag(self._schur[0]).astype(complex)
-        if not self.dt:
-            return shifted
-        with np.errstate(divide="ignore"):
-            size = 0.5 * np.log1p(np.maximum(2 * shifted.real + np.abs(shifted) ** 2, -1.0))
-        rates = (1j / self.dt) * np.angle(1 + shifted)
-        rates.real = size / self.dt
-        return rates
+        return as_rates(np.diag(self._schur[0]), self.dt)
 
     def response(self, s: ArrayLike, mix: np.ndarray | None = None) -> np.ndarray:
         """The transfer matrix at each s, which stands for z = exp(s·dt): (s, outputs, inputs).
@@ -131,6 +125,11 @@ class DelaySystem:
         return replace(
             self, A=self.A - self.B @ C, B=self.B @ gain, C=C, D=gain @ self.D, taps=taps
         )
+
+    def sampled(self, dt: float) -> "DelaySystem":
+        """A continuous system, with its inputs held over each period."""
+        A, B, _, _ = zero_order_hold(Matrices(self.A, self.B, self.C, self.D), dt)
+        return replace(self, A=A, B=B, dt=dt)
 
     def first_outputs(self, count: int) -> "DelaySystem":
         taps = self.taps[: len(self.A) + count]
@@ -211,6 +210,18 @@ class DelaySystem:
                 now = np.vstack([x[k], np.eye(m), x[k - late, self.sources]])
                 y[k], x[k + 1] = read @ now, step @ now
         return y
+
+
+def as_rates(shifted: np.ndarray, dt: float) -> np.ndarray:
+    """Values of z − 1 as s = ln(z) / dt. With dt = 0 they are values of s already."""
+    shifted = shifted.astype(complex)
+    if not dt:
+        return shifted
+    with np.errstate(divide="ignore"):
+        size = 0.5 * np.log1p(np.maximum(2 * shifted.real + np.abs(shifted) ** 2, -1.0))
+    rates = (1j / dt) * np.angle(1 + shifted)
+    rates.real = size / dt
+    return rates
 
 
 def _solved(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -27,7 +27,7 @@ class SteadyStateGoal(NamedTuple):
 
 def is_held(point: OperatingPoint, name: str) -> bool:
     """Whether a block is a source, which keeps its present value."""
-    return not point.plan.leaves[name].wires and "x" not in point.plan.programs[name].variables
+    return not point.plan.leaves[name].wires and not point.state_vector(name)
 
 
 def steady_state(starts: Iterable[OperatingPoint], goal: SteadyStateGoal) -> OperatingPoint:
