@@ -146,7 +146,7 @@ def _chosen(result: Result, signals: tuple[str, ...]) -> list[Panel]:
 def _by_unit(result: Result, panel: Panel) -> dict[tuple[str, bool], dict[str, dict[str, Vec]]]:
     """Each signal's columns, by the y axis that they share. A controller's output has its own."""
     groups: dict[tuple[str, bool], dict[str, dict[str, Vec]]] = {}
-    usual = panel.units.get(panel.truth or panel.setpoint or "", "")
+    usual = panel.usual_unit
     # An estimate's channel has the unit of the true channel of its name.
     alike = {name.rpartition(".")[2]: unit for name, unit in panel.units.items() if "." in name}
     for name in sorted(panel.signals, key=lambda name: name == panel.control):

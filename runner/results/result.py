@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -32,6 +33,13 @@ class Panel:
     control: str | None = None
     band: float = 0.02
     channels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+
+    @property
+    def usual_unit(self) -> str:
+        """The unit of the truth and the setpoint, and of any signal that has none of its own."""
+        signals = [name for name in self.signals if name != self.control] if self.setpoint else []
+        candidates = (self.truth, self.setpoint, *(() if self.truth else signals))
+        return next((self.units[name] for name in candidates if name in self.units), "")
 
 
 def named_channels(panels: Sequence[Panel]) -> dict[str, tuple[str, ...]]:
@@ -97,7 +105,7 @@ class Result(Mapping[str, np.ndarray]):
         """The seconds from one row to the next."""
         return self.dt * self.ticks.step
 
-    @property
+    @cached_property
     def channels(self) -> dict[str, tuple[str, ...]]:
         """The channels' names, for each vector signal that has them."""
         return named_channels(self.panels)

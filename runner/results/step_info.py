@@ -1,6 +1,5 @@
 """How a loop follows its setpoint: rise time, overshoot, settling time and IAE."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -15,6 +14,8 @@ RISE_LIMITS = 0.1, 0.9
 # A ringing response passes through the band, and may be inside it by chance when the record ends.
 SETTLED_SHARE = 0.1
 _MOST_NOTES = 8
+
+_Column = tuple[str, Vec]
 
 
 @dataclass(frozen=True)
@@ -100,27 +101,29 @@ def step_info(result: Result) -> list[StepInfo]:
         raise InputError(f"expected the Result of a run, got {result!r:.60}. Call run() first.")
     found: dict[tuple[str, str], StepInfo] = {}
     for panel in result.panels if result.ticks else ():
-        for pair in _followers(result, panel):
-            if pair not in found:
-                with np.errstate(all="ignore"):  # a loop may blow up and yet stay finite
-                    found[pair] = _judged(result, *pair, panel.band)
+        for signal, setpoint in _followers(result, panel):
+            with np.errstate(all="ignore"):  # a loop may blow up and yet stay finite
+                info = _judged(result, signal, setpoint, panel.band)
+            found.setdefault((info.signal, info.setpoint), info)
     return list(found.values())
 
 
-def _followers(result: Result, panel: Panel) -> Iterator[tuple[str, str]]:
+def _followers(result: Result, panel: Panel) -> Iterator[tuple[_Column, _Column]]:
     """The channels that are to follow the scope's setpoint, each with its channel of that."""
     if (setpoint := panel.setpoint) is None:
         return
-    unit = panel.units.get(setpoint)
+    unit = panel.usual_unit
     others = [name for name in panel.signals if name not in (setpoint, panel.control)]
-    alike = [name for name in others if unit is None or panel.units.get(name, unit) == unit]
+    alike = [name for name in others if panel.units.get(name, unit) == unit]
     for name in [panel.truth] if panel.truth in others else alike:
         if result[name].shape == result[setpoint].shape:
-            yield from zip(result.columns(name), result.columns(setpoint), strict=True)
+            yield from zip(
+                *(result.columns(each).items() for each in (name, setpoint)), strict=True
+            )
 
 
-def _judged(result: Result, name: str, setpoint_name: str, band: float) -> StepInfo:
-    signal, setpoint, period = result[name], held(result[setpoint_name]), result.period
+def _judged(result: Result, follower: _Column, reference: _Column, band: float) -> StepInfo:
+    signal, setpoint, period = follower[1], held(reference[1]), result.period
     error, steps, notes = signal - setpoint, [], []
     if np.isnan(error).all():
         notes.append("Every sample of it, or of the setpoint, is missing.")
@@ -131,12 +134,12 @@ def _judged(result: Result, name: str, setpoint_name: str, band: float) -> StepI
             time, after = result.ticks[rows.start] * result.dt, float(setpoint[rows.start])
             figures, remarks = _response(signal, rows, (before, after), band, period)
             steps.append(SetpointStep(time, before, after, *figures, *_errors(error[rows], period)))
-            notes += [f"After the step at {time:g} s, {remark}." for remark in remarks]
+            notes += [f"In the step at {time:g} s, {remark}." for remark in remarks]
         if not steps:
             notes.append("It starts at a setpoint that never steps, so only the IAE is given.")
     return StepInfo(
-        name,
-        setpoint_name,
+        follower[0],
+        reference[0],
         _worst([step.rise_time for step in steps]),
         _worst([step.overshoot for step in steps]),
         _worst([step.settling_time for step in steps]),
@@ -178,18 +181,19 @@ def _response(
         return (None, None, None), ["every sample is missing"]
     low, high = (np.flatnonzero(share >= limit) for limit in RISE_LIMITS)
     rise_time = float(high[0] - low[0]) * period if len(high) else None
-    if rise_time is None:
+    overshoot = 100 * max(float(np.nanmax(share)) - 1, 0.0)
+    head_start = (signal[rows.start - 1] - before) / (after - before) if rows.start else 0.0
+    if head_start >= RISE_LIMITS[0]:
+        rise_time, overshoot = None, overshoot if head_start < 1 else None
+        remarks.append(f"it starts {100 * head_start:.0f} % of the way there")
+    elif rise_time is None:
         remarks.append(f"it does not reach {100 * RISE_LIMITS[1]:g} % of the step")
-    elif rows.start and (signal[rows.start - 1] - before) / (after - before) >= RISE_LIMITS[0]:
-        rise_time = None
-        remarks.append("it has no rise time, since it had not come to the earlier setpoint")
     settled = settling_index(share - 1, band)
     if settled is not None and settled > (1 - SETTLED_SHARE) * len(share):
         settled = None
         remarks.append("it enters the band too late to show that it stays there")
     elif settled is None:
         remarks.append(f"it does not settle within {100 * band:g} % of the step")
-    overshoot = 100 * max(float(np.nanmax(share)) - 1, 0.0)
     settling_time = None if settled is None else settled * period
     return (rise_time, overshoot, settling_time), [", and ".join(remarks)] if remarks else []
 
@@ -206,7 +210,7 @@ def _worst(figures: list[float | None]) -> float | None:
 
 
 def step_table(found: list[StepInfo]) -> tuple[list[str], list[list[object]]]:
-    """A header, and a row for each step. Where they are not all of it, the whole run has one."""
+    """A header, and a row for each step. With several steps, or none, the whole run has one."""
     header = ["signal", "step", "rise time (s)", "overshoot (%)", "settling time (s)", "IAE"]
     rows: list[list[object]] = []
     for info in found:
@@ -214,7 +218,7 @@ def step_table(found: list[StepInfo]) -> tuple[list[str], list[list[object]]]:
             (f"{step.before:.4g} to {step.after:.4g} at {step.time:g} s", step)
             for step in info.steps
         ]
-        if len(parts) != 1 or not math.isclose(info.steps[0].iae or 0.0, info.iae or 0.0):
+        if len(parts) != 1:
             parts.append(("whole run", info))
         rows += [
             [info.signal, label, p.rise_time, p.overshoot, p.settling_time, p.iae, p.final_error]

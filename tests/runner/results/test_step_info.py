@@ -1,11 +1,13 @@
+import json
+
 import control
 import numpy as np
 import pytest
 
 from measureloop import blocks as b
 from measureloop.diagrams import Diagram, load
-from measureloop.runner import run
-from measureloop.runner.results.step_info import step_info
+from measureloop.runner import run, step_info
+from measureloop.runner.report.results import result_plots
 
 DT = 0.01
 T = np.arange(3000) * DT
@@ -79,6 +81,7 @@ def test_a_step_before_the_last_was_reached_has_no_rise_time():
     y = np.r_[np.linspace(0, 0.5, 100), 0.5 * np.exp(-T)]
     (info,) = judged(y, np.r_[np.ones(100), np.zeros(len(T))])
     assert info.steps[1].rise_time is None
+    assert judged(y, np.r_[np.ones(100), np.full(len(T), 0.7)])[0].overshoot is None
     assert info.steps[1].settling_time == pytest.approx(np.log(25), abs=DT)
 
 
@@ -117,3 +120,18 @@ def test_the_report_has_a_row_for_each_step(tmp_path):
     page = (tmp_path / "r.html").read_text()
     assert all(text in page for text in ("rise time (s)", "40 to 55 at 600 s", "whole run"))
     assert step_info(run(load("cooling"))) == []
+
+
+def test_a_setpoint_without_a_unit_goes_with_the_first_signal_that_has_one():
+    d = Diagram(1.0)
+    scope = b.Scope(setpoint="r", units={"speed": "rad/s", "current": "A"})
+    d.add("scope", scope, **{name: d.add(name, b.Step()) for name in ("r", "speed", "current")})
+    result = run(d, 5)
+    assert [info.signal for info in step_info(result)] == ["speed"]
+    assert [len(plot.traces) for plot in result_plots(result)] == [2, 1]
+
+
+def test_the_command_line_prints_them(cli):
+    assert "rise time (s)" in cli("run", "heater", "--out", "r.csv").out
+    (found,) = json.loads(cli("run", "heater", "--out", "r.csv", "--json").out)["step_info"]
+    assert found["iae"] == step_info(run(load("heater")))[0].iae
