@@ -17,7 +17,6 @@ from types import FunctionType, MappingProxyType
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
-from pydantic import BaseModel
 
 from .errors import recorded_warnings, warn
 
@@ -65,30 +64,30 @@ class _ValueWriter(pickle.Pickler):
 
 def _parts(value: Any) -> tuple[Any, ...]:
     kind = type(value)
-    if kind is np.ndarray or isinstance(value, np.number | np.bool_):
-        if value.dtype.kind in "biufc":
-            return kind.__name__, value.dtype.str, value.shape, value.strides, value.tobytes()
-    elif kind is MappingProxyType:
-        return "mapping", dict(value)
-    elif kind is FunctionType:
-        if _is_own(value) and "<" not in value.__qualname__:  # neither a closure nor a lambda
-            return value.__globals__["__name__"], value.__qualname__
-    elif _is_own(kind):
-        name = f"{kind.__module__}.{kind.__qualname__}"
-        if isinstance(value, BaseModel):
-            return name, vars(value), sorted(value.model_fields_set), value.__pydantic_private__
+    if name := _own_name(value if kind is FunctionType else kind):
+        if kind is FunctionType:
+            return (name,)
         if isinstance(value, tuple):
             return name, *value
+        if (given := getattr(value, "__pydantic_fields_set__", None)) is not None:
+            return name, vars(value), sorted(given), getattr(value, "__pydantic_private__", None)
         if hasattr(value, "__dict__"):
             return name, vars(value)
+    elif kind is MappingProxyType:
+        return "mapping", dict(value)
+    elif (kind is np.ndarray or isinstance(value, np.generic)) and value.dtype.kind in "biufc":
+        return kind.__name__, value.dtype.str, value.shape, value.strides, value.tobytes()
     raise pickle.PicklingError
 
 
-def _is_own(definition: Any) -> bool:
+def _own_name(definition: Any) -> str | None:
+    """The full name of a class or function of ours. A closure or a lambda has none."""
     # A decorator copies `__module__` from the function that it wraps, but not the globals.
-    namespace = getattr(definition, "__globals__", None)
-    module = namespace.get("__name__") if namespace else definition.__module__
-    return str(module).startswith(_OWN_MODULES)
+    is_function = type(definition) is FunctionType
+    module = definition.__globals__.get("__name__") if is_function else definition.__module__
+    name = f"{module}.{definition.__qualname__}"
+    is_closure = is_function and definition.__closure__
+    return name if name.startswith(_OWN_MODULES) and "<" not in name and not is_closure else None
 
 
 class Memo:
