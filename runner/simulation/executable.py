@@ -112,7 +112,7 @@ def _built(checked: ExecutionPlan, engine: str) -> Executable:
 
 def _rebound(checked: ExecutionPlan, old: Executable) -> Executable:
     old.schedule.rebind(checked)
-    return old._replace(feeds=Feeds(old.schedule, old.feeds.rows))
+    return old._replace(feeds=Feeds(old.schedule, old.feeds.buffer))
 
 
 def _form(checked: ExecutionPlan) -> Any:

@@ -36,7 +36,7 @@ class Feeds:
     """A buffer with one row a tick. Rows from `position` up to `filled` hold noise drawn ahead."""
 
     def __init__(self, schedule: Schedule, rows: Mat) -> None:
-        self.rows = rows
+        self.rows = self.buffer = rows
         self.inputs = {f.leaf.name: f.columns for f in schedule.feeders if f.feed.draw is None}
         self._random = [(f.leaf, f.feed.draw, f.columns) for f in schedule.feeders if f.feed.draw]
         self.generators: dict[str, np.random.Generator] = {}
@@ -57,6 +57,19 @@ class Feeds:
         for leaf, draw, columns in self._random:
             due = self.rows[(leaf.offset - tick) % leaf.every : self.filled : leaf.every, columns]
             due[:] = draw(self.generators[leaf.name], len(due))
+
+    def attach(self, tables: Mapping[str, Mat]) -> bool:
+        """Let a lone Input's own data stand in for the buffer, if it can. That spares a copy."""
+        table = next(iter(tables.values())) if len(tables) == 1 and not self._random else None
+        if table is None or not (table.flags.c_contiguous and table.flags.aligned):
+            return False
+        self.rows, self.position, self.filled = table.view(), 0, len(table)
+        self.rows.flags.writeable = False
+        return True
+
+    def detach(self) -> None:
+        if self.rows is not self.buffer:
+            self.rows, self.position, self.filled = self.buffer, 0, 0
 
     def stream_states(self) -> dict[str, Any]:
         """Each stream's state as if nothing had been drawn ahead."""

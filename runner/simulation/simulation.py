@@ -77,7 +77,7 @@ class Simulation:
             self._panels = panels_of(schedule)
         self._last = np.zeros((len(schedule.tapped), 1))
         self._last_flat = self._last[:, 0]
-        self._engine.record_into(self._last)
+        self._connect(self._feeds.rows, self._last)
         self._picks = [(name, _pick(tap.columns)) for name, tap in schedule.taps.items()]
         self._slots = {name: _pick(columns) for name, columns in self._feeds.inputs.items()}
         self._state = SimulationState(schedule, self._feeds, self._divergence, self._last_flat)
@@ -287,14 +287,15 @@ class Simulation:
             records = allocate_records(len(self._last), self._rows(first, first + steps))
         if longest_chunk > 1:
             self._engine.expect(steps)
-        self._engine.record_into(records)
         try:
+            copied = {} if feeds.attach(tables) else tables
+            self._connect(feeds.rows, records)
             while (done := self.tick - first) < steps:
                 if feeds.position == feeds.filled:
                     feeds.draw(self.tick, steps - done)
                 count = min(steps - done, feeds.filled - feeds.position, self._chunk, longest_chunk)
                 rows = feeds.rows[feeds.position : feeds.position + count]
-                for name, table in tables.items():
+                for name, table in copied.items():
                     rows[:, feeds.inputs[name]] = table[done : done + count]
                 started = time.perf_counter()
                 self._run(count, self._rows(first, self.tick))
@@ -306,7 +307,8 @@ class Simulation:
             error.result = self._result(records, first, str(error))
             raise
         finally:
-            self._engine.record_into(self._last)
+            feeds.detach()
+            self._connect(feeds.rows, self._last)
         self.watch.warn_of_coarse_steps()
         if recorded := self._rows(first, self.tick):
             self._last_flat[:] = records[:, recorded - 1]
@@ -354,18 +356,21 @@ class Simulation:
         with contextlib.suppress(BlockFailure):
             for feed, records in fed:
                 schedule.reset()
-                feeds.rows[:steps] = feed
-                self._engine.record_into(records)
+                self._connect(feed, records)
                 if self._engine.advance(0, steps, 0, 0) < steps or self.watch.coarse_steps():
                     break
                 finished.append(records)
-        self._engine.record_into(self._last)
+        self._connect(feeds.rows, self._last)
         results = []
         for seed, records in zip(seeds, finished, strict=False):
             self.seed, self.tick = seed, steps
             results.append(self._result(records, 0, None))
         self.reset()
         return results
+
+    def _connect(self, feed: Mat, records: Mat) -> None:
+        self._engine.feed_from(feed)
+        self._engine.record_into(records)
 
     def _rows(self, start: int, stop: int) -> int:
         """How many of these ticks are recorded."""

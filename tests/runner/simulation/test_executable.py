@@ -3,6 +3,7 @@
 import copy
 import gc
 import math
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -180,3 +181,19 @@ def test_few_executables_are_kept_and_no_large_one():
     kept = [idle.executable.schedule.memory.size for idle in executable._idle]
     assert len(kept) == executable.MAX_IDLE
     assert max(kept) < 1000
+
+
+@pytest.mark.parametrize("engine", ["compiled", "python"])
+def test_an_input_that_is_read_in_place_is_never_written_and_not_kept(engine):
+    d = Diagram(1.0)
+    d.add("g", Gain(2.0), d.add("u", Input()))
+    data, simulation = np.arange(3000.0), Simulation(d, engine=engine)
+    kept = weakref.ref(data)
+    assert simulation.step(u=-1.0) == {"g": -2}
+    stopped = simulation.advance(3000, {"u": data}, after_chunk=lambda done: done > 100)
+    assert simulation.step(u=-2.0) == {"g": -4}
+    assert stopped["g"].tolist() == list(range(0, 2 * len(stopped.ticks), 2))
+    assert simulation.advance(3, {"u": data[::2]})["g"].tolist() == [0, 4, 8]
+    assert data.tolist() == list(range(3000))
+    del data
+    assert kept() is None
