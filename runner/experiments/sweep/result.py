@@ -78,7 +78,7 @@ class Sweep:
     @functools.cached_property
     def drawn(self) -> dict[str, list[Any]]:
         """The values that each seed drew. They are the same at every point."""
-        draws, columns = Draws(self.diagram, self.variation.random, {}), {}
+        draws, columns = Draws(self.variation.random, {}), {}
         seeds = self.seeds[: self.runs] if self.variation.random else ()
         for i, seed in enumerate(seeds):
             with contextlib.suppress(Exception):  # the run has failed likewise, and says why
