@@ -305,6 +305,12 @@ class Recording:
         return f"<Recording {self.source}: {counted(self.rows, 'row')}, dt {period}; {names}>"
 
 
+def sample_times(recording: Recording, dt: float) -> Floats:
+    """Each row's seconds from the first tick of `resample(dt)`, without the stamps' jitter."""
+    clock = recording._clock or even_clock(recording.rows, dt)
+    return clock.places() * (dt / clock.ratio(dt))
+
+
 def check_period(dt: object) -> float:
     if isinstance(dt, bool) or not isinstance(dt, Real) or not 0 < float(dt) < math.inf:
         raise InputError(f"dt is {dt!r}. Give the sample period in seconds, above zero.")
