@@ -2,6 +2,9 @@
 
 import inspect
 import sys
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib.metadata import entry_points
 
 from .block import DEFINED, Block
@@ -10,6 +13,7 @@ from .errors import InputError, suggest
 ENTRY_POINT_GROUP = "measureloop.blocks"
 _LIBRARY = __name__.rsplit(".", 2)[0]  # the package whose __all__ lists the shipped types
 _BASES = ("Block", "ContinuousBlock", "Estimator")
+_SHIPPED_THEN: ContextVar[Collection[str] | None] = ContextVar("shipped then", default=None)
 
 
 def block_types() -> dict[str, type[Block]]:
@@ -33,7 +37,12 @@ def block_types() -> dict[str, type[Block]]:
 
 
 def block_type(name: str) -> type[Block]:
-    kind = shipped_type(name) or _usable(name, DEFINED.get(name)) or _plugin_type(name)
+    shipped_then = _SHIPPED_THEN.get()
+    if shipped_then is None or name in shipped_then:
+        kind = shipped_type(name) or _own_type(name)
+    else:
+        kind = _own_type(name) or shipped_type(name)
+    kind = kind or _usable(name, DEFINED.get(name))
     if kind is None:
         raise InputError(
             f"unknown block type {name!r}. {suggest(name, [*block_types(), 'Subsystem'])} "
@@ -42,11 +51,26 @@ def block_type(name: str) -> type[Block]:
     return kind
 
 
+@contextmanager
+def names_as_of(shipped_then: Collection[str]) -> Iterator[None]:
+    """Inside, a user's type comes before one of the same name that was shipped after these."""
+    token = _SHIPPED_THEN.set(shipped_then)
+    try:
+        yield
+    finally:
+        _SHIPPED_THEN.reset(token)
+
+
 def shipped_type(name: str) -> type[Block] | None:
     library = sys.modules[_LIBRARY]
     # Only classes have capitals, and this spares importing the modules of functions.
     is_listed = name[:1].isupper() and name in library.__all__
     return _usable(name, getattr(library, name)) if is_listed else None
+
+
+def _own_type(name: str) -> type[Block] | None:
+    kind = _usable(name, DEFINED.get(name))
+    return kind if kind and not kind.__module__.startswith(f"{_LIBRARY}.") else _plugin_type(name)
 
 
 def _plugin_type(name: str) -> type[Block] | None:
