@@ -52,7 +52,7 @@ def _chart(chart: StateChart) -> list[Mark]:
     half = max(text_width(state, 11) for state in chart.states) / 2 + 12
     marks: list[Mark] = []
     for n, state in enumerate(chart.states):
-        outline = capsule(half, _STATE_HALF, 1.8 if n == chart.initial else 0.9)
+        outline = capsule(half, _STATE_HALF, 0.9 if n else 1.8)
         marks += [moved(mark, 0, _STATE_PITCH * n) for mark in (outline, Text((0, 0), state, 11))]
     tracks: dict[int, dict[int, int]] = {1: {}, -1: {}}  # on each side, one for each target
     for start, end in sorted(chart.transitions, key=lambda pair: abs(pair[1] - pair[0])):

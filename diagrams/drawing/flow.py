@@ -63,6 +63,11 @@ def _flow(diagram: Diagram, graph: networkx.DiGraph, nets: Nets) -> Flow:
             columns[name] = min(columns[other] - (other in mirrored) for other in feeders)
     for name in mirrored - columns.keys():
         columns[name] = max(columns[reader] for reader in graph.succ[name]) + 1
+    for name in reversed(order):
+        # A long feedback path starts further right, so that it ends before the block that it feeds.
+        for reader in graph.succ[name] if name in mirrored else ():
+            if columns[name] < columns[reader] + (reader in mirrored):
+                columns[name] = columns[reader] + 1
     first = min(columns.values())
     columns = {name: columns[name] - first for name in order}
     return Flow(nets, columns, mirrored, loops, _main_path(diagram, nets, forward, ahead, loops))

@@ -4,8 +4,9 @@ A slot holds a block, or a lane that takes one signal past the column. Channel c
 column c. Wires run upright in channels only, which is why none can cross a block.
 """
 
+from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ..diagram import Port
 from .flow import Flow
@@ -83,8 +84,20 @@ def count_lanes(flow: Flow) -> int:
 
 
 def build_grid(flow: Flow, symbols: Mapping[str, Symbol]) -> Grid:
+    returning = Counter(
+        reader.block
+        for net, readers in flow.nets.items()
+        for reader in readers
+        if reader.block not in flow.mirrored
+        and (net.block in flow.mirrored or flow.columns[net.block] >= flow.columns[reader.block])
+    )
     blocks = {
-        name: Slot(column, name in flow.mirrored, flow.loops.get(name), symbols[name])
+        name: Slot(
+            column,
+            name in flow.mirrored,
+            flow.loops.get(name),
+            replace(symbols[name], returning=returning[name]),
+        )
         for name, column in flow.columns.items()
     }
     slots, links = list(blocks.values()), []

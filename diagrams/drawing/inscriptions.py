@@ -1,29 +1,28 @@
 """What a block's symbol says, in any format: its formula, or a sketch and its type; and notes."""
 
-import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...blocks.core.binding import as_written, binding_of
+from ...blocks.core.binding import as_written, binding_of, is_waiting
 from ...blocks.core.block import COMMON_FIELDS, Block
 from ...blocks.core.formulas.model import is_formulas
 from ...blocks.core.formulas.values import is_formula, leaves, mapped
 from .sketches import SKETCHES, Sketch, table_sketch
-from .text import FormulaText, polynomial_text, printable, raised, shortened, value_text
-from .widths import Level, is_waiting
+from .text import FormulaText, polynomial_text, printable, raised, shortened, value_text, wrapped
+from .widths import Level
 
 _MOST_NOTES = 4
 _NOTE_LENGTH = 28
+_MOST_STATES = 10
 _MOST_LINES = 8
-_LINE_LENGTH = 42
+_LINE_LENGTH = 48
 
 
 class StateChart(NamedTuple):
-    states: list[str]
-    initial: int | None
+    states: list[str]  # it starts in the first
     transitions: list[tuple[int, int]]
 
 
@@ -64,12 +63,18 @@ class Subject(NamedTuple):
     def value(self, name: str) -> Any:
         return self.written.get(name, getattr(self.block, name))
 
-    def text(self, name: str, unit: str = "") -> str:
-        value = self.value(name)
-        text = value_text(value, _NOTE_LENGTH - 4, 6)
-        if has_formula(value) and unit:
-            return f"{name} = {text}"
-        return f"{text} {unit}".rstrip()
+    def text(self, name: str) -> str:
+        return value_text(self.value(name), _NOTE_LENGTH - 4, 6)
+
+    def plain(self, *names: str) -> tuple[str, ...]:
+        """Those of the parameters that hold no formula."""
+        return tuple(name for name in names if not has_formula(self.value(name)))
+
+    def quantity(self, unit: str, *names: str) -> list[str]:
+        """A value or a range with its unit, and under it any formula that it comes from."""
+        numbers = " to ".join(value_text(getattr(self.block, name), 20, 6) for name in names)
+        formulas = {name: self.value(name) for name in names if has_formula(self.value(name))}
+        return [f"{numbers} {unit}"] * self.has_numbers + _key_parameters(formulas)
 
 
 def inscription(level: Level, name: str) -> Inscription:
@@ -107,20 +112,20 @@ def _key_parameters(parameters: Mapping[str, Any]) -> list[str]:
     """Those that fit on a short line. A formula is cut to fit."""
     lines = []
     for key, value in parameters.items():
-        if value is None or value is False:
-            continue
         line = f"{key} = {value_text(value, 40, 4)}"
-        if key == "parameters" and isinstance(value, Mapping):
-            lines += _key_parameters(value)
-        elif isinstance(value, Mapping):
-            lines += [f"{key}: {value_text(value, 40, 4).replace(':', ' =')}"] * bool(value)
-        elif key == "A" and isinstance(value, tuple):
+        is_matrix = isinstance(value, tuple) and value and isinstance(value[0], tuple)
+        if key == "A" and isinstance(value, tuple):
             lines.append(f"order {len(value)}")
+        elif value is None or value is False or is_matrix:
+            continue
         elif value is True:
             lines.append(key.replace("_", " "))
+        elif isinstance(value, Mapping):
+            prefix = "" if key == "parameters" else f"{key}: "
+            lines += [prefix + entry for entry in _key_parameters(value)]
         elif has_formula(value):
             lines.append(shortened(line, _NOTE_LENGTH))
-        elif not (isinstance(value, tuple) and value and isinstance(value[0], tuple)):
+        else:
             lines.append(printable(value) if isinstance(value, str) and len(line) > 24 else line)
     return [line for line in lines if len(line) <= _NOTE_LENGTH]
 
@@ -130,10 +135,7 @@ def _equations(block: Any, *names: str) -> list[str]:
     lines = []
     for given in (getattr(block, name) for name in names):
         for formula in list(leaves(given))[: _MOST_LINES + 1] if is_formulas(given) else ():
-            text = " ".join(printable(formula[: _LINE_LENGTH * (_MOST_LINES + 1)]).split())
-            lines += textwrap.wrap(
-                text, _LINE_LENGTH, subsequent_indent="    ", break_on_hyphens=False
-            )
+            lines += wrapped(formula[: _LINE_LENGTH * (_MOST_LINES + 1)], _LINE_LENGTH)
     return lines if len(lines) <= _MOST_LINES else [*lines[: _MOST_LINES - 1], "…"]
 
 
@@ -156,7 +158,7 @@ def _transfer_function(s: Subject) -> Inscription:
     return Inscription(
         fraction=(above, below),
         notes=["discrete, in z"] * (letter == "z"),
-        said=("num", "den", "zeros", "poles", "gain", "sections", "continuous"),
+        said=("num", "den", "continuous", *s.plain("zeros", "poles", "gain", "sections")),
     )
 
 
@@ -179,16 +181,16 @@ def _delay(s: Subject) -> Inscription:
     return Inscription(
         operator="z" + raised(-samples),
         notes=[f"{value_text(samples * period, 12, 6)} s"] if period else [],
-        said=() if isinstance(s.value("samples"), FormulaText) else ("samples",),
+        said=s.plain("samples"),
     )
 
 
 def _transport_delay(s: Subject) -> Inscription:
-    return replace(_type_only(s), notes=[s.text("time", "s")], said=("time",))
+    return replace(_type_only(s), notes=s.quantity("s", "time"), said=("time",))
 
 
 def _timer(s: Subject) -> Inscription:
-    notes = [s.block.mode, s.text("time", "s")]
+    notes = [s.block.mode, *s.quantity("s", "time")]
     return Inscription(SKETCHES[s.block.mode], title="Timer", notes=notes, said=("time", "mode"))
 
 
@@ -212,21 +214,18 @@ def _lookup(s: Subject) -> Inscription:
     axes = ("rows", "columns") if _kind(s) == "Lookup2D" else ("points",)
     if not s.has_numbers:
         return Inscription(title=_kind(s))
-    formulas = [name for name in s.written if has_formula(s.written[name])]
     size = " × ".join(str(np.size(getattr(s.block, axis))) for axis in axes)
     return Inscription(
         table_sketch(getattr(s.block, axes[-1]), s.block.values),
         is_table=True,
         title=_kind(s),
         notes=[f"{size} points"],
-        said=tuple(name for name in (*axes, "values") if name not in formulas),
+        said=s.plain(*axes, "values"),
     )
 
 
 def _classical_filter(s: Subject) -> Inscription:
-    notes = [s.text(edge, "Hz") for edge in s.block.edges]
-    if len(notes) == 2 and all(note.endswith(" Hz") for note in notes):
-        notes = [f"{notes[0].removesuffix(' Hz')} to {notes[1]}"]
+    notes = s.quantity("Hz", *s.block.edges)
     return Inscription(
         SKETCHES[s.block.band],
         title=_kind(s),
@@ -236,7 +235,7 @@ def _classical_filter(s: Subject) -> Inscription:
 
 
 def _notch(s: Subject) -> Inscription:
-    return replace(_type_only(s), notes=[s.text("frequency", "Hz")], said=("frequency",))
+    return replace(_type_only(s), notes=s.quantity("Hz", "frequency"), said=("frequency",))
 
 
 def _fir(s: Subject) -> Inscription:
@@ -245,7 +244,7 @@ def _fir(s: Subject) -> Inscription:
     if s.block.frequency is None:
         return replace(_type_only(s), notes=[f"{np.size(s.block.taps):,} taps"], said=())
     band = s.block.passed_band()
-    notes = [f"{band}, {s.block.length:,} taps", s.text("frequency", "Hz")]
+    notes = [f"{band}, {s.block.length:,} taps", *s.quantity("Hz", "frequency")]
     return Inscription(
         SKETCHES[band], title="FIR", notes=notes, said=("frequency", "band", "length")
     )
@@ -260,6 +259,24 @@ def _model(s: Subject) -> Inscription:
     names = [name for name in ("derivative", "transition", "measurement") if name in s.written]
     lines = _equations(s.block, *names)
     return replace(_type_only(s), equations=lines, said=tuple(names) if lines else ())
+
+
+def _state_machine(s: Subject) -> Inscription:
+    states, rows = (
+        s.block.states,
+        {state: n for n, state in enumerate(s.block.states[:_MOST_STATES])},
+    )
+    pairs = {
+        (rows[source], rows[transition["to"]])
+        for transition in s.block.transitions
+        for source in leaves(transition.get("from", tuple(rows)))
+        if source in rows and transition["to"] in rows
+    }
+    return replace(
+        _type_only(s),
+        chart=StateChart([shortened(state, 20) for state in rows], sorted(pairs)),
+        notes=[f"{len(rows)} of {len(states):,} states"] * (len(rows) < len(states)),
+    )
 
 
 def _sampler(s: Subject) -> Inscription:
@@ -283,18 +300,20 @@ def _subsystem(s: Subject) -> Inscription:
     )
 
 
-def _operator(sign: str) -> Callable[[Subject], Inscription]:
-    return lambda _: Inscription(operator=sign)
+def _operator(sign: str, *said: str) -> Callable[[Subject], Inscription]:
+    return lambda _: Inscription(operator=sign, said=said)
 
 
 # By the name of the shipped type, so that drawing imports no block that the diagram lacks.
 _OWN_FORMS: dict[str, Callable[[Subject], Inscription]] = {
-    **dict.fromkeys(("Scope", "Sum", "Product"), _type_only),
     **dict.fromkeys(("Lookup", "Lookup2D"), _lookup),
     **dict.fromkeys(("LowPass", "HighPass", "BandPass", "BandStop"), _classical_filter),
     **dict.fromkeys(("ODE", "ExtendedKalmanFilter", "UnscentedKalmanFilter"), _model),
     **{kind: _operator(kind.lower()) for kind in ("Min", "Max")},
     **{kind: _operator(kind.upper()) for kind in ("And", "Or", "Not")},
+    "Sum": _operator("Σ", "signs"),
+    "Product": _operator("Π", "operations"),
+    "Scope": _type_only,
     "Abs": _operator("|u|"),
     "Sqrt": _operator("√u"),
     "Differencer": _operator("1 − z⁻¹"),
@@ -308,6 +327,7 @@ _OWN_FORMS: dict[str, Callable[[Subject], Inscription]] = {
     "Relay": _relay,
     "Sampler": _sampler,
     "Select": _select,
+    "StateMachine": _state_machine,
     "StateSpace": _state_space,
     "Subsystem": _subsystem,
     "Timer": _timer,

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from ...blocks.library.noise import Noise
 from ...blocks.library.routing import Mux
 from ...blocks.library.terminals import Scope
+from ..diagram import Port
 from .grid import End, Grid, Link, Slot
 from .symbols import ELBOW, GRID, PITCH
 
@@ -21,7 +22,7 @@ _EFFORT = 600_000  # pairs of links to compare, at the most: a count keeps the r
 class SlotChain:
     slots: list[Slot]
     links: list[Link] = field(default_factory=list)  # those that join its slots
-    touching: dict[int, list[Link]] = field(default_factory=dict)  # all at its slots, by channel
+    touching: dict[int, list[Link]] = field(default_factory=dict)  # its signals', by channel
     loops: set[str] = field(default_factory=set)
     rank: int = 0
 
@@ -46,9 +47,14 @@ def find_chains(grid: Grid) -> list[SlotChain]:
             chain.links.append(link)
         chain.loops = {slot.loop for slot in chain.slots if slot.loop}
     owners = {slot: chain for chain in chains for slot in chain.slots}
+    branches: dict[tuple[Port, int], list[Link]] = {}
     for link in grid.links:
-        for chain in dict.fromkeys((owners[link.start.slot], owners[link.end.slot])):
-            chain.touching.setdefault(link.start.channel, []).append(link)
+        branches.setdefault((link.net, link.start.channel), []).append(link)
+    for (_, channel), links in branches.items():
+        # Two signals cross once however many of their branches do, so a chain gets them all.
+        ends = (end for link in links for end in (link.start, link.end))
+        for chain in dict.fromkeys(owners[end.slot] for end in ends):
+            chain.touching.setdefault(channel, []).extend(links)
     return sorted(chains, key=_convention)
 
 
@@ -152,7 +158,7 @@ class _Sifter:
             )
             self.effort -= (len(ours) + 4) * (len(theirs) + 4) - 16
             crossing = {
-                (net, rival)
+                frozenset((net, rival))
                 for net, a, b in ours
                 for rival, c, d in theirs
                 if (a < c < b < d or c < a < d < b) and net != rival

@@ -5,6 +5,7 @@ from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import replace
 
+from ...blocks.core.binding import is_waiting
 from ...blocks.core.block import Block
 from ..diagram import Diagram, Port, Subsystem
 from .flow import Nets, find_nets, flows
@@ -14,7 +15,7 @@ from .layout import Layout, Wire, lay_out
 from .marks import GREY, INK, RED, Circle, Group, Line, Mark, Picture, Point, Text, bounds, moved
 from .symbols import Symbol
 from .text import shortened, value_text
-from .widths import Level, is_waiting, top_level
+from .widths import Level, top_level
 
 MOST_BLOCKS = 500
 MOST_WIRES = 1500

@@ -61,11 +61,14 @@ class Symbol:
     unwired: set[str]
     rate: str
     words: Inscription
+    returning: int = 0  # how many of its inputs are feedback
     _drawn: dict[object, tuple[Drawn, Box]] = field(default_factory=dict, repr=False)
 
     @cached_property
     def is_round(self) -> bool:
-        return type(self.block) in (Sum, Product) and len(self.inputs) <= 3 and not self.unwired
+        """A circle takes one wire from behind, one from above and one from below."""
+        fits = len(self.inputs) <= 3 and self.returning <= 1 and not self.unwired
+        return type(self.block) in (Sum, Product) and fits
 
     def draw(self, inputs: Offsets, outputs: Offsets, mirrored: bool) -> tuple[Drawn, Box]:
         """The symbol with its ports at these heights, and the room that it takes."""
@@ -166,7 +169,8 @@ class Symbol:
         for side, way in zip(sides, (-ahead, ahead), strict=True):
             anchor = "start" if way < 0 else "end"
             for y, text in side.items():
-                marks.append(Text((way * (half - 6), y), text, 10, anchor, italic=True))
+                at, is_sign = (way * (half - 6), y), isinstance(self.block, Sum | Product)
+                marks.append(Text(at, text, 13 if is_sign else 10, anchor, italic=not is_sign))
         return body
 
     @cached_property

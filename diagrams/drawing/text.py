@@ -1,6 +1,8 @@
 """Users' text and values, made fit for a picture."""
 
 import html
+import re
+import textwrap
 import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -54,6 +56,16 @@ def shortened(text: object, most: int) -> str:
     return whole if len(whole) <= most else f"{whole[: most - 1]}…"
 
 
+def wrapped(formula: str, most: int) -> list[str]:
+    """Lines that break before an operator where they can. All but the first are indented."""
+    text = " ".join(printable(formula).split())
+    joined = re.sub(r" (?![-+*/] |(?:if|else|and|or) )", "\0", text)
+    if max(map(len, joined.split(" "))) > most - 4:
+        joined = text
+    lines = textwrap.wrap(joined, most, subsequent_indent="    ", break_on_hyphens=False)
+    return [line.replace("\0", " ") for line in lines]
+
+
 def text_width(text: str, size: float) -> float:
     wide = (100 if unicodedata.east_asian_width(letter) in "WF" else 70 for letter in text)
     return size / 100 * sum(map(_WIDTHS.get, text, wide))
@@ -100,8 +112,8 @@ def polynomial_text(coefficients: Any, letter: str) -> str:
     for power, factor in enumerate(reversed(factors)):
         variable = letter * (power > 0) + raised(power) * (power > 1)
         if isinstance(factor, FormulaText):
-            is_sum = any(sign in factor.text for sign in "+- ")
-            text = f"({factor})" if is_sum and len(factors) > 1 else factor.text
+            is_plain = re.fullmatch(r"\w+(\*\w+)*", factor.text)
+            text = f"({factor})" if not is_plain and len(factors) > 1 else factor.text
             terms.append(f"+ {printable(text)}{'·' * (power > 0)}{variable}")
         elif factor:
             number = "" if abs(factor) == 1 and power else value_text(abs(float(factor)), 12, 4)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ...blocks.core.binding import binding_of
+from ...blocks.core.binding import is_waiting
 from ...blocks.core.block import Block
 from ...blocks.core.errors import InputError
 from ..diagram import Diagram, Port, Subsystem
@@ -69,8 +69,3 @@ def top_level(diagram: Diagram) -> Level:
     except InputError:
         widths = {}
     return Level(diagram, widths, diagram.dt)
-
-
-def is_waiting(block: Block) -> bool:
-    """Whether it still has formulas in place of numbers, for want of their named parameters."""
-    return bool((binding := binding_of(block)) and binding.is_waiting)

@@ -236,3 +236,11 @@ def test_nested_loops_nest():
     inner, outer = (max(s[1][1] for s in drawing.segments[n]) for n in ("speed.y", "position.y"))
     assert drawing.centre("r")[1] < inner < outer
     assert drawing.crossings() == 0
+
+
+@pytest.mark.parametrize("name", ["drawn-motor", "two-tanks", "cart-pendulum", "thermostat"])
+def test_textbook_loops_have_no_crossing_and_start_at_their_setpoint(name):
+    drawing = Drawing(load(name))
+    assert drawing.crossings() == 0
+    leftmost = min(segment[0][0] for wire in drawing.segments.values() for segment in wire)
+    assert leftmost == drawing.boxes["setpoint"][2]

@@ -14,7 +14,7 @@ SVG = "{http://www.w3.org/2000/svg}"
 SWING = ["a' = w", "w' = -k*sin(a)"]
 CASES = [
     (b.TransportDelay(2.35), ["2.35 s"]),
-    (b.TransportDelay("=2*m"), ["time = 2*m"]),
+    (b.TransportDelay("=2*m"), ["10 s", "time = 2*m"]),
     (b.Delay(3, every=2), ["z⁻³", "0.06 s"]),
     (b.Delay("0.5 s"), ["z⁻⁵⁰", "0.5 s"]),
     (b.LowPass(12.5, 4, "bessel"), ["LowPass", "12.5 Hz", "Bessel, order 4"]),
@@ -31,6 +31,8 @@ CASES = [
     (b.ODE(SWING), SWING),
     (b.UnscentedKalmanFilter(SWING, measurement="a", x0=0, Q=1, R=1), SWING),
     (b.Select(["angle", 2]), ["u[angle, 2]"]),
+    (b.TransferFunction(poles=[-1, -2], gain="=k", continuous=True), ["s² + 3s + 2", "gain = k"]),
+    (b.StateMachine(["fill", "dump"], [{"to": "dump", "when": "u > k"}]), ["fill", "dump"]),
     (b.Sampler(100), ["1 in 100"]),
 ]
 
