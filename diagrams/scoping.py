@@ -94,9 +94,18 @@ def _check(diagram: "Diagram", outer: Collection[str], wiring: bool) -> None:
                     raise formula.unknown(unknown, known, 'Or define it under "parameters".')
             for port in (port for port in free if port not in node.wires):
                 mend = f'Or wire an input {port!r}, or define it under "parameters".'
-                raise free[port].unknown(port, [*node.wires, *known], mend)
+                raise free[port].unknown(port, [*_own_names(node), *known], mend)
             if isinstance(block, Subsystem):
                 _check(block.diagram, known, wiring)
+
+
+def _own_names(node: Node) -> list[str]:
+    named = vars(node.block)["parameters"]
+    return [
+        *node.wires,
+        *node.block.output_ports()[1:],
+        *(named if isinstance(named, dict) else ()),
+    ]
 
 
 def _wired_names(

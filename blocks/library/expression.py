@@ -17,7 +17,7 @@ class Expression(Block):
 
     Each name in the formula that is not a parameter, `t` or `pi` is an input, in the order of first
     use. A vector is taken entry by entry, or indexed as u[0]. What is computed from a missing
-    sample is missing, unless `isnan` catches it. If an input is called y, the output is `out`.
+    sample is missing, unless `isnan` catches it. If the formula has a name y, the output is `out`.
 
     Parameters
     ----------
@@ -52,7 +52,7 @@ class Expression(Block):
         return tuple(self.free_names())
 
     def output_ports(self) -> tuple[str, ...]:
-        return (unused_name(self.free_names()),)
+        return (unused_name({*self.free_names(), *self.parameters}),)
 
     def widths(self, inputs: Mapping[str, int]) -> Mapping[str, int]:
         sizes = {name: np.size(value) for name, value in self.parameters.items()} | dict(inputs)
@@ -62,7 +62,8 @@ class Expression(Block):
         kernel, start = PortKernel(context.inputs, self.parameters), 0
         for formula in self._formulas():
             start += kernel.store(formula, "y", start)
-        return Setup(output=[kernel.call("expression", y=self.output_ports()[0])])
+        call = kernel.call("expression", y=self.output_ports()[0])
+        return Setup(constants=kernel.constants, output=[call])
 
     def _formulas(self) -> list[Formula]:
         return parsed(self.expression, "expression")

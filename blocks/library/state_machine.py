@@ -169,6 +169,7 @@ class StateMachine(Block):
         bindings = {array: name for name, array in arrays.items()} | _as_fraction(context.dt)
         return Setup(
             state={_TICKS: 0.0, "state": 0.0, **self.variables},
+            constants=kernel.constants,
             output=[kernel.call("state_machine", ticks=_TICKS, **bindings)],
         )
 

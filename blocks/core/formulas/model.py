@@ -93,15 +93,6 @@ def free_names(formulas: Iterable[Formula], own: Collection[str]) -> dict[str, F
     return found
 
 
-def parameter_vector(parameters: Mapping[str, Any]) -> Vec:
-    """The named values end to end, as the places of `parameter_places` have them."""
-    return np.concatenate([np.ravel(parameters[name]) for name in sorted(parameters)] or [[0.0]])
-
-
-def parameter_places(parameters: Mapping[str, Any]) -> dict[str, Place]:
-    return packed("p", {name: np.shape(parameters[name]) for name in sorted(parameters)})
-
-
 def unused_name(taken: Collection[str]) -> str:
     """The name of a first output: y, unless the formulas use that."""
     name = "out" if "y" in taken else "y"
@@ -119,16 +110,17 @@ class PortKernel(KernelWriter):
         parameters: Mapping[str, Any],
         others: Mapping[str, Place] | None = None,
     ) -> None:
-        self._ports = {f"port{position}": name for position, name in enumerate(widths)}
-        self._parameters = parameters
-        places = {name: Place(port, 0, (widths[name],)) for port, name in self._ports.items()}
-        places |= parameter_places(parameters) | {"t": Place("t", None)} | dict(others or {})
-        super().__init__(places)
+        self.constants = {name: np.ravel(parameters[name]) for name in sorted(parameters)}
+        shapes = {name: (width,) for name, width in widths.items()}
+        shapes |= {name: np.shape(parameters[name]) for name in self.constants}
+        self._sources = {f"a{position}": name for position, name in enumerate(shapes)}
+        places = {name: Place(array, 0, shapes[name]) for array, name in self._sources.items()}
+        super().__init__(places | {"t": Place("t", None)} | dict(others or {}))
 
     def call(self, name: str, **bindings: Any) -> Call:
-        """The finished kernel, on those of the ports and of these further arguments it uses."""
-        offered = {"t": "t", **self._ports, "p": parameter_vector(self._parameters), **bindings}
-        taken = {argument: source for argument, source in offered.items() if self.uses(argument)}
+        """The finished kernel, with these further arguments. Its Setup needs the `constants`."""
+        offered, words = {"t": "t", **self._sources, **bindings}, self.words()
+        taken = {argument: source for argument, source in offered.items() if argument in words}
         return Call(self.kernel(name, list(taken)), **taken)
 
 
@@ -173,7 +165,8 @@ class FormulaModel:
 
     @property
     def p(self) -> Vec:
-        return parameter_vector(self.parameters)
+        values = [np.ravel(self.parameters[name]) for name in sorted(self.parameters)]
+        return np.concatenate(values or [[0.0]])
 
     def initial(self, x0: Any, what: str = "x0") -> Vec:
         """A value for each state, from one number, a list, or names. A name left out is 0."""
@@ -191,8 +184,9 @@ class FormulaModel:
         """Where the kernels find each name, given the inputs' widths."""
         states = dict.fromkeys(self.states, ()) or {"x": (len(self.equations),)}
         inputs = {name: (widths.get(name, 1),) for name in self.inputs}
-        named = parameter_places(self.parameters) | packed("x", states) | packed("u", inputs)
-        return named | {"t": Place("t", None)}
+        named = {name: np.shape(self.parameters[name]) for name in sorted(self.parameters)}
+        places = packed("p", named) | packed("x", states) | packed("u", inputs)
+        return places | {"t": Place("t", None)}
 
     def kernel(
         self, name: str, formulas: Sequence[Formula], widths: Mapping[str, int]

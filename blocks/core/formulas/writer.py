@@ -131,8 +131,8 @@ class KernelWriter:
         require_scalar(formula, self._places)
         return f"{self._truth(formula.tree, formula)} == 1.0"
 
-    def uses(self, argument: str) -> bool:
-        return any(re.search(rf"\b{argument}\b", line) for line in self._lines)
+    def words(self) -> set[str]:
+        return {word for line in self._lines for word in re.findall(r"\w+", line)}
 
     def kernel(self, name: str, arguments: Sequence[str]) -> GeneratedKernel:
         body = "\n".join(self._lines) or "    pass"
