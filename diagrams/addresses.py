@@ -23,7 +23,7 @@ from .subsystem import Subsystem
 if TYPE_CHECKING:
     from .diagram import Diagram
 
-Path = tuple[str | int, ...]  # keys, and then indices
+Path = tuple[Any, ...]  # keys, and then indices
 Edit = tuple[Path, Any]
 
 _ENTRY = re.compile(r"(.*)\[\s*(\d{1,9}(?:\s*,\s*\d{1,9})?)\s*\]")
@@ -55,14 +55,15 @@ class Changes:
         whole = cls()
         for name, value in values.items():
             changes, (subsystems, block, path) = whole, locate(diagram, name)
-            if len(path) > 1:
+            key, *deeper = path
+            if deeper:
                 lookup(diagram, name, must_exist=False)
             for subsystem in subsystems:
                 changes = changes.inside.setdefault(subsystem, cls())
             if block is not None:
                 changes.blocks.setdefault(block, []).append((path, value))
-            elif path[0] in SETTINGS:
-                changes.settings[str(path[0])] = value
+            elif key in SETTINGS:
+                changes.settings[key] = value
             else:
                 changes.named.append((path, value))
         return whole
@@ -88,18 +89,18 @@ def lookup(diagram: "Diagram", name: str, must_exist: bool = True) -> Setting:
     if block is not None:
         present = written = diagram[block]
     elif path[0] in SETTINGS:
-        present = written = {path[0]: getattr(diagram, str(path[0]))}
+        present = written = {path[0]: getattr(diagram, path[0])}
     else:
         present, written = diagram._named.values, diagram._named.written
     info = None
     for position, key in enumerate(path, 1):
         if isinstance(present, BaseModel):
-            info = type(present).model_fields.get(str(key))
+            info = type(present).model_fields.get(key)
         if isinstance(present, dict) and position == len(path) and not must_exist:
             return Setting(present.get(key), info, None)
         with located(name):
             written, present = _part(written, present, key)
-    return Setting(present, info, written if is_formula(written) else None)
+    return Setting(present, info, str(written) if is_formula(written) else None)
 
 
 def edited_parts(written: Any, present: Any, edits: Sequence[Edit]) -> dict[Any, Any]:

@@ -120,13 +120,9 @@ def _add_descriptions(definition: dict[str, Any], kind: type[Block]) -> None:
 
 def _allow_formulas(part: Any) -> None:
     """Wherever a number or a list may stand, so may a formula; and for an integer, a time."""
-    for inner in (
-        part.values() if isinstance(part, dict) else part if isinstance(part, list) else ()
-    ):
-        _allow_formulas(inner)
-    kind = part.get("type") if isinstance(part, dict) else None
-    if kind in ("number", "integer", "boolean", "array"):
-        part |= {
-            "type": [kind, "string"],
-            "pattern": f"^=|{DURATION}" if kind == "integer" else "^=",
-        }
+    if isinstance(part, dict) and part.get("type") in ("number", "integer", "boolean", "array"):
+        pattern = f"^=|{DURATION}" if part["type"] == "integer" else "^="
+        part |= {"type": [part["type"], "string"], "pattern": pattern}
+    if isinstance(part, dict | list):
+        for inner in part.values() if isinstance(part, dict) else part:
+            _allow_formulas(inner)

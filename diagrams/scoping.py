@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from difflib import get_close_matches
 from typing import TYPE_CHECKING
 
 from ..blocks.core.binding import (
@@ -14,7 +15,7 @@ from ..blocks.core.binding import (
     written_formulas,
 )
 from ..blocks.core.block import Block
-from ..blocks.core.errors import located
+from ..blocks.core.errors import InputError, located
 from .addresses import Changes, edited_parts
 from .settings import SETTINGS, checked_settings
 from .subsystem import Subsystem
@@ -92,20 +93,20 @@ def _check(diagram: "Diagram", outer: Collection[str], wiring: bool) -> None:
             for parameter, formula, unknown in unknown_names(block):
                 with located(parameter):
                     raise formula.unknown(unknown, known, 'Or define it under "parameters".')
-            for port in (port for port in free if port not in node.wires):
-                mend = f'Or wire an input {port!r}, or define it under "parameters".'
-                raise free[port].unknown(port, [*_own_names(node), *known], mend)
+            if free.keys() - node.wires.keys():
+                raise _unwired(node, known)
             if isinstance(block, Subsystem):
                 _check(block.diagram, known, wiring)
 
 
-def _own_names(node: Node) -> list[str]:
-    named = vars(node.block)["parameters"]
-    return [
-        *node.wires,
-        *node.block.output_ports()[1:],
-        *(named if isinstance(named, dict) else ()),
-    ]
+def _unwired(node: Node, known: Collection[str]) -> InputError:
+    """Wires by position may have gone to a mistyped name, and left a true input open."""
+    free, named = node.block.free_names(), vars(node.block)["parameters"]
+    known = [*node.block.output_ports()[1:], *(named if isinstance(named, dict) else ()), *known]
+    mistyped = [name for name in free if node.by_position and get_close_matches(name, known)]
+    name = (mistyped or [name for name in free if name not in node.wires])[0]
+    mend = f'Or wire an input {name!r}, or define it under "parameters".'
+    return free[name].unknown(name, [*sorted(node.wires.keys() - {name}), *known], mend)
 
 
 def _wired_names(

@@ -8,7 +8,7 @@ import functools
 import json
 import operator
 from collections.abc import Mapping
-from importlib import resources
+from pathlib import Path
 from typing import Any
 
 from ..blocks.core.block import COMMON_FIELDS, Block
@@ -46,7 +46,7 @@ def fits_version_1(diagram: Diagram, data: Mapping[str, Any], is_top: bool = Tru
 
 @functools.cache
 def _released() -> dict[str, Any]:
-    return json.loads(resources.files(__package__).joinpath("version1.json").read_text("utf-8"))
+    return json.loads(Path(__file__).with_name("version1.json").read_text("utf-8"))
 
 
 def _shipped_base(kind: type[Block]) -> type[Block] | None:
@@ -85,7 +85,7 @@ def _has_form(value: Any, forms: list[Any]) -> bool:
 
 
 def _matches(value: Any, form: Mapping[str, Any]) -> bool:
-    kind = form.get("type")
+    kind = form.get("type", "")
     if kind in ("vector", "matrix"):
         is_flat = kind == "matrix" or not (isinstance(value, list) and isinstance(value[0], list))
         return is_flat and not isinstance(value, dict) and _are_numbers(value)

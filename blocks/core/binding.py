@@ -8,13 +8,14 @@ import copy
 import functools
 import re
 from collections.abc import Collection, Iterator, Mapping
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
+from pydantic.fields import FieldInfo
 
 from .errors import InputError, located
 from .formulas.parser import Formula
-from .formulas.values import computed, formulas_in, is_formula, leaves, mapped
+from .formulas.values import computed, formulas_in, frozen, is_formula, leaves, mapped
 from .parameters import nearest_whole
 
 if TYPE_CHECKING:
@@ -28,7 +29,10 @@ Values = Mapping[str, Any]
 _KEY = "_binding"  # beside a block's fields, where pydantic passes over it
 _RATE = ("every", "offset")  # these count the diagram's ticks, and all else the block's own
 _SECONDS = {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
-DURATION = rf"^((?:[0-9]{{1,30}}\.?|\.[0-9])[0-9]{{0,30}}(?:[eE][+-]?[0-9]{{1,2}})?) ?({'|'.join(_SECONDS)})$"  # noqa: E501
+DURATION = (
+    r"^((?:[0-9]{1,30}\.?|\.[0-9])[0-9]{0,30}(?:[eE][+-]?[0-9]{1,2})?)"
+    f" ?({'|'.join(_SECONDS)})$"
+)
 
 
 class Binding(NamedTuple):
@@ -62,15 +66,14 @@ def formula_fields(error: ValidationError) -> set[Any]:
 
 def defer(block: "Block", given: Mapping[str, Any], fields: Collection[str]) -> None:
     """Fill in a block whose `fields` could not be validated yet, and were its only fault."""
-    kind = type(block)
-    values = {
-        name: _adapter(kind, name).validate_python(given[name])
-        if name in given and name not in fields
-        else mapped(lambda leaf: leaf, given[name])
-        if name in given
-        else field.get_default(call_default_factory=True)
-        for name, field in kind.model_fields.items()
-    }
+    values = {}
+    for name, field in type(block).model_fields.items():
+        if name not in given:
+            values[name] = field.get_default(call_default_factory=True)
+        elif name in fields:
+            values[name] = frozen(given[name])
+        else:
+            values[name] = _adapter(field).validate_python(given[name])
     block.__setstate__({"__dict__": values, "__pydantic_fields_set__": set(given)})
 
 
@@ -182,10 +185,10 @@ def _built(block: _B, written: Mapping[str, Any], values: Values) -> _B:
         # A count may be whole but for rounding, and some blocks take only integers.
         counts = {name: mapped(nearest_whole, given[name]) for name in written}
         try:
-            return kind(**(given | {n: counts[n] for n in counts if _is_count(kind, n)}))
+            return kind(**(given | counts))
         except InputError:
-            shown = ", ".join(f"{n} is {v!r:.60}" for n, v in written.items() if is_formula(v))
-            raise InputError(f"{error} ({shown}.)" if shown else str(error)) from None
+            shown = [f" {n} comes from {v!r:.60}." for n, v in written.items() if is_formula(v)]
+            raise InputError(f"{error}{''.join(shown)}") from None
 
 
 def _result(written: Any, values: Values) -> Any:
@@ -210,11 +213,6 @@ def _seconds(value: object) -> float | None:
     return float(match[1]) * _SECONDS[match[2]] if match else None
 
 
-def _is_count(kind: type["Block"], name: str) -> bool:
-    return bool(re.search(r"\bint\b", repr(kind.model_fields[name].annotation)))
-
-
 @functools.lru_cache(maxsize=1024)
-def _adapter(kind: type["Block"], name: str) -> TypeAdapter[Any]:
-    field = kind.model_fields[name]
-    return TypeAdapter(Annotated[field.annotation, name, *field.metadata])
+def _adapter(field: FieldInfo) -> TypeAdapter[Any]:
+    return TypeAdapter(field.rebuild_annotation())

@@ -11,7 +11,7 @@ from ..core.block import Block, Context, Setup
 from ..core.errors import InputError, located, suggest
 from ..core.formulas.model import MAX_FORMULAS, NamedValues, PortKernel, check_names, free_names
 from ..core.formulas.parser import Formula, parse
-from ..core.formulas.values import mapped
+from ..core.formulas.values import frozen
 from ..core.formulas.writer import Place
 
 _TEXT = {"type": "string"}
@@ -40,7 +40,7 @@ def _transition_as_given(value: Any) -> dict[str, Any]:
         raise ValueError('"set" must give formulas by variable, such as {"count": "count + 1"}')
     for formula in (value.get("when", True), *actions.values()):
         _formula_as_given(formula)
-    return mapped(lambda leaf: leaf, value)
+    return frozen(value)
 
 
 _GivenFormula = Annotated[Any, PlainValidator(_formula_as_given), WithJsonSchema(_FORMULA)]

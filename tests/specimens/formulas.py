@@ -1,9 +1,8 @@
 from measureloop import blocks as b
-from measureloop.blocks.library.state_machine import StateMachine
 
 from . import bench
 
-MACHINE = StateMachine(
+MACHINE = b.StateMachine(
     ["low", "rising", "high"],
     [
         {"to": "low", "when": "u < -1.5"},

@@ -129,12 +129,8 @@ def is_name(text: object) -> bool:
 
 
 def _error(text: str, position: int, complaint: str) -> InputError:
-    start = max(position - 50, 0)
-    excerpt = "".join(c if c.isprintable() else " " for c in text[start : position + 30])
-    return InputError(
-        f"position {position + 1} of the formula: {complaint.rstrip()}\n"
-        f"    {excerpt}\n    {' ' * (position - start)}^"
-    )
+    shown = f" {text!r}" if len(text) <= 80 else f", at {text[position : position + 30]!r}"
+    return InputError(f"position {position + 1} of the formula{shown}: {complaint.rstrip()}")
 
 
 class _Token(NamedTuple):

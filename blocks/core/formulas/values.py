@@ -40,6 +40,11 @@ def mapped(function: Callable[[Any], Any], value: Any, depth: int = _DEEPEST) ->
     return function(value)
 
 
+def frozen(value: Any) -> Any:
+    """A copy that its caller's later changes do not reach."""
+    return mapped(lambda leaf: leaf, value)
+
+
 def formulas_in(value: Any) -> list[Formula]:
     return [parse(leaf) for leaf in leaves(value) if is_formula(leaf)]
 

@@ -145,8 +145,8 @@ class KernelWriter:
                 return f"({value!r})" if math.copysign(1, value) < 0 else repr(value)
             case Name():
                 return self._read(term, formula)
-            case Applied("if", operands):
-                return self._choice(*operands, formula)
+            case Applied("if", (condition, then, otherwise)):
+                return self._choice(condition, then, otherwise, formula)
             case Applied("**", (base, Number(2.0 | 3.0 | 4.0 as power))):
                 product = Operation(" * ".join(["{0}"] * int(power)))
                 return self._apply(product, [self._value(base, formula)])

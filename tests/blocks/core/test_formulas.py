@@ -189,7 +189,7 @@ def test_any_name_may_be_an_input():
     ids=lambda value: str(value)[:20],
 )
 def test_a_bad_formula_gets_its_position(text, position, message):
-    with pytest.raises(InputError, match=f"position {position} of the formula: .*{message}"):
+    with pytest.raises(InputError, match=f"position {position} of the formula.*: .*{message}"):
         b.Expression(text)
 
 
@@ -198,6 +198,10 @@ def test_a_mistyped_name_gets_its_position_and_the_nearest():
         diagram("u - gravty", {"u": [1]}, gravity=9.81).check()
     with pytest.raises(InputError, match=r"position 3 .* 'angel'. Did you mean 'angle'"):
         diagram("2*angel", {"angle": [1]})
+    d = Diagram(1, parameters={"gravity": 9.81})
+    d.add("e", b.Expression("gravty*u"), d.add("one", b.Constant(1)))
+    with pytest.raises(InputError, match=r"position 1 .* Did you mean 'gravity'"):
+        d.check()
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 
 from measureloop import blocks as b
-from measureloop.blocks import InputError
-from measureloop.blocks.library.state_machine import StateMachine
+from measureloop.blocks import InputError, StateMachine
 from measureloop.diagrams import Diagram, from_dict, to_dict
 from measureloop.runner import run
 from measureloop.runner.export import sil
@@ -62,7 +61,9 @@ def test_the_first_transition_wins_and_one_is_taken_in_a_tick():
         {"from": "a", "to": "c", "when": "u > 1"},
         {"from": ["a", "c"], "to": "b", "when": "u > 0"},
     ]
-    found = driven(StateMachine(["a", "b", "c"], transitions), u=[0, 2, 2, 2, 0, 1], stop=[0, 0, 0, 1, 1, 1])
+    found = driven(
+        StateMachine(["a", "b", "c"], transitions), u=[0, 2, 2, 2, 0, 1], stop=[0, 0, 0, 1, 1, 1]
+    )
     assert found == {"state": [0, 2, 1, 0, 0, 1], "elapsed": [0, 0, 0, 0, 1, 0]}
 
 
