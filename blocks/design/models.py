@@ -73,7 +73,7 @@ def _held_input_step(A: Mat, B: Mat, dt: float) -> tuple[Mat, Mat]:
     change = expect_finite(increments(whole * units / units[:, None], dt)[0, :n], dt)
     exact, plain = change + np.eye(n, n + m), expm(whole * dt)[:n]
     error, size = np.abs(plain * scale - exact), np.abs(change)
-    rows = _SAME * size[:, :n].max(axis=1, keepdims=True) + 16 * math.ulp(1.0)
+    rows = _SAME * size[:, :n].max(axis=1, keepdims=True) + 64 * math.ulp(1.0)
     is_right = (error[:, :n] <= rows).all() and (error <= _SAME * size.max(axis=0))[:, n:].all()
     chosen = plain if is_right else expect_finite(exact / scale, dt)
     return chosen[:, :n].copy(), chosen[:, n:].copy()

@@ -65,10 +65,10 @@ class ZerosPoles(NamedTuple):
     def cascade(self, continuous: bool) -> tuple[Mat, Mat, Mat, Mat]:
         """A, B, C and D of sections in series, each with one or two poles and the nearest zeros."""
         A, B, C, D = np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)), np.ones((1, 1))
-        gain = self.gain
-        for zeros, poles in _sections(self.zeros, self.poles):
+        gain, rest = self.gain, 0.0 if continuous else 1.0
+        for zeros, poles in _sections(self, rest):
             # Powers of two keep each section's signals near the size of its input.
-            speed = max(abs(pole if continuous else 1 - pole) for pole in poles)
+            speed = max(abs(pole - rest) for pole in poles)
             unit = 2.0 ** math.frexp(speed)[1]
             a, b, c, d = _section(zeros, poles, unit)
             size = 2.0 ** math.frexp(max(np.abs(c).max(), abs(d)))[1]
@@ -96,21 +96,26 @@ def real_factors(roots: Complex, name: str) -> list[list[complex]]:
     return factors
 
 
-def _sections(zeros: Complex, poles: Complex) -> list[tuple[list[complex], list[complex]]]:
-    """The zeros and the poles of each section. No section has more zeros than poles."""
-    sections = [([], factor) for factor in real_factors(poles, "poles")]
+def _sections(system: ZerosPoles, rest: float) -> list[tuple[list[complex], list[complex]]]:
+    """The zeros and the poles of each section. `rest` is the value of s or z for a constant."""
+    sections = [([], factor) for factor in real_factors(system.poles, "poles")]
 
-    def distance(section: tuple[list[complex], list[complex]], zero: complex) -> float:
-        return min(abs(zero - pole) / (abs(zero) + abs(pole) or 1.0) for pole in section[1])
+    def distance(pole: complex, zero: complex) -> float:
+        """It grows alike for a pole that is so many times slower, or so many times faster."""
+        return abs(zero - pole) / math.sqrt(abs(pole - rest) or 1e-300)
 
-    for factor in sorted(real_factors(zeros, "zeros"), key=len, reverse=True):
-        sections.sort(key=lambda section: distance(section, factor[0]))
-        free = [i for i, (taken, own) in enumerate(sections) if len(taken) < len(own)]
-        fitting = [i for i in free if len(sections[i][1]) >= len(factor)]
-        if not fitting:  # a complex pair of zeros, and only real poles left
-            sections[free[0]][1].extend(sections.pop(free[1])[1])
-        sections[(fitting or free)[0]][0].extend(factor)
-    return sorted(sections, key=lambda section: (-abs(section[1][0]), section[1][0].real))
+    factors = real_factors(system.zeros, "zeros")
+    for factor in sorted(factors, key=lambda zeros: (-len(zeros), abs(zeros[0] - rest))):
+        sections.sort(key=lambda section: min(distance(pole, factor[0]) for pole in section[1]))
+        free = [i for i, (zeros, poles) in enumerate(sections) if len(zeros) < len(poles)]
+        nearest = free[0]
+        if len(sections[nearest][1]) < len(factor):  # one real pole is too few for a complex pair
+            if len(sections[free[1]][1]) == 2:
+                nearest = free[1]
+            else:
+                sections[nearest][1].extend(sections.pop(free[1])[1])
+        sections[nearest][0].extend(factor)
+    return sorted(sections, key=lambda section: -abs(section[1][0] - rest))
 
 
 def _section(
