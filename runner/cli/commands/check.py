@@ -11,14 +11,17 @@ _MOST_LINES = 12
 
 def command(diagram: DiagramName, settings: Settings = None, as_json: AsJson = False) -> None:
     """Check a diagram's blocks, wires, widths, loops and sampling without running it."""
+    from ....blocks.core.errors import located
     from ....diagrams.cautions import warn_of_cautions
     from ....diagrams.gates import InnerBlock
     from ....diagrams.plan import plan
-    from ....diagrams.settings import steps_of
     from ...engines.schedule import Schedule
+    from ...results.panels import panels_of
 
     opened = open_diagram(diagram, settings)
     schedule = Schedule(checked := plan(opened))
+    with located(opened.place):
+        panels_of(schedule)
     blocks = sum(not isinstance(leaf.block, InnerBlock) for leaf in checked.leaves.values())
     inputs = [feeder.leaf.name for feeder in schedule.feeders if feeder.feed.draw is None]
     signals, in_z = list(schedule.taps), _transfer_functions_in_z(checked)
@@ -26,9 +29,7 @@ def command(diagram: DiagramName, settings: Settings = None, as_json: AsJson = F
         {"blocks": sorted(group.members), "states": group.order, "linear": group.is_linear}
         for group in checked.groups.values()
     ]
-    cautions = warn_of_cautions(
-        checked, opened.place, steps_of(opened.steps, opened.stop, checked.dt)
-    )
+    cautions = warn_of_cautions(checked, opened.place, opened.steps)
     if as_json:
         facts = {"name": opened.name, "dt": opened.dt, "blocks": blocks, "inputs": inputs}
         facts |= {"signals": signals, "continuous": groups, "in_z": in_z, "warnings": cautions}
