@@ -17,7 +17,21 @@ class CommandsByTask(TyperGroup):
 
 
 class FlagsByTopic(TyperCommand):
-    """Lists each flag under its `rich_help_panel`, and shows arguments just as their metavar."""
+    """Lists each flag under its `rich_help_panel`, and shows arguments just as their metavar.
+
+    A flag whose metavar ends in "..." takes every word up to the next flag or .json file.
+    """
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        greedy = {o for p in self.params if (p.metavar or "").endswith("...") for o in p.opts}
+        words, flag = [], None
+        for word in args:
+            if word.startswith("-"):
+                flag = name if (name := word.partition("=")[0]) in greedy else None
+            elif flag and words[-1] != flag and not word.lower().endswith(".json"):
+                words.append(flag)
+            words.append(word)
+        return super().parse_args(ctx, words)
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         return ["[OPTIONS]", *(_metavar(p) for p in self.params if p.param_type_name == "argument")]
