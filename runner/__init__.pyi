@@ -2,6 +2,8 @@ from .experiments.calibrate import Calibration as Calibration
 from .experiments.calibrate import calibrate as calibrate
 from .experiments.compare import Comparison as Comparison
 from .experiments.compare import compare as compare
+from .experiments.fit import DiagramFit as DiagramFit
+from .experiments.fit import fit as fit
 from .experiments.identify.experiment import identify as identify
 from .experiments.identify.plan import Plan as Plan
 from .experiments.identify.result import Identification as Identification
@@ -15,6 +17,8 @@ from .experiments.sweep import Sweep as Sweep
 from .experiments.sweep import Uniform as Uniform
 from .experiments.sweep import propagate as propagate
 from .experiments.sweep import sweep as sweep
+from .experiments.tune import DiagramTuning as DiagramTuning
+from .experiments.tune import tune as tune
 from .online import live as live
 from .online import serial_lines as serial_lines
 from .recordings import Recording as Recording

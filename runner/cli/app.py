@@ -16,7 +16,11 @@ from .help_layout import CommandsByTask, FlagsByTopic
 COMMANDS = {
     "Build a diagram": ("examples", "blocks", "check", "draw", "schema"),
     "Simulate it": ("run", "compare", "sweep", "reproduce"),
-    "Work with recordings": ("inspect", "calibrate", "measure", "identify"),
+    "Design the loop": (
+        "linearize",
+        "tune",
+    ),
+    "Work with recordings": ("inspect", "calibrate", "measure", "identify", "fit"),
     "Take it to the plant": ("live", "export", "sil"),
 }
 
