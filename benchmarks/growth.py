@@ -47,12 +47,12 @@ def tenfold(label: str, work: Callable[[int], object], size: int) -> None:
 def main() -> None:
     run(reference_loop(), 1)
     run(cascade(4), 1)
-    compiled = set(cache_folder().iterdir())
     tenfold("steps", lambda steps: run(reference_loop(), steps, progress=False), 1_000_000)
+    compiled = set(cache_folder().iterdir())
     tenfold("blocks, building", lambda blocks: Simulation(cascade(blocks)), 1000)
     built = {blocks: Simulation(cascade(blocks)) for blocks in (1000, 10_000)}
+    print(f"kernels compiled to start these: {len(set(cache_folder().iterdir()) - compiled)}")
     tenfold("blocks, 2,000 steps", lambda blocks: built[blocks].advance(2000), 1000)
-    print(f"kernels compiled for these diagrams: {len(set(cache_folder().iterdir()) - compiled)}")
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ import argparse
 import contextlib
 import io
 import itertools
+import os
 import time
 from collections.abc import Callable
 from typing import NamedTuple
@@ -52,11 +53,25 @@ def ours(noise: np.ndarray, engine: str = "compiled") -> Simulate:
     return lambda: list(run(diagram, inputs={"noise": noise}, engine=engine).values())
 
 
+def unfused(simulate: Simulate) -> Simulate:
+    """As a diagram runs until its work has repaid compiling a loop of its own."""
+
+    def on_table() -> object:
+        os.environ["MEASURELOOP_FUSION"] = "never"
+        try:
+            return simulate()
+        finally:
+            del os.environ["MEASURELOOP_FUSION"]
+
+    return on_table
+
+
 def variants(noise: np.ndarray) -> dict[str, Simulate]:
     """Our other ways to run the loop."""
     drawing, given = reference_loop(), reference_loop(noise_as_input=True)
     gains = (KP + 1e-6 * trial for trial in itertools.count(1))
     return {
+        "on the table of kernels": unfused(ours(noise)),
         "drawing the noise": lambda: run(drawing, len(noise)),
         "with a new gain each time": lambda: run(
             given.with_parameters({"pi.kp": next(gains)}), inputs={"noise": noise}
