@@ -101,25 +101,27 @@ def step_info(result: Result) -> list[StepInfo]:
         raise InputError(f"expected the Result of a run, got {result!r:.60}. Call run() first.")
     found: dict[tuple[str, str], StepInfo] = {}
     for panel in result.panels if result.ticks else ():
-        for signal, setpoint in _followers(result, panel):
-            with np.errstate(all="ignore"):  # a loop may blow up and yet stay finite
-                info = _judged(result, signal, setpoint, panel.band)
-            found.setdefault((info.signal, info.setpoint), info)
+        with np.errstate(all="ignore"):  # a loop may blow up and yet stay finite
+            for info in _judged_scope(result, panel):
+                found.setdefault((info.signal, info.setpoint), info)
     return list(found.values())
 
 
-def _followers(result: Result, panel: Panel) -> Iterator[tuple[_Column, _Column]]:
-    """The channels that are to follow the scope's setpoint, each with its channel of that."""
+def _judged_scope(result: Result, panel: Panel) -> Iterator[StepInfo]:
+    """Each channel that is to follow the scope's setpoint, against its channel of that."""
     if (setpoint := panel.setpoint) is None:
         return
-    unit = panel.usual_unit
+    unit, references = panel.usual_unit, result.columns(setpoint).items()
     others = [name for name in panel.signals if name not in (setpoint, panel.control)]
-    alike = [name for name in others if panel.units.get(name, unit) == unit]
-    for name in [panel.truth] if panel.truth in others else alike:
-        if result[name].shape == result[setpoint].shape:
-            yield from zip(
-                *(result.columns(each).items() for each in (name, setpoint)), strict=True
-            )
+    names = [name for name in others if panel.truth not in others or name == panel.truth]
+    alike = [name for name in names if panel.units.get(name, unit) == unit]
+    followers = [name for name in alike if result[name].shape == result[setpoint].shape]
+    for name in followers:
+        for follower, reference in zip(result.columns(name).items(), references, strict=True):
+            yield _judged(result, follower, reference, panel.band)
+    if names and not followers:
+        note = "Its width or unit is not the setpoint's. Record the channel that follows that."
+        yield StepInfo(names[0], setpoint, None, None, None, None, None, (), (note,))
 
 
 def _judged(result: Result, follower: _Column, reference: _Column, band: float) -> StepInfo:

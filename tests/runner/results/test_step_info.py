@@ -111,7 +111,8 @@ def test_each_channel_is_judged_and_other_units_are_not():
     y = np.column_stack([response(0.3), response(1.0)])
     found = judged(y, 1.0)
     assert [(info.signal, round(info.overshoot)) for info in found] == [("y[0]", 37), ("y[1]", 0)]
-    assert not judged(y, 1.0, units={"r": "m", "y": "V"})
+    (other,) = judged(y, 1.0, units={"r": "m", "y": "V"})
+    assert (other.iae, "is not the setpoint's" in other.notes[0]) == (None, True)
 
 
 def test_the_report_has_a_row_for_each_step(tmp_path):
