@@ -104,8 +104,6 @@ def _ordered(uses: dict[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
 def _value(name: str, written: Any, named: Values) -> Any:
     if None in named.values():
         return None
-    if type(written) is float and abs(written) < 1e308:
-        return written
     with located(f"parameter {name!r}"):
         result = computed(written, named)
         try:

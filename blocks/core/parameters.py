@@ -19,6 +19,8 @@ MAX_SAMPLES = 10_000_000
 
 
 def _nested(value: Any, dimensions: int, expected: str) -> Any:
+    if type(value) is float and math.isfinite(value):
+        return value
     if is_masked(value):
         raise ValueError("it has masked entries, and a parameter cannot be missing. Fill them in")
     try:

@@ -65,5 +65,5 @@ class Expression(Block):
         call = kernel.call("expression", y=self.output_ports()[0])
         return Setup(constants=kernel.constants, output=[call])
 
-    def _formulas(self) -> list[Formula]:
+    def _formulas(self) -> tuple[Formula, ...]:
         return parsed(self.expression, "expression")

@@ -1,8 +1,10 @@
 """Blocks that are defined by formulas: their states, inputs and parameters, and their kernels."""
 
+import functools
 import inspect
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
@@ -74,13 +76,16 @@ def is_formulas(value: object) -> bool:
     return isinstance(value, str | tuple)
 
 
-def parsed(texts: str | Sequence[str], what: str, are_equations: bool = False) -> list[Formula]:
+@functools.lru_cache(maxsize=1024)
+def parsed(
+    texts: str | tuple[str, ...], what: str, are_equations: bool = False
+) -> tuple[Formula, ...]:
     """The formulas in the block's parameter `what`."""
     formulas = []
     for position, text in enumerate([texts] if isinstance(texts, str) else texts):
         with located(what if isinstance(texts, str) else f"{what}[{position}]"):
             formulas.append(parse(text, are_equations))
-    return formulas
+    return tuple(formulas)
 
 
 def free_names(formulas: Iterable[Formula], own: Collection[str]) -> dict[str, Formula]:
@@ -132,36 +137,22 @@ class FormulaModel:
     x. Every other name that is neither a parameter nor t is an input, and u holds them end to end.
     """
 
-    equations: Sequence[Formula]
-    readings: Sequence[Formula]  # further formulas on the same names, such as a measurement
+    equations: tuple[Formula, ...]
+    readings: tuple[Formula, ...]  # further formulas on the same names, such as a measurement
+    states: tuple[str, ...]  # their names, or nothing if they have none
+    inputs: Mapping[str, Formula]  # in the order of first use, with the formula that has that use
     parameters: Mapping[str, Any]
 
     @classmethod
     def of(
-        cls, what: str, equations: Any, parameters: Any, readings: Sequence[Formula] = ()
+        cls, what: str, equations: Any, parameters: Any, readings: tuple[Formula, ...] = ()
     ) -> "FormulaModel":
         """From the values of a block's parameter `what`, and of its `parameters`."""
-        if not isinstance(parameters, Mapping) and np.any(parameters):
+        if not isinstance(parameters, dict) and np.any(parameters):
             raise InputError('formulas take their parameters by name. Write {"k": 40, "m": 1.5}.')
-        named = parameters if isinstance(parameters, Mapping) else {}
-        model = cls(parsed(equations, what, are_equations=True), readings, named)
-        with located(what):
-            model._check_states()
-        return model
-
-    @property
-    def states(self) -> tuple[str, ...]:
-        """The states' names, or nothing if they have none."""
-        return tuple(equation.state for equation in self.equations if equation.state)
-
-    @property
-    def formulas(self) -> tuple[Formula, ...]:
-        return (*self.equations, *self.readings)
-
-    @property
-    def inputs(self) -> dict[str, Formula]:
-        """Each input, in the order of first use, with the formula that uses it first."""
-        return free_names(self.formulas, {*self.parameters, *(self.states or "x")})
+        named = parameters if isinstance(parameters, dict) else {}
+        formulas = parsed(equations, what, are_equations=True)
+        return cls(formulas, readings, *_variables(what, formulas, readings, tuple(named)), named)
 
     @property
     def p(self) -> Vec:
@@ -192,18 +183,36 @@ class FormulaModel:
         self, name: str, formulas: Sequence[Formula], widths: Mapping[str, int]
     ) -> GeneratedKernel:
         """The kernel for the equations or the readings, each of which gives one number."""
-        places = self.places(widths)
-        for formula in formulas:
-            require_scalar(formula, places)
-        return formula_kernel(name, ("t", "x", "u", "p", "out"), formulas, places)
+        return _model_kernel(name, tuple(formulas), tuple(self.places(widths).items()))
 
-    def _check_states(self) -> None:
-        states = check_names(self.states)
-        if 0 < len(states) < len(self.equations):
+
+@functools.lru_cache(maxsize=1024)
+def _variables(
+    what: str,
+    equations: tuple[Formula, ...],
+    readings: tuple[Formula, ...],
+    parameters: tuple[str, ...],
+) -> tuple[tuple[str, ...], Mapping[str, Formula]]:
+    """A model's states and inputs."""
+    with located(what):
+        states = check_names(tuple(equation.state for equation in equations if equation.state))
+        if 0 < len(states) < len(equations):
             raise InputError('name the state in every equation, as in "x\' = v", or in none.')
         for position, name in enumerate(states):
-            if name in self.parameters or name in states[:position]:
+            if name in parameters or name in states[:position]:
                 raise InputError(f"{name!r} names a state, and also another state or a parameter.")
+    inputs = free_names((*equations, *readings), {*parameters, *(states or "x")})
+    return states, MappingProxyType(inputs)
+
+
+@functools.lru_cache(maxsize=1024)
+def _model_kernel(
+    name: str, formulas: tuple[Formula, ...], places: tuple[tuple[str, Place], ...]
+) -> GeneratedKernel:
+    by_name = dict(places)
+    for formula in formulas:
+        require_scalar(formula, by_name)
+    return formula_kernel(name, ("t", "x", "u", "p", "out"), formulas, by_name)
 
 
 def with_named_inputs(
