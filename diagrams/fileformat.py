@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Collection
+from contextlib import nullcontext
 from typing import Any, TypeVar, cast
 
 from pydantic import BaseModel
@@ -9,13 +10,13 @@ from pydantic import BaseModel
 from ..blocks.core.binding import as_written, binding_of, is_waiting, without_formulas
 from ..blocks.core.block import Block
 from ..blocks.core.errors import InputError, located, suggest
-from ..blocks.core.registry import block_type, shipped_type
+from ..blocks.core.registry import block_type, names_as_of, shipped_type
 from ..blocks.core.storage import PathLike, check_version, read_json, write_json
 from ..blocks.library.terminals import Scope
 from .diagram import Diagram, Node, Subsystem
 from .examples import example_path, example_paths
 from .scoping import check_formulas
-from .versions import fits_version_1
+from .versions import fits_version_1, types_of_version_1
 
 VERSION = 2
 
@@ -89,7 +90,8 @@ def from_dict(data: Any) -> Diagram:
     if data.get("dt") is None:
         raise InputError('"dt" is missing. Give the sample time in seconds.')
     diagram = Diagram(**{key: data[key] for key in _TOP_KEYS if key in data})
-    check_formulas(_fill(diagram, data.get("blocks")), wiring=False)
+    with names_as_of(types_of_version_1()) if data["version"] == 1 else nullcontext():
+        check_formulas(_fill(diagram, data.get("blocks")), wiring=False)
     return diagram
 
 
@@ -121,7 +123,24 @@ def to_dict(diagram: Diagram) -> dict[str, Any]:
     with located(diagram.place):
         check_formulas(diagram, wiring=False)
     data = {"name": diagram.name} | _contents(diagram, _TOP_KEYS, {"dt"})
-    return {"version": 1 if fits_version_1(diagram, data) else VERSION, **data}
+    if fits_version_1(diagram, data):
+        return {"version": 1, **data}
+    _check_type_names(diagram)
+    return {"version": VERSION, **data}
+
+
+def _check_type_names(diagram: Diagram) -> None:
+    """Only version 1 leaves the names of the newer shipped types to a user's own classes."""
+    for name, node in diagram.nodes.items():
+        if isinstance(node.block, Subsystem):
+            _check_type_names(node.block.diagram)
+        with located(f"block {name!r}"):
+            _check_type_name(type(node.block))
+
+
+def _check_type_name(kind: type[Block]) -> None:
+    if shipped_type(kind.__name__) not in (None, kind):
+        raise InputError(f"a shipped block is also called {kind.__name__}. Rename your class.")
 
 
 def with_file_parameters(block: _B, data: dict[str, Any]) -> _B:
@@ -162,8 +181,8 @@ def block_to_dict(block: Block, names: Collection[str] = ()) -> dict[str, Any]:
             parameters["ports"] = [name for name in ports if name not in block.control_ports()]
         own = _plain("", parameters, names)
         return {"type": "Subsystem", **own, **_contents(inner, _INNER_KEYS, names)}
-    if shipped_type(kind.__name__) not in (None, kind):
-        raise InputError(f"a shipped block is also called {kind.__name__}. Rename your class.")
+    if kind.__name__ in types_of_version_1():
+        _check_type_name(kind)
     return {
         "type": kind.__name__,
         **{k: _plain(k, value, names) for k, value in parameters.items()},

@@ -7,7 +7,7 @@ took, in the words of JSON Schema. It never changes, so whatever is added later 
 import functools
 import json
 import operator
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +42,10 @@ def fits_version_1(diagram: Diagram, data: Mapping[str, Any], is_top: bool = Tru
         if not fits or any(_is_new_output(diagram, source) for source in node.wires.values()):
             return False
     return True
+
+
+def types_of_version_1() -> Collection[str]:
+    return _released().keys()
 
 
 @functools.cache
