@@ -37,7 +37,7 @@ class Expression(Block):
     [0.0, 4.0]
     """
 
-    inputs: ClassVar[tuple[str, ...]] = ()
+    inputs: ClassVar[tuple[str, ...]] = ("any names",)
 
     expression: Formulas
     parameters: NamedValues = Field(default_factory=dict)

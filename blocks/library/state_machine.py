@@ -112,7 +112,7 @@ class StateMachine(Block):
     [1.0, 1.0, 0.0, 0.0, -1.0, -1.0]
     """
 
-    inputs: ClassVar[tuple[str, ...]] = ()
+    inputs: ClassVar[tuple[str, ...]] = ("any names",)
     outputs: ClassVar[tuple[str, ...]] = ("state", "elapsed")
 
     states: Annotated[tuple[str, ...], Field(min_length=1, max_length=MAX_FORMULAS)]
@@ -217,7 +217,7 @@ def _write_transition(
         kernel.under("if is_open and not has_moved"),
         kernel.under(f"if {kernel.holds(transition.guard)}"),
     ):
-        values = {arrays[name]: kernel.scalar(f) for name, f in transition.actions.items()}
+        values = {arrays[name]: kernel.held(f) for name, f in transition.actions.items()}
         kernel.line("has_moved = True")
         for value in values.values():
             kernel.line(f"has_moved = has_moved and not isnan({value})")

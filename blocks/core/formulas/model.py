@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from types import MappingProxyType
@@ -16,7 +17,7 @@ from ..generated import GeneratedKernel
 from ..kernels import Call, Function, Vec
 from ..parameters import Matrix, Vector
 from .parser import Formula, is_name, parse
-from .writer import KernelWriter, Place, formula_kernel, packed, require_scalar
+from .writer import KernelWriter, Place, packed
 
 MAX_FORMULAS = 1000
 
@@ -134,13 +135,15 @@ class FormulaModel:
     """A state-space model in formulas. Its kernels have the form f(t, x, u, p, out).
 
     The equations name the states, as in "angle' = speed". If they do not, the state is the vector
-    x. Every other name that is neither a parameter nor t is an input, and u holds them end to end.
+    x. Beside equations with a prime, one without defines an intermediate value for those after it.
+    Every other name that is neither a parameter nor t is an input, and u holds them end to end.
     """
 
     equations: tuple[Formula, ...]
-    readings: tuple[Formula, ...]  # further formulas on the same names, such as a measurement
+    definitions: tuple[Formula, ...]
     states: tuple[str, ...]  # their names, or nothing if they have none
     inputs: Mapping[str, Formula]  # in the order of first use, with the formula that has that use
+    readings: tuple[Formula, ...]  # further formulas on the same names, such as a measurement
     parameters: Mapping[str, Any]
 
     @classmethod
@@ -152,7 +155,7 @@ class FormulaModel:
             raise InputError('formulas take their parameters by name. Write {"k": 40, "m": 1.5}.')
         named = parameters if isinstance(parameters, dict) else {}
         formulas = parsed(equations, what, are_equations=True)
-        return cls(formulas, readings, *_variables(what, formulas, readings, tuple(named)), named)
+        return cls(*_sorted_out(what, formulas, readings, tuple(named)), readings, named)
 
     @property
     def p(self) -> Vec:
@@ -183,36 +186,62 @@ class FormulaModel:
         self, name: str, formulas: Sequence[Formula], widths: Mapping[str, int]
     ) -> GeneratedKernel:
         """The kernel for the equations or the readings, each of which gives one number."""
-        return _model_kernel(name, tuple(formulas), tuple(self.places(widths).items()))
+        places = tuple(self.places(widths).items())
+        return _model_kernel(name, self._needed(formulas), tuple(formulas), places)
+
+    def uses_inputs(self, formulas: Sequence[Formula]) -> bool:
+        return any(n in self.inputs for f in (*self._needed(formulas), *formulas) for n in f.names)
+
+    def _needed(self, formulas: Sequence[Formula]) -> tuple[Formula, ...]:
+        """The definitions that these formulas depend on, in order."""
+        names, needed = {name for formula in formulas for name in formula.names}, []
+        for definition in reversed(self.definitions):
+            if definition.state in names:
+                names.update(definition.names)
+                needed.append(definition)
+        return tuple(reversed(needed))
 
 
 @functools.lru_cache(maxsize=1024)
-def _variables(
+def _sorted_out(
     what: str,
-    equations: tuple[Formula, ...],
+    lines: tuple[Formula, ...],
     readings: tuple[Formula, ...],
     parameters: tuple[str, ...],
-) -> tuple[tuple[str, ...], Mapping[str, Formula]]:
-    """A model's states and inputs."""
+) -> tuple[tuple[Formula, ...], tuple[Formula, ...], tuple[str, ...], Mapping[str, Formula]]:
+    """A model's equations, definitions, states and inputs."""
+    equations = tuple(line for line in lines if line.is_primed) or lines
+    definitions = tuple(line for line in lines if line not in equations)
     with located(what):
-        states = check_names(tuple(equation.state for equation in equations if equation.state))
-        if 0 < len(states) < len(equations):
+        named = check_names([line.state for line in lines if line.state])
+        if 0 < len(named) < len(lines):
             raise InputError('name the state in every equation, as in "x\' = v", or in none.')
-        for position, name in enumerate(states):
-            if name in parameters or name in states[:position]:
-                raise InputError(f"{name!r} names a state, and also another state or a parameter.")
-    inputs = free_names((*equations, *readings), {*parameters, *(states or "x")})
-    return states, MappingProxyType(inputs)
+        for name, count in Counter([*named, *parameters]).items():
+            if count > 1:
+                raise InputError(f"{name!r} is defined twice, by equations or as a parameter.")
+        later = {definition.state for definition in definitions}
+        for line in lines:
+            for name in (name for name in line.names if name in later):
+                raise line.error(name, f"{name!r} is not defined yet. Put its equation first.")
+            later.discard(line.state)
+    states = tuple(equation.state for equation in equations if equation.state)
+    inputs = free_names((*lines, *readings), {*parameters, *(named or "x")})
+    return equations, definitions, states, MappingProxyType(inputs)
 
 
 @functools.lru_cache(maxsize=1024)
 def _model_kernel(
-    name: str, formulas: tuple[Formula, ...], places: tuple[tuple[str, Place], ...]
+    name: str,
+    definitions: tuple[Formula, ...],
+    formulas: tuple[Formula, ...],
+    places: tuple[tuple[str, Place], ...],
 ) -> GeneratedKernel:
-    by_name = dict(places)
-    for formula in formulas:
-        require_scalar(formula, by_name)
-    return formula_kernel(name, ("t", "x", "u", "p", "out"), formulas, by_name)
+    writer = KernelWriter(dict(places))
+    for definition in definitions:
+        writer.define(definition)
+    for position, formula in enumerate(formulas):
+        writer.line(f"out[{position}] = {writer.scalar(formula)}")
+    return writer.kernel(name, ("t", "x", "u", "p", "out"))
 
 
 def with_named_inputs(

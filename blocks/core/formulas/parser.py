@@ -87,13 +87,14 @@ class Formula:
     """A parsed formula.
 
     `names` holds each name once, in the order of first use, without `pi` and the functions.
-    `state` is the name on the left of an equation.
+    `state` is the name on the left of an equation, which `is_primed` if it is written as x'.
     """
 
     text: str
     tree: Term
     uses: tuple[Name, ...]
     state: str | None = None
+    is_primed: bool = False
 
     @functools.cached_property
     def names(self) -> tuple[str, ...]:
@@ -158,11 +159,11 @@ class _Parser:
         kinds, state = [token.kind for token in self._ahead[:-4:-1]], None
         if is_equation and (kinds[:2] == ["name", "="] or kinds == ["name", "'", "="]):
             state = self._ahead.pop().text
-            self._take("'")
+        is_primed = bool(state and self._take("'"))
         self._take("=")
         tree = self._term(_IF)
         self._expect("end", "an operator")
-        return Formula(self._text, tree, tuple(self._uses), state)
+        return Formula(self._text, tree, tuple(self._uses), state, is_primed)
 
     def _term(self, loosest: int) -> Term:
         outer_depth = self._depth

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..generated import GeneratedKernel
 from ..parameters import MAX_WIDTH
 from .parser import Formula, Name, parse
-from .writer import formula_kernel, packed
+from .writer import KernelWriter, packed
 
 _DEEPEST = 8  # lists in lists
 
@@ -103,4 +103,6 @@ def _kernel(
             "formulas have no matrix algebra, so a matrix can be combined only with numbers. "
             "Write the result entry by entry, as A[0, 1].",
         )
-    return formula_kernel("evaluate", ("values", "out"), [formula], places), shape
+    writer = KernelWriter(places)
+    writer.store(formula, "out", 0)
+    return writer.kernel("evaluate", ("values", "out")), shape

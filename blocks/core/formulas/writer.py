@@ -38,12 +38,10 @@ def packed(argument: str, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, Pl
     }
 
 
-def width_of(formula: Formula, places: Places) -> int:
+def _width(formula: Formula, places: Places) -> int:
     """A formula is computed for each entry of the vectors that it uses whole."""
     width, first = 1, ""
     for use in formula.uses:
-        if use.name not in places:
-            raise formula.unknown(use.name, places)
         size = 1 if use.indices else math.prod(places[use.name].shape)
         if size != 1 and width not in (1, size):
             raise formula.error(
@@ -61,14 +59,7 @@ def widest(formula: Formula, sizes: Mapping[str, int]) -> int:
     return max((sizes.get(use.name, 1) for use in formula.uses if not use.indices), default=1)
 
 
-def require_scalar(formula: Formula, places: Places) -> None:
-    if (width := width_of(formula, places)) > 1:
-        use = next(u for u in formula.uses if not u.indices and math.prod(places[u.name].shape) > 1)
-        complaint = f"{use.name!r} has {width} entries, expected one. Pick one: {use.name}[0]."
-        raise formula.error(use, complaint)
-
-
-def entry_of(formula: Formula, use: Name, place: Place) -> int:
+def _entry(formula: Formula, use: Name, place: Place) -> int:
     """How far past its place's start an indexed name lies."""
     shape, entry = place.shape or (1,), 0
     if len(use.indices) != len(shape):
@@ -83,21 +74,11 @@ def entry_of(formula: Formula, use: Name, place: Place) -> int:
     return entry
 
 
-def formula_kernel(
-    name: str, arguments: Sequence[str], formulas: Sequence[Formula], places: Places
-) -> GeneratedKernel:
-    """The kernel that writes the formulas' values, end to end, into its last argument."""
-    writer, start = KernelWriter(places), 0
-    for formula in formulas:
-        start += writer.store(formula, arguments[-1], start)
-    return writer.kernel(name, arguments)
-
-
 class KernelWriter:
     """Collects a kernel's statements. Its own locals are `entry`, and v1, v2 and so on."""
 
     def __init__(self, places: Places) -> None:
-        self._places = places
+        self._places = dict(places)
         self._lines: list[str] = []
         self._indent = 1
         self._locals = 0
@@ -114,7 +95,7 @@ class KernelWriter:
 
     def store(self, formula: Formula, array: str, start: int) -> int:
         """Write a formula's entries into an array, and give their number."""
-        if (width := width_of(formula, self._places)) == 1:
+        if (width := _width(formula, self._places)) == 1:
             self.line(f"{array}[{start}] = {self._value(formula.tree, formula)}")
         else:
             with self.under(f"for entry in range({width})"):
@@ -122,13 +103,21 @@ class KernelWriter:
         return width
 
     def scalar(self, formula: Formula) -> str:
-        """A local that holds the formula's value as it is now."""
-        require_scalar(formula, self._places)
-        return self._local(self._value(formula.tree, formula))
+        """An expression for a formula that must give one number."""
+        self._require_scalar(formula)
+        return self._value(formula.tree, formula)
+
+    def held(self, formula: Formula) -> str:
+        """A local that keeps the formula's present value."""
+        return self._local(self.scalar(formula))
+
+    def define(self, equation: Formula) -> None:
+        """Let later formulas use the name on its left."""
+        self._places[equation.state or ""] = Place(self.held(equation), None)
 
     def holds(self, formula: Formula) -> str:
         """The test that a condition is true: neither 0 nor missing."""
-        require_scalar(formula, self._places)
+        self._require_scalar(formula)
         return f"{self._truth(formula.tree, formula)} == 1.0"
 
     def words(self) -> set[str]:
@@ -137,6 +126,12 @@ class KernelWriter:
     def kernel(self, name: str, arguments: Sequence[str]) -> GeneratedKernel:
         body = "\n".join(self._lines) or "    pass"
         return _kernel(f"def {name}({', '.join(arguments)}):\n{body}\n")
+
+    def _require_scalar(self, formula: Formula) -> None:
+        for use in formula.uses:
+            if not use.indices and (size := math.prod(self._places[use.name].shape)) > 1:
+                mend = f"Pick one: {use.name}[0]."
+                raise formula.error(use, f"{use.name!r} has {size} entries, expected one. {mend}")
 
     def _value(self, term: Term, formula: Formula) -> str:
         """An expression that needs no brackets, after any statements that it needs first."""
@@ -167,7 +162,7 @@ class KernelWriter:
 
     def _read(self, use: Name, formula: Formula) -> str:
         argument, start, shape = place = self._places[use.name]
-        entry = entry_of(formula, use, place) if use.indices else 0
+        entry = _entry(formula, use, place) if use.indices else 0
         if start is None:
             return argument
         is_whole = not use.indices and math.prod(shape) > 1

@@ -25,11 +25,14 @@ def pendulum(derivative, x0, **options):
     [
         (["angle' = speed", "speed' = torque*t - g/l*sin(angle)"], {"angle": "=l/2"}),
         ({"x": "y", "y": "slope*t - g/l*sin(x)"}, [1, 0]),
+        (["w = g/l", "a' = v", "pull = w*sin(a)", "v' = push*t - pull"], [1, 0]),
         (["x[1]", "u*t - g/l*sin(x[0])"], [1, 0]),
     ],
 )
 def test_equations_match_solve_ivp(derivative, x0, continuous):
-    d = from_dict(to_dict(pendulum(derivative, x0, continuous=continuous))).with_parameters({"g": 4})
+    d = from_dict(to_dict(pendulum(derivative, x0, continuous=continuous))).with_parameters(
+        {"g": 4}
+    )
     result = run(d, engine="python")
 
     def slope(t, x):
@@ -52,8 +55,9 @@ def test_states_are_outputs_and_a_missing_input_is_held():
     [
         (["a' = v", "v' = -a^3"], 0, r"derivative\[1\]: position 8"),
         (["a' = v", "-a"], 0, "name the state in every equation"),
-        (["a' = u", "a' = 1"], 0, "'a' names a state, and also"),
+        (["a' = u", "a' = 1"], 0, "'a' is defined twice"),
         (["angle' = u"], {"angel": 1}, "Did you mean 'angle'"),
+        (["a' = u*d", "d = 2"], 0, "position 8 .* 'd' is not defined yet"),
         (["a' = u"], [1, 2], "x0 has 2 entries, expected 1"),
         (["speed' = u - sped"], 0, "position 14 .* Did you mean 'speed'"),
     ],

@@ -25,7 +25,10 @@ def file(cli):
 
 def test_run_takes_named_parameters_and_stop(cli, file):
     done = cli("run", file, "--set", "m=2", "--stop", "0.7", "--out", "r.csv", "--json")
-    assert (json.loads(done.out)["rows"], json.loads(done.out)["last"]) == (8, {"y": pytest.approx(2.1)})
+    assert (json.loads(done.out)["rows"], json.loads(done.out)["last"]) == (
+        8,
+        {"y": pytest.approx(2.1)},
+    )
     assert cli("check", file).status == 0
     for flags in (["--set", "m==kk"], ["--set", "mm=1"], ["--stop", "1", "--steps", "3"]):
         assert cli("run", file, *flags).status == 2
@@ -40,7 +43,9 @@ def test_a_sweep_varies_named_parameters_and_stops_at_one_time(cli, file):
     flags = ["--vary", "m=1,2", "--vary", "dt=0.1,0.25", "--stop", "1", "--workers", "1", "--json"]
     medians = json.loads(cli("sweep", file, *flags).out)["medians"]
     assert [row["y_last"] for row in medians] == pytest.approx([6, 6, 3, 3])
-    assert sweep(from_dict(ramp()), {"stop": [1, 3]}, steps=2, workers=1).metrics["y_last"] == pytest.approx([6, 18])
+    assert sweep(from_dict(ramp()), {"stop": [1, 3]}, steps=2, workers=1).metrics[
+        "y_last"
+    ] == pytest.approx([6, 18])
 
 
 def test_a_sweep_folder_notices_values_formulas_and_stop_but_no_layout(tmp_path):
