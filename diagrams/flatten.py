@@ -54,12 +54,18 @@ class _Place(NamedTuple):
     gate: str | None = None
     holder: Subsystem | None = None
     is_triggered: bool = False
+    is_cut: bool = False  # its blocks' rates are those of the diagram that they were cut from
+
+    def integration_of(self, block: Block) -> Integration | None:
+        """A block with a rate of its own is sampled."""
+        return self.integration if self.is_cut or block.period_in_ticks() == 1 else None
 
 
-def flatten(diagram: Diagram, dt: float) -> dict[str, Leaf]:
+def flatten(diagram: Diagram, dt: float, cut_from: Integration | None = None) -> dict[str, Leaf]:
     through: dict[Port, Port] = {}
     leaves: dict[str, Leaf] = {}
-    top = _Place(integration=Integration("", diagram.substeps) if diagram.continuous else None)
+    own = Integration("", diagram.substeps) if diagram.continuous else None
+    top = _Place(integration=cut_from or own, is_cut=cut_from is not None)
     for leaf in _walk(diagram, top, dt, through):
         if leaves.setdefault(leaf.name, leaf) is not leaf:
             raise InputError(f"two blocks have the full name {leaf.name!r}. Rename one.")
@@ -99,9 +105,8 @@ def _walk(diagram: Diagram, place: _Place, dt: float, through: dict[Port, Port])
             else:
                 through[Port(path, "y")] = source
         else:
-            integration = place.integration if rate[0] == every else None
             gate = None if isinstance(block, Sink) else place.gate
-            yield Leaf(path, block, wires, *rate, prefix, integration, gate)
+            yield Leaf(path, block, wires, *rate, prefix, place.integration_of(block), gate)
 
 
 def _rate(block: Block, path: str, place: _Place) -> tuple[int, int]:
@@ -122,7 +127,7 @@ def _rate(block: Block, path: str, place: _Place) -> tuple[int, int]:
 def _inside(block: Subsystem, path: str, outer: _Place, rate: tuple[int, int]) -> _Place:
     """A subsystem is continuous with its diagram, unless it has a rate or a trigger of its own."""
     prefix, is_gated = f"{path}/", bool(block.control_ports())
-    integration = None if block.every > 1 or block.trigger else outer.integration
+    integration = None if block.trigger else outer.integration_of(block)
     if block.diagram.continuous:
         substeps = max(block.diagram.substeps, integration.substeps if integration else 1)
         integration = Integration(integration.scope if integration else prefix, substeps)

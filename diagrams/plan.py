@@ -9,7 +9,7 @@ from ..blocks.core.errors import InputError, located
 from ..blocks.core.program import Program, configure
 from .channel_names import name_channels
 from .diagram import Diagram, Port
-from .flatten import Leaf, flatten
+from .flatten import Integration, Leaf, flatten
 from .gates import with_gates
 from .propagation import execution_order, infer_widths
 from .scoping import check_formulas
@@ -31,15 +31,18 @@ class ExecutionPlan:
     bare: "ExecutionPlan | None" = None  # each block on its own, if there are solvers or gates
 
 
-def plan(diagram: Diagram) -> ExecutionPlan:
-    """Check a diagram, and bind each block to its place. The order of adding changes nothing."""
+def plan(diagram: Diagram, cut_from: Integration | None = None) -> ExecutionPlan:
+    """Check a diagram, and bind each block to its place. The order of adding changes nothing.
+
+    A part that is cut from a continuous diagram, and has taken that one's rate, stays continuous.
+    """
     with located(diagram.place):
         if diagram.dt is None:
             raise InputError("it has no sample time. Give one in seconds: Diagram(dt=0.01).")
         if not diagram.nodes:
             raise InputError("it has no blocks. Add some.")
         check_formulas(diagram)
-        leaves = dict(sorted(flatten(diagram, diagram.dt).items()))
+        leaves = dict(sorted(flatten(diagram, diagram.dt, cut_from).items()))
         widths = infer_widths(leaves)
         leaves, names = name_channels(leaves, widths)
         read = {source for leaf in leaves.values() for source in leaf.wires.values()}

@@ -69,13 +69,17 @@ def _held_input_step(A: Mat, B: Mat, dt: float) -> tuple[Mat, Mat]:
 
     (n, m), whole = B.shape, augmented(A, B)
     units = np.append(balance(expect_finite(A, dt)), np.ones(m))
-    scale = units / units[:n, None]
-    change = expect_finite(increments(whole * units / units[:, None], dt)[0, :n], dt)
+    scale, balanced = units / units[:n, None], whole * units / units[:, None]
+    change = expect_finite(increments(balanced, dt)[0, :n], dt)
     exact, plain = change + np.eye(n, n + m), expm(whole * dt)[:n]
-    error, size = np.abs(plain * scale - exact), np.abs(change)
-    rows = _SAME * size[:, :n].max(axis=1, keepdims=True) + 64 * math.ulp(1.0)
-    is_right = (error[:, :n] <= rows).all() and (error <= _SAME * size.max(axis=0))[:, n:].all()
-    chosen = plain if is_right else expect_finite(exact / scale, dt)
+    allowed = np.empty((n, n + m))
+    allowed[:, :n] = _SAME * np.abs(change[:, :n]).max(axis=1, keepdims=True) + 64 * math.ulp(1.0)
+    allowed[:, n:] = _SAME * np.abs(change[:, n:]).max(axis=0)
+    error = np.abs(plain * scale - exact)
+    if not (error <= allowed).all():
+        # No answer is better than the rounding of the model's own numbers allows.
+        allowed += 30 * np.abs(increments(balanced / 3, 3 * dt)[0, :n] - change)
+    chosen = plain if (error <= allowed).all() else expect_finite(exact / scale, dt)
     return chosen[:, :n].copy(), chosen[:, n:].copy()
 
 
@@ -194,9 +198,3 @@ def _reachable_basis(A: Mat, B: Mat) -> Mat:
             basis = np.column_stack([basis, vector / length])
             waiting.append((A @ basis[:, -1], speed))
     return basis
-
-
-def parameters_of(system: object, stated: dict[str, object] | None = None) -> dict[str, object]:
-    from .conversion import parameters_of
-
-    return parameters_of(system, stated)

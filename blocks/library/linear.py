@@ -389,7 +389,7 @@ class TransferFunction(Integrable):
         model = self._sampled(context.dt)
         initial = as_vector(self.initial, context.inputs["u"], "initial")
         rest = np.zeros(len(model.A))
-        if initial.any() and model.B.any():
+        if initial.any() and model.B.any():  # a plain gain has no state to set
             is_same_state = self.is_continuous()
             rest = steady_state(self.matrices() if is_same_state else model, is_same_state)
         x0 = np.outer(initial, rest)

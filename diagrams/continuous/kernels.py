@@ -21,6 +21,11 @@ STAGE_TIME = 1
 LENGTH = 2
 ATTEMPTS = 3
 
+# The rows of `doubt`, on this tick's substeps that were taken although they were too long.
+TOTAL_ERROR = 0
+STATE_BEFORE = 1
+STATE_AFTER = 2
+
 
 def hold_at(u: Vec, held: Vec, start: int) -> None:
     for i in range(len(u)):
@@ -53,8 +58,7 @@ def combine(z: Vec, R: Mat, first: int, argument: Vec) -> None:
 def start_tick(z: Vec, solved: Vec, level: Vec, progress: Vec, doubt: Mat, terms: int) -> None:
     for i in range(len(solved)):
         solved[i] = z[i]
-        doubt[0, i] = 0.0
-        doubt[1, i] = 0.0
+        doubt[TOTAL_ERROR, i] = 0.0
     for j in range(len(z) - terms, len(z)):
         z[j] = 0.0
     progress[DONE] = 0.0
@@ -111,15 +115,12 @@ def judge_substep(
     is_spent = progress[ATTEMPTS] >= substeps
     excess = _excess(z, whole, peak)
     if excess > 1.0 and level[0] < (even_level if is_spent else last_level):
-        _halve(level, progress)
+        level[0] += 1.0
+        progress[LENGTH] *= 0.5
     else:
+        if excess > 1.0:
+            _note_error(z, whole, solved, doubt, error)
         for i in range(len(solved)):
-            if excess > 1.0:
-                gap = abs(z[i] - whole[i])
-                doubt[0, i] += gap
-                doubt[1, i] += z[i] - solved[i]
-                if gap > error[i]:
-                    error[i] = gap
             solved[i] = z[i]
             if abs(z[i]) > peak[i]:
                 peak[i] = abs(z[i])
@@ -135,9 +136,15 @@ def judge_substep(
     progress[STAGE_TIME] = progress[DONE]
 
 
-def _halve(level: Vec, progress: Vec) -> None:
-    level[0] += 1.0
-    progress[LENGTH] *= 0.5
+def _note_error(z: Vec, whole: Vec, solved: Vec, doubt: Mat, error: Vec) -> None:
+    for i in range(len(solved)):
+        gap = abs(z[i] - whole[i])
+        if doubt[TOTAL_ERROR, i] == 0.0:
+            doubt[STATE_BEFORE, i] = solved[i]
+        doubt[TOTAL_ERROR, i] += gap
+        doubt[STATE_AFTER, i] = z[i]
+        if gap > error[i]:
+            error[i] = gap
 
 
 def _excess(z: Vec, whole: Vec, peak: Vec) -> float:
@@ -162,5 +169,5 @@ def _excess(z: Vec, whole: Vec, peak: Vec) -> float:
 def end_tick(doubt: Mat, error: Vec) -> None:
     """The errors of substeps that were too long add up, unless the state only chattered."""
     for i in range(len(error)):
-        if abs(doubt[1, i]) > doubt[0, i]:
-            error[i] += doubt[0, i]
+        if abs(doubt[STATE_AFTER, i] - doubt[STATE_BEFORE, i]) > doubt[TOTAL_ERROR, i]:
+            error[i] += doubt[TOTAL_ERROR, i]

@@ -174,7 +174,7 @@ class _SolverProgram:
             "attempts": substeps + 2**even_level + last_level,
         }
         work = {"base": equations.size, "change": (4, terms), "whole": n}
-        work |= {"progress": 4, "doubt": (2, n)}
+        work |= {"progress": 4, "doubt": (3, n)}
         own = [self.variables["z"], self.variables["solved"]]
         own += [self._declare(name, "clock", 0.0) for name in ("t", "tick")]
         own += [self._declare(name, "constant", value) for name, value in constants.items()]

@@ -4,8 +4,6 @@ import warnings
 from dataclasses import dataclass, field
 
 from ...blocks.core.binding import without_formulas
-from ...blocks.core.block import Block
-from ...blocks.core.dynamics import Integrable
 from ...blocks.core.errors import InputError, MeasureloopWarning, located
 from ...blocks.library.terminals import Input, Output, Scope, Sink
 from ...diagrams.diagram import Diagram, Port, Subsystem
@@ -13,7 +11,6 @@ from ...diagrams.plan import ExecutionPlan, plan
 from ..engines.schedule import Schedule
 
 _PORT_SCOPE = "(ports)"
-_CONTINUOUS = "(model)"
 
 
 @dataclass(frozen=True)
@@ -117,8 +114,6 @@ def _select_block(diagram: Diagram, name: str, all_outputs: bool) -> Part:
         outer = leaf.wires[f"{name} {port}"]
         alone.add(source, Input(whole.widths[outer], whole.channel_names.get(outer)))
     block = without_formulas(block)
-    if leaf.integration:
-        block = _continuous(block, list(edge), ports, leaf.integration.substeps)
     if isinstance(block, Subsystem):
         block = block.model_copy(update={"every": leaf.every, "offset": leaf.offset})
     else:
@@ -128,7 +123,7 @@ def _select_block(diagram: Diagram, name: str, all_outputs: bool) -> Part:
         )
     alone.add(name, block, **edge)
     sinks = {port: alone.add(f"{name} [{port}]", Output(), f"{name}.{port}") for port in ports}
-    checked = plan(alone)
+    checked = plan(alone, leaf.integration)
     inputs = {Port(source, "y"): port for port, source in edge.items()}
     origins = {port: leaf.wires[f"{name} {label}"] for port, label in inputs.items()}
     hosted = {port: label for port, label in _host_inputs(checked).items() if port not in inputs}
@@ -141,22 +136,6 @@ def _select_block(diagram: Diagram, name: str, all_outputs: bool) -> Part:
         own, description, checked, inputs | hosted, outputs, instrumented,
         name, origins, leaf.every, leaf.offset,
     )  # fmt: skip
-
-
-def _continuous(block: Block, inputs: list[str], outputs: list[str], substeps: int) -> Block:
-    """A block of a continuous diagram in a form that is still continuous outside it."""
-    if isinstance(block, Subsystem):
-        if block.trigger or (block.diagram.continuous and block.diagram.substeps >= substeps):
-            return block
-        inner = block.diagram.with_parameters({"continuous": True, "substeps": substeps})
-        return block.model_copy(update={"diagram": inner})
-    if not (isinstance(block, Integrable) and block.is_continuous()):
-        return block
-    inner = Diagram(continuous=True, substeps=substeps, description=block.description)
-    inner.add(_CONTINUOUS, block, **{port: inner.add(port, Input()) for port in inputs})
-    for port in outputs:
-        inner.add(port, Output(), f"{_CONTINUOUS}.{port}")
-    return Subsystem(inner)
 
 
 def _warn_of_cut_groups(whole: ExecutionPlan, name: str, place: str) -> None:
