@@ -44,7 +44,7 @@ def from_formulas(
     return NonlinearModel(
         Mapped(integrated(f) if is_continuous else direct(f), Call),
         Mapped(direct(h), Call) if h else None,
-        any(name in widths for reading in model.readings for name in reading.names),
+        model.uses_inputs(model.readings),
         model.p,
         sum(widths.values()) or 1,
     )

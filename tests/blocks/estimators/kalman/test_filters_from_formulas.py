@@ -64,3 +64,9 @@ def test_an_input_feeds_through_only_if_the_measurement_uses_it():
 def test_a_bad_model_is_refused(change, message):
     with pytest.raises(b.InputError, match=message):
         drive(b.ExtendedKalmanFilter(**PENDULUM | change), [0.0], Q=[0.0])
+
+
+def test_an_input_that_the_measurement_reaches_through_an_intermediate_value_is_this_ticks():
+    block = b.ExtendedKalmanFilter(["d = 2*push", "x' = 0"], measurement="x + d", x0=0, Q=0, R=1)
+    found = drive(block, [2.0, 6.0], push=[1.0, 3.0], engine="python")
+    assert found["innovation"].tolist() == [0, 0]
