@@ -11,6 +11,7 @@ from ..options import (
     Inputs,
     Settings,
     Steps,
+    Stop,
     Workers,
     file_stem,
     open_diagram,
@@ -75,6 +76,7 @@ def command(
     workers: Workers = None,
     engine: EngineName = "compiled",
     as_json: AsJson = False,
+    stop: Stop = None,
     *,
     reading: Reading,
 ) -> None:
@@ -90,7 +92,7 @@ def command(
         check_target(target, ENDINGS)
     data, _ = read_inputs(opened, inputs or [], reading, targets)
     options: Any = {"seeds": seeds, "steps": steps, "workers": workers, "engine": engine}
-    options |= {"truth": truth, "setpoint": setpoint, "control": control}
+    options |= {"truth": truth, "setpoint": setpoint, "control": control, "stop": stop}
     comparison = compare(opened, swap, candidates or None, inputs=data, by=by, **options)
     for text in comparison.notes:
         note(text)
@@ -102,12 +104,14 @@ def command(
 
 
 def _print_ranking(comparison: "Comparison", targets: list[str]) -> None:
-    from ...experiments.compare.report import legend
+    from ...experiments.compare.report import legend, missing_margins
 
     point = comparison.site
     say(f"{point.diagram.name}: in place of {point.swap!r}, ranked by {comparison.by}\n")
     print_table(*comparison.table())
     say(f"\n{textwrap.fill(legend(comparison), 100)}\n")
+    for text in missing_margins(comparison):
+        say(text)
     for row in comparison.rows:
         if row.errors:
             say(f"{row.label}: {row.errors[0]}")
@@ -120,10 +124,10 @@ def _print_json(comparison: "Comparison", targets: list[str]) -> None:
     rows = [
         record
         | {"settling_times": row.settling_times, "error": next(iter(row.errors), None)}
-        | {"block": block_to_dict(row.block)}
+        | {"block": block_to_dict(row.block), "margin_notes": list(row.margin_notes)}
         for record, row in zip(comparison.records(), comparison.rows, strict=True)
     ]
     point = comparison.site
     facts = {"name": point.diagram.name, "swap": point.swap, "seeds": len(comparison.seeds)}
-    notes = list(comparison.notes)
+    facts, notes = facts | {"loop": comparison.loop}, list(comparison.notes)
     print_json(facts | {"by": comparison.by, "ranking": rows, "notes": notes, "files": targets})

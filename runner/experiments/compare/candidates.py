@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+from ....blocks.core.binding import without_formulas
 from ....blocks.core.block import Block
 from ....blocks.core.errors import InputError, located
 from ....blocks.core.registry import block_type
@@ -48,7 +49,7 @@ def _from_data(data: Any, name: str, build: Build) -> dict[str, Block]:
     if isinstance(data, dict) and "type" in data:
         return {name or "Subsystem": block_from_dict(data)}
     diagram = from_dict(data)
-    blocks = {key: node.block for key, node in diagram.nodes.items()}
+    blocks = {key: without_formulas(node.block) for key, node in diagram.nodes.items()}
     if any(isinstance(block, Input) for block in blocks.values()):
         diagram.dt = None  # a file must state one, but the candidate runs at the loop's rate
         return {name or diagram.name: Subsystem(diagram)}

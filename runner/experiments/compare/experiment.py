@@ -12,11 +12,13 @@ from ....blocks.core.block import Block
 from ....blocks.core.errors import InputError, located, suggest
 from ....blocks.estimators.naive import Naive
 from ....diagrams.diagram import Diagram, Subsystem
+from ....diagrams.settings import steps_of
 from ...parallel.runs import Case, as_seeds, run_many
 from ...results import metrics
 from ...results.result import Result
 from .candidates import read_candidate
 from .defaults import Defaults
+from .margins import margins_of, wire_to_open
 from .result import BARE, METRICS, Comparison, Row, RunMetrics, ranked
 from .swap_point import NO_TRUTH, SwapPoint, find_swap_point, first_run, recorded
 
@@ -38,6 +40,7 @@ def compare(
     workers: int | None = None,
     engine: str = "compiled",
     progress: bool | None = None,
+    stop: float | None = None,
 ) -> Comparison:
     """Run a diagram with each candidate in the place of the block `swap`, and rank them.
 
@@ -54,7 +57,7 @@ def compare(
         mapping gives them labels. By default the estimators that suit the diagram.
     seeds
         How many runs for each candidate, with seeds from 0; or the seeds themselves.
-    steps, inputs, engine
+    steps, stop, inputs, engine
         As for `run`.
     by
         The metric to rank by: "settling", "rmse", "overshoot", "iae", "effort" or "travel". By
@@ -70,7 +73,7 @@ def compare(
     Returns
     -------
     Comparison
-        The candidates, best first, with their metrics.
+        The candidates, best first, with their metrics, and in a feedback loop with its margins.
 
     Examples
     --------
@@ -86,7 +89,7 @@ def compare(
         raise InputError(f"expected a Diagram, got {diagram!r:.60}. Open a file with load().")
     if by is not None and by not in METRICS:
         raise InputError(f"there is no metric {by!r}. {suggest(str(by), METRICS)}")
-    chosen = as_seeds(seeds)
+    chosen, steps = as_seeds(seeds), steps_of(steps, stop, diagram.dt)
     Case(diagram, inputs, steps).check(chosen[0], engine)
     point = find_swap_point(
         diagram, swap, {"truth": truth, "setpoint": setpoint, "control": control}
@@ -108,13 +111,14 @@ def compare(
     options: Any = {"workers": workers, "engine": engine, "progress": progress}
     for outcome in run_many(cases, chosen, reduce, label=diagram.name, **options):
         outcomes[outcome.case].append(outcome)
+    wire = wire_to_open(point)
     rows = [
-        Row(label, block, case, found)
+        Row(label, block, case, found, *margins_of(case, wire, engine))
         for (label, (block, case)), found in zip(entered.entries.items(), outcomes, strict=True)
     ]
     stepped = all(map(metrics.moves_in_steps, defaults.reference.T))
     by = by or ("settling" if stepped else "iae")
-    return Comparison(point, ranked(rows, by), by, chosen, engine, entered.notes)
+    return Comparison(point, ranked(rows, by), by, chosen, engine, entered.notes, wire)
 
 
 def score(result: Result, band: float) -> RunMetrics:

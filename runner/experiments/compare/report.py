@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...report import Plot, Report
+from ..linearize.wording import figure
 from .result import BARE, METRICS, Comparison, Row
 from .swap_point import first_run, recorded
 
@@ -24,6 +25,8 @@ def comparison_report(comparison: Comparison) -> Report:
     for row in rows:
         if row.errors:
             report.warning(f"{row.label}: {row.errors[0]}")
+    if comparison.loop is not None:
+        _add_margins(report, comparison)
     report.heading(f"The run with seed {comparison.seeds[0]}").plot(*_traces(comparison))
     count = max(len(row.settling_times) for row in rows)
     if 1 < count <= _MOST_STEPS:
@@ -42,25 +45,45 @@ def comparison_report(comparison: Comparison) -> Report:
 def ranking_table(comparison: Comparison) -> tuple[list[str], list[list[str]]]:
     has_failures = any(row.errors for row in comparison.rows)
     header = ["rank", "estimator", *(METRICS[name] for name in comparison.metrics)]
+    has_margins = any(row.margins for row in comparison.rows)
+    header += ["gain margin", "phase margin (°)"] * has_margins
     lines = []
     for rank, row in enumerate(comparison.rows, 1):
         failed = f"{len(row.errors)} of {len(row.outcomes)}" if row.errors else ""
         cells = [_cell(comparison, row, name) for name in comparison.metrics]
+        cells += _margin_cells(row)[:2] * has_margins
         lines.append([str(rank), row.label, *cells, *[failed] * has_failures])
     return header + ["diverged"] * has_failures, lines
+
+
+def _margin_cells(row: Row) -> list[str]:
+    if (m := row.margins) is None:
+        return ["-"] * 5
+    if not m.stable:
+        return ["unstable", "unstable", figure(m.crossover, 3), "-", "-"]
+    values = m.gain_margin, m.phase_margin, m.crossover, m.delay_margin, m.peak_sensitivity
+    return [figure(value, 3) for value in values]
+
+
+def _add_margins(report: Report, comparison: Comparison) -> None:
+    header = ["estimator", "gain margin", "phase margin (°)", "crossover (rad/s)"]
+    header += ["delay margin (s)", "peak sensitivity", "assumed, or why there are none"]
+    rows = [(r.label, *_margin_cells(r), "\n".join(r.margin_notes)) for r in comparison.rows]
+    report.heading(f"Margins of the loop at {comparison.loop!r}").table(header, rows)
+
+
+def missing_margins(comparison: Comparison) -> list[str]:
+    """Why each candidate in a feedback loop that has no margins has none."""
+    rows = [row for row in comparison.rows if comparison.loop is not None and not row.margins]
+    return [f"{row.label} has no margins: {' '.join(row.margin_notes)}" for row in rows]
 
 
 def _cell(comparison: Comparison, row: Row, metric: str) -> str:
     value, ratio = row[metric], comparison.against_bare(row, metric)
     if value is None:
         return "-"
-    text = "never" if metric == "settling" and math.isinf(value) else _rounded(value, 3)
-    return text if ratio is None or row.label == BARE else f"{text} ({_rounded(ratio, 2)}×)"
-
-
-def _rounded(value: float, digits: int) -> str:
-    """Rounded, and with an exponent only from a million on."""
-    return f"{float(f'{value:.{digits}g}'):g}"
+    text = "never" if metric == "settling" and math.isinf(value) else figure(value, 3)
+    return text if ratio is None or row.label == BARE else f"{text} ({figure(ratio, 2)}×)"
 
 
 def legend(comparison: Comparison) -> str:
@@ -72,7 +95,10 @@ def legend(comparison: Comparison) -> str:
         f"sensor's. Settling (into {100 * point.band:g} %, the mean over the steps), overshoot and "
         f"IAE judge {judged}. RMSE is the estimate's error."
     )
-    return text + " Effort is ∫u²·dt, and travel is Σ|Δu|." * ("control" in point.signals)
+    text += " Effort is ∫u²·dt, and travel is Σ|Δu|." * ("control" in point.signals)
+    if any(row.margins for row in comparison.rows):
+        text += f" The margins are for small changes at the start, at {comparison.loop!r}."
+    return text
 
 
 def _traces(comparison: Comparison) -> Iterator[Plot]:
@@ -112,4 +138,4 @@ def _range(row: Row, metric: str) -> str | None:
 
 
 def _text(value: float) -> str:
-    return "never" if math.isinf(value) else _rounded(value, 3)
+    return "never" if math.isinf(value) else figure(value, 3)

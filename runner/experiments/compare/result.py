@@ -12,6 +12,7 @@ from ....blocks.core.errors import InputError, suggest
 from ....blocks.core.storage import PathLike, write_text
 from ...parallel.runs import Case, Outcome
 from ...results.files import check_target, csv_line
+from ..linearize.margins import Margins
 from .swap_point import SwapPoint
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ METRICS = {
     "effort": "effort",
     "travel": "travel",
 }
+MARGINS = ("stable", "gain_margin", "phase_margin", "crossover", "delay_margin", "peak_sensitivity")
 
 
 class RunMetrics(NamedTuple):
@@ -40,12 +42,18 @@ class RunMetrics(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Row:
-    """A candidate. `row["iae"]` is that metric's median over the runs that did not fail."""
+    """A candidate. `row["iae"]` is that metric's median over the runs that did not fail.
+
+    `margins` are those of the loop with it in place. `margin_notes` say what was assumed for them,
+    or why there are none.
+    """
 
     label: str
     block: Block
     case: Case
     outcomes: Sequence[Outcome[RunMetrics]]
+    margins: Margins | None = None
+    margin_notes: Sequence[str] = ()
 
     @property
     def errors(self) -> list[str]:
@@ -90,13 +98,15 @@ class Comparison:
     site
         The swap point: `site.diagram` is the diagram, and `site.swap` names the replaced block.
     rows
-        A `Row` for each candidate, with its `label`, its `block` and its metrics.
+        A `Row` for each candidate, with its `label`, its `block`, its metrics and its `margins`.
     by
         The metric that they are ranked by.
     seeds, engine
         What each candidate was run with.
     notes
         What was guessed, and which default candidates were left out.
+    loop
+        The wire at which the loop is opened for the margins. None if there is no loop.
     """
 
     site: SwapPoint
@@ -105,6 +115,7 @@ class Comparison:
     seeds: Sequence[int]
     engine: str
     notes: Sequence[str]
+    loop: str | None = None
 
     def __getitem__(self, label: str) -> Row:
         rows = {row.label: row for row in self.rows}
@@ -161,12 +172,15 @@ class Comparison:
         -------
         list of dict
             For each candidate its `rank`, `estimator` and number of `failed` runs, each metric's
-            median, and that median over the bare sensor's as `METRIC_vs_bare`.
+            median, and that median over the bare sensor's as `METRIC_vs_bare`. Then `stable`,
+            `gain_margin`, `phase_margin`, `crossover`, `delay_margin` and `peak_sensitivity`, as in
+            `Margins`, or None for each if it has none.
         """
         return [
             {"rank": rank, "estimator": row.label, "failed": len(row.errors)}
             | {name: row[name] for name in METRICS}
             | {f"{name}_vs_bare": self.against_bare(row, name) for name in METRICS}
+            | {name: row.margins and getattr(row.margins, name) for name in MARGINS}
             for rank, row in enumerate(self.rows, 1)
         ]
 

@@ -49,6 +49,7 @@ class SwapPoint:
     band: float
     units: Mapping[str, str]  # by role
     is_guessed: bool  # whether the truth was found by the wires alone
+    reading: Port
 
     @property
     def is_closed(self) -> bool:
@@ -111,7 +112,7 @@ def find_swap_point(
             if chain.sensor is None and not np.any(chain.variance):
                 raise InputError(NO_TRUTH)
             signals["truth"] = chain.start
-    return SwapPoint(diagram, swap, signals, chain, scope.band, units, is_guessed)
+    return SwapPoint(diagram, swap, signals, chain, scope.band, units, is_guessed, reading)
 
 
 def _only_estimator(leaves: Mapping[str, Leaf]) -> str:
@@ -217,8 +218,8 @@ def _with_probe(diagram: Diagram, role: str, port: Port) -> Diagram:
 
 def _without_scopes(diagram: Diagram, is_top: bool = True) -> Diagram:
     """They may show outputs that only the diagram's own estimator has."""
-    bare = Diagram(diagram.dt, diagram.name, steps=diagram.steps)
-    bare.origin = diagram.origin
+    bare = diagram.copy()
+    bare._nodes.clear()
     for name, node in diagram.nodes.items():
         block = node.block
         if isinstance(block, Subsystem):

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ....blocks.core.errors import InputError, MeasureloopError, located
 from ....blocks.library.terminals import Input
 from ....diagrams.diagram import Diagram, Port
+from .block_model import ADAPTIVE
 from .equations import Network, Node, pruned
 from .lifting import common_period
 from .loop import LoopGain
@@ -135,10 +136,11 @@ def loop_gain(
     """A loop that has margins, and what was assumed of its blocks."""
     job = _Job(diagram, [], [], loop, None)
     point = job.point(time, False, {"inputs": inputs or {}, "seed": 0, "engine": engine})
+    leaves, cut = point.plan.leaves, [job.wires[loop].marker]
+    for name in sorted(between(leaves, cut, cut)):
+        if isinstance(leaves[name].block, ADAPTIVE):
+            raise InputError(f"{name!r} is adaptive, so the loop has no linear model.")
     small = job.small_signal(point, False)
-    for model in small.blocks:
-        if model.is_adaptive:
-            raise InputError(f"{model.name!r} is adaptive, so the loop has no linear model.")
     gain = job.loop_gain(small)
     if gain.is_zero:
         raise InputError(" ".join([*job.notes, *small.notes]))

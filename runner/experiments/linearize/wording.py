@@ -36,6 +36,7 @@ def margin_lines(margins: Margins) -> dict[str, str]:
 
 
 def figure(value: float | None, digits: int = 4) -> str:
+    """Rounded, and with an exponent only from a million on."""
     if value is None:
         return "-"
     return "infinite" if math.isinf(value) else f"{float(f'{value:.{digits}g}'):g}"
