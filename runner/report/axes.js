@@ -34,6 +34,13 @@ function padded([low, high], log) {
   return [low - room, high + room];
 }
 
+// The two ranges, with one widened so that a unit is as long on both axes of a frame of this shape.
+function evened([left, right], [low, high], aspect) {
+  const half = Math.max((right - left) / aspect, high - low) / 2;
+  const [x, y] = [(left + right) / 2, (low + high) / 2];
+  return [[x - aspect * half, x + aspect * half], [y - half, y + half]];
+}
+
 function canResolve([low, high]) {
   return high - low > Math.max(1e-13 * Math.max(Math.abs(low), Math.abs(high)), 1 / HUGE);
 }

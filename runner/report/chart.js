@@ -92,7 +92,7 @@ class Chart {
   yRange() {
     const { x, y, yClip, traces } = this.plot;
     if (this.yZoom) return this.yZoom;
-    if (!this.xZoom && !this.hidden.size && !this.fullRange) return y.range;
+    if ((this.plot.equalScales || (!this.xZoom && !this.hidden.size)) && !this.fullRange) return y.range;
     let range = extent(this.shown(traces), this.xZoom ?? x.range);
     if (!range) return y.range;
     if (!y.log && this.shown(traces).some(({ kind }) => kind === "bars" || kind === "stems")) {
@@ -113,10 +113,12 @@ class Chart {
     const pen = canvas.getContext("2d");
     pen.scale(ratio, ratio);
     pen.font = FONT;
-    const up = (this.up = makeScale(this.yRange(), plot.y.log, TOP + plot.height, TOP));
+    let [xRange, yRange] = [this.xZoom ?? plot.x.range, this.yRange()];
+    if (plot.equalScales) [xRange, yRange] = evened(xRange, yRange, (width - LEFT - RIGHT) / plot.height);
+    const up = (this.up = makeScale(yRange, plot.y.log, TOP + plot.height, TOP));
     const yTicks = ticks(up, Math.max(plot.height / 30, 4));
     const left = Math.max(LEFT, ...yTicks.map(({ text }) => pen.measureText(text).width + 28));
-    const across = (this.across = makeScale(this.xZoom ?? plot.x.range, plot.x.log, left, width - RIGHT));
+    const across = (this.across = makeScale(xRange, plot.x.log, left, width - RIGHT));
     paintAxes(pen, plot, across, up, yTicks);
     paintData(pen, plot, this.shown(plot.traces), this.shown(plot.rules), across, up);
     const zoomed = Boolean(this.xZoom || this.yZoom);

@@ -59,6 +59,7 @@ def _description(prepared: PreparedPlot, axis: int) -> dict[str, Any]:
             "range": list(map(float, prepared.y_range)),
         },
         "yClip": prepared.y_clip or (plot.y_range and list(map(float, plot.y_range))),
+        "equalScales": plot.equal_scales,
         "categories": plot.categories,
         "barWidth": prepared.bar_width,
         "rules": [vars(rule) for rule in plot.rules],

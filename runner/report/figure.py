@@ -18,6 +18,7 @@ from .prepared_plot import HUGE, PreparedPlot, prepare_plots, x_axis_key
 
 MOST_POINTS = 20_000
 _MOST_IN_LEGEND = 24
+_ASPECT = 2.6  # of axes of the usual height, beside a legend
 _DPI = 130
 _LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
@@ -84,7 +85,8 @@ def _fix_layout(figure: Figure) -> None:
 def _draw(axes: Axes, prepared: PreparedPlot, is_zoomable: bool) -> None:
     plot = prepared.plot
     axes.set(xscale="log" if plot.log_x else "linear", yscale="log" if plot.log_y else "linear")
-    axes.set(xlim=prepared.x_range, ylim=prepared.y_range)
+    x_range, y_range = prepared.ranges(_ASPECT / plot.height)
+    axes.set(xlim=x_range, ylim=y_range, aspect="equal" if plot.equal_scales else "auto")
     entries = [(_trace(axes, trace, prepared), trace.label) for trace in prepared.traces]
     for rule in plot.rules:
         draw = axes.axvline if rule.axis == "x" else axes.axhline

@@ -70,6 +70,9 @@ class Plot:
         The axis's limits, as (low, high). By default they follow the data.
     height
         As a multiple of the usual height, from 0.2 to 10.
+    equal_scales
+        Whether a unit is as long on both axes, so that a circle is round. One range is widened to
+        that end. It does not go with a logarithmic axis.
 
     Examples
     --------
@@ -89,6 +92,7 @@ class Plot:
     x_range: tuple[float, float] | None = None
     y_range: tuple[float, float] | None = None
     height: float = 1.0  # as a share of the usual
+    equal_scales: bool = False
     traces: list[Trace] = field(default_factory=list, init=False, repr=False)
     rules: list[Rule] = field(default_factory=list, init=False, repr=False)
     categories: list[str] = field(default_factory=list, init=False, repr=False)
@@ -97,6 +101,8 @@ class Plot:
     def __post_init__(self) -> None:
         if not 0.2 <= self.height <= 10:
             raise InputError(f"plot {self.title!r}: height is {self.height}. Give 0.2 to 10.")
+        if self.equal_scales and (self.log_x or self.log_y):
+            raise InputError(f"plot {self.title!r}: equal_scales needs linear axes. Drop one.")
         for name, limits, log in (("x", self.x_range, self.log_x), ("y", self.y_range, self.log_y)):
             if limits is not None and not (0 if log else -np.inf) < limits[0] < limits[1] < np.inf:
                 raise InputError(

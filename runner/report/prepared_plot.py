@@ -26,6 +26,15 @@ class PreparedPlot:
     bar_width: float
     reduced_from: int  # the length of the longest trace that was reduced, or 0
 
+    def ranges(self, aspect: float) -> tuple[Range, Range]:
+        """The axes' ranges, in a frame that is this many times as wide as it is high."""
+        if not self.plot.equal_scales:
+            return self.x_range, self.y_range
+        (left, right), (low, high) = self.x_range, self.y_range
+        half = max((right - left) / aspect, high - low) / 2
+        x, y = (left + right) / 2, (low + high) / 2
+        return (x - aspect * half, x + aspect * half), (y - half, y + half)
+
     @property
     def off_scale(self) -> str:
         """A sentence on the values that the y axis leaves out."""
@@ -34,7 +43,7 @@ class PreparedPlot:
         low, high = _extent(y for trace in self.traces for y in trace.ys) or self.y_clip
         peaks = [low] * (low < self.y_range[0]) + [high] * (high > self.y_range[1])
         reached = " and ".join(value_text(peak, 20, 4) for peak in peaks)
-        return f"Off the scale: values margin {reached}."
+        return f"Off the scale: values reach {reached}."
 
 
 def prepare_plots(plots: Sequence[Plot], limit: int) -> list[PreparedPlot]:

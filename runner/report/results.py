@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import islice
+from itertools import islice
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,12 +19,15 @@ from ..results.result import Panel, Result
 from ..results.step_info import step_info, step_notes, step_table
 from .plots import Plot, Style
 from .report import Report
+from .spectra import MOST_ROWS, spectra_of, spectrum_plot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_PLOTS = 24
 MOST_CHANNELS = 20
+MOST_SPECTRA = 6  # plots
+LEAST_ROWS = 128  # for spectra
 
 
 def result_plots(result: Result, *signals: str) -> list[Plot]:
@@ -54,13 +58,14 @@ def result_plots(result: Result, *signals: str) -> list[Plot]:
 
 
 def result_report(result: Result) -> Report:
-    """A run's report, to add to: its diagram, metrics, plots and parameters."""
+    """A run's report, to add to: its diagram, metrics, plots, spectra and parameters."""
     report = _overview(result, Report(result.diagram.name, result.diagram.description))
     report.heading("Diagram").diagram(result.diagram)
     _add_metrics(report, result)
     report.heading("Signals").plot(*result_plots(result))
     if not result.panels:
         report.text("The diagram records nothing. Add a Scope or an Output.")
+    _add_spectra(report, result)
     header = ["block", "type", "parameters", "defaults"]
     return report.heading("Parameters").table(header, _parameters(result.diagram, ""))
 
@@ -98,6 +103,19 @@ def _overview(result: Result, report: Report) -> Report:
     end = result.ticks[-1] * result.dt if result.ticks else 0.0
     facts = {"rows": f"{len(result.ticks):,}", "dt": f"{result.dt:g} s", "last time": f"{end:g} s"}
     return report.facts(facts | {"seed": result.seed, "engine": result.engine})
+
+
+def _add_spectra(report: Report, result: Result) -> None:
+    axes = ((unit, c) for p in result.panels for (unit, _), c in _by_unit(result, p).items())
+    groups = []
+    for unit, signals in islice(axes, MOST_SPECTRA if len(result.ticks) >= LEAST_ROWS else 0):
+        columns = islice((item for own in signals.values() for item in own.items()), MOST_CHANNELS)
+        groups += filter(None, [spectra_of(dict(columns), result.period, unit)])
+    if groups:
+        rows = f"the last {MOST_ROWS:,} rows" if len(result.ticks) > MOST_ROWS else "the whole run"
+        notes = (f"{each.name}: {note}" for group in groups for each in group for note in each.notes)
+        report.heading("Spectra").plot(*map(spectrum_plot, groups))
+        report.text("\n".join([f"Power spectral densities of {rows}, by Welch's method.", *notes]))
 
 
 def _add_metrics(report: Report, result: Result) -> None:

@@ -44,8 +44,9 @@ class _Axis:
 
 def static_svg(prepared: PreparedPlot) -> str:
     plot, bottom = prepared.plot, _TOP + round(HEIGHT * prepared.plot.height)
-    x_axis = _Axis(prepared.x_range, plot.log_x, (_LEFT, _RIGHT))
-    y_axis = _Axis(prepared.y_range, plot.log_y, (bottom, _TOP))
+    x_range, y_range = prepared.ranges((_RIGHT - _LEFT) / (bottom - _TOP))
+    x_axis = _Axis(x_range, plot.log_x, (_LEFT, _RIGHT))
+    y_axis = _Axis(y_range, plot.log_y, (bottom, _TOP))
     parts = list(_axes(prepared, x_axis, y_axis))
     size = f'width="{_RIGHT - _LEFT}" height="{bottom - _TOP}"'
     window = f"{_LEFT} {_TOP} {_RIGHT - _LEFT} {bottom - _TOP}"

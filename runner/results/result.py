@@ -11,6 +11,7 @@ from ...blocks.core.errors import InputError, MeasureloopError, suggest
 from ...blocks.core.kernels import Vec
 from ...blocks.core.storage import PathLike
 from ...diagrams.diagram import Diagram
+from .spectrum import Spectrum, welch
 
 if TYPE_CHECKING:
     import pandas
@@ -160,6 +161,43 @@ class Result(Mapping[str, np.ndarray]):
                 labels = column_names(name, values.shape[1], named.get(name))
                 columns.update(zip(labels, values.T, strict=True))
         return columns
+
+    def spectrum(self, signal: str, resolution: float | None = None, start: float = 0.0) -> Spectrum:
+        """A signal's power spectral density, by Welch's method.
+
+        Parameters
+        ----------
+        signal
+            Its name, or that of one channel. Stretches with missing samples are left out.
+        resolution
+            The step between frequencies, in hertz. A finer one averages fewer segments, and is
+            noisier. By default at least eight are averaged.
+        start
+            The time in seconds before which rows are left out, such as those of a transient.
+
+        Returns
+        -------
+        Spectrum
+            With `frequency` in hertz, and `density` in the signal's unit squared per hertz.
+
+        Examples
+        --------
+        >>> from measureloop.blocks import Sine
+        >>> from measureloop.diagrams import Diagram
+from .spectrum import Spectrum, welch
+        >>> from measureloop.runner import run
+        >>> d = Diagram(dt=0.001, steps=5000)
+        >>> _ = d.add("hum", Sine(amplitude=2, frequency=50))
+        >>> spectrum = run(d).spectrum("hum", resolution=1)
+        >>> float(spectrum.frequency[spectrum.density.argmax()]), round(spectrum.rms(45, 55), 3)
+        (50.0, 1.414)
+        """
+        if (values := self[signal]).ndim > 1:
+            raise InputError(f"{signal!r} is a vector. {suggest('', self.columns(signal))}")
+        units = {name: unit for panel in self.panels for name, unit in panel.units.items()}
+        whole = next((name for name in self if signal in self.columns(name)), signal)
+        label = signal, units.get(signal, units.get(whole, ""))
+        return welch(values[np.searchsorted(self.t, start) :], self.period, label, resolution)
 
     def to_frame(self) -> "pandas.DataFrame":
         """The signals as a table.

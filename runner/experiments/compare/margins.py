@@ -26,7 +26,8 @@ def wire_to_open(point: SwapPoint) -> str | None:
     """
     if loop_wire(point.diagram, [point.swap]) is None:
         return None
-    reading = ".".join(point.reading)
+    block, port = point.reading
+    reading = block if port == point.diagram[block].output_ports()[0] else f"{block}.{port}"
     is_scalar = plan(point.diagram).widths[point.reading] == 1
     return loop_wire(point.diagram, [reading] * is_scalar + [point.swap])
 

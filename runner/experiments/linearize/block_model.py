@@ -49,7 +49,7 @@ class BlockModel:
         self.point, self.name, self.ports = point, name, ports
         self.leaf, self.program = point.plan.leaves[name], point.plan.programs[name]
         self.part = point.parts.get(name, ContinuousPart(None))
-        self.is_adaptive = isinstance(self.leaf.block, ADAPTIVE)
+        self.is_adaptive, self.is_curved = isinstance(self.leaf.block, ADAPTIVE), False
         self.rings: dict[str, Ring] = {}
         self.memory: set[str] = set()
         if state := self.part.state or (not self.leaf.wires and point.state_vector(name)):
@@ -95,7 +95,7 @@ class BlockModel:
             how = "as if it had none" if lifts_limits else "to pass no change"
             notes.append(f"is at a limit. It is taken {how}.")
             tick, network = found if lifts_limits else (tick, network)
-        self.memory |= tick.memory
+        self.memory, self.is_curved = self.memory | tick.memory, tick.tape.curved
         if explains:
             self.notes += notes or self._doubts(tick, network)
         return {node: _with_finite_terms(equation) for node, equation in network.items()}

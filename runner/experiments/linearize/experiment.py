@@ -144,7 +144,9 @@ def loop_gain(
     gain = job.loop_gain(small)
     if gain.is_zero:
         raise InputError(" ".join([*job.notes, *small.notes]))
-    return gain, small.notes
+    curved = [model.name for model in small.blocks if model.is_curved and not model.notes]
+    remarks = [f"{name!r} is nonlinear, so the margins change with the operating point." for name in curved]
+    return gain, small.notes + remarks
 
 
 def _names(wires: Wires) -> list[str]:
