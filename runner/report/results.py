@@ -113,7 +113,9 @@ def _add_spectra(report: Report, result: Result) -> None:
         groups += filter(None, [spectra_of(dict(columns), result.period, unit)])
     if groups:
         rows = f"the last {MOST_ROWS:,} rows" if len(result.ticks) > MOST_ROWS else "the whole run"
-        notes = (f"{each.name}: {note}" for group in groups for each in group for note in each.notes)
+        notes = (
+            f"{each.name}: {note}" for group in groups for each in group for note in each.notes
+        )
         report.heading("Spectra").plot(*map(spectrum_plot, groups))
         report.text("\n".join([f"Power spectral densities of {rows}, by Welch's method.", *notes]))
 

@@ -40,7 +40,7 @@ class Panel:
         """The unit of the truth and the setpoint, and of any signal that has none of its own."""
         signals = [name for name in self.signals if name != self.control] if self.setpoint else []
         candidates = (self.truth, self.setpoint, *(() if self.truth else signals))
-        return next((self.units[name] for name in candidates if name in self.units), "")
+        return next((self.units[name] for name in candidates if name and name in self.units), "")
 
 
 def named_channels(panels: Sequence[Panel]) -> dict[str, tuple[str, ...]]:
@@ -162,35 +162,37 @@ class Result(Mapping[str, np.ndarray]):
                 columns.update(zip(labels, values.T, strict=True))
         return columns
 
-    def spectrum(self, signal: str, resolution: float | None = None, start: float = 0.0) -> Spectrum:
+    def spectrum(
+        self, signal: str, resolution: float | None = None, start: float = 0.0
+    ) -> Spectrum:
         """A signal's power spectral density, by Welch's method.
 
-        Parameters
-        ----------
-        signal
-            Its name, or that of one channel. Stretches with missing samples are left out.
-        resolution
-            The step between frequencies, in hertz. A finer one averages fewer segments, and is
-            noisier. By default at least eight are averaged.
-        start
-            The time in seconds before which rows are left out, such as those of a transient.
+                Parameters
+                ----------
+                signal
+                    Its name, or that of one channel. Stretches with missing samples are left out.
+                resolution
+                    The step between frequencies, in hertz. A finer one averages fewer segments, and is
+                    noisier. By default at least eight are averaged.
+                start
+                    The time in seconds before which rows are left out, such as those of a transient.
 
-        Returns
-        -------
-        Spectrum
-            With `frequency` in hertz, and `density` in the signal's unit squared per hertz.
+                Returns
+                -------
+                Spectrum
+                    With `frequency` in hertz, and `density` in the signal's unit squared per hertz.
 
-        Examples
-        --------
-        >>> from measureloop.blocks import Sine
-        >>> from measureloop.diagrams import Diagram
-from .spectrum import Spectrum, welch
-        >>> from measureloop.runner import run
-        >>> d = Diagram(dt=0.001, steps=5000)
-        >>> _ = d.add("hum", Sine(amplitude=2, frequency=50))
-        >>> spectrum = run(d).spectrum("hum", resolution=1)
-        >>> float(spectrum.frequency[spectrum.density.argmax()]), round(spectrum.rms(45, 55), 3)
-        (50.0, 1.414)
+                Examples
+                --------
+                >>> from measureloop.blocks import Sine
+                >>> from measureloop.diagrams import Diagram
+        from .spectrum import Spectrum, welch
+                >>> from measureloop.runner import run
+                >>> d = Diagram(dt=0.001, steps=5000)
+                >>> _ = d.add("hum", Sine(amplitude=2, frequency=50))
+                >>> spectrum = run(d).spectrum("hum", resolution=1)
+                >>> float(spectrum.frequency[spectrum.density.argmax()]), round(spectrum.rms(45, 55), 3)
+                (50.0, 1.414)
         """
         if (values := self[signal]).ndim > 1:
             raise InputError(f"{signal!r} is a vector. {suggest('', self.columns(signal))}")

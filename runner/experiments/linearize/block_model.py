@@ -164,11 +164,10 @@ class BlockModel:
     def _doubts(self, tick: TracedTick, network: Network) -> Iterator[str]:
         values = self.point.values(self.name)
         if not self.point.is_running(self.name):
-            yield "is in a subsystem that is disabled or triggered. It is taken to hold its outputs."
+            yield "is in a disabled or triggered subsystem. It is taken to hold its outputs."
             return
         if self.is_adaptive:
-            what = "the plain reading that it starts with" if self._paths(network) else "constant"
-            yield f"is adaptive, and has no linear model. Its estimate is taken as {what}."
+            yield "is adaptive. It is taken as on its first tick, before it has learnt anything."
             return
         if not all(math.isfinite(w) for e in network.values() for w in e.terms.values()):
             yield "has an infinite or undefined slope here. That slope is taken as zero."
@@ -178,6 +177,8 @@ class BlockModel:
             yield "does not respond to a small change here. It is taken to pass none."
         elif tick.tape.tied and self._has_corner(tick):
             yield "is exactly at a corner, such as a limit. The slope of one side is taken."
+        elif tick.tape.limited and tick.memory.intersection(self.leaf.block.output_ports()):
+            yield "has play. It is taken as engaged, which holds only until its input turns back."
         elif tick.tape.curved and tick.memory and isinstance(self.leaf.block, Estimator):
             yield "adapts to its signals. It is taken for small changes about its present state."
         if any(not isinstance(value, np.ndarray | float) for value in values.values()):

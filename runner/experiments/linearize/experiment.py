@@ -70,7 +70,7 @@ def linearize(
         it is the start, without noise.
     trim
         Whether to move the operating point to a steady state, which may be unstable. The sources
-        are held at their values at `time`. A mapping gives the values that wires must have there.
+        are held at their values at `time`, and noise at its mean. A mapping gives the values that wires must have there.
         The `input` wires then take the values that this needs; without `input`, the Inputs that
         have no data do.
     inputs
@@ -93,7 +93,7 @@ def linearize(
     >>> from measureloop.runner import linearize
     >>> loop = linearize(load("heater"), loop="pi", trim=True)
     >>> round(loop.margins.phase_margin), loop.margins.stable
-    (61, True)
+    (59, True)
     >>> plant = linearize(load("heater"), "pi", "temperature", loop="pi")
     >>> plant.state_labels, float(plant.dcgain().round(6))
     (['bath.x[0]', 'bath.x[1]'], 0.8)
@@ -103,7 +103,11 @@ def linearize(
     if not isinstance(diagram, Diagram):
         raise InputError(f"expected a Diagram, got {diagram!r:.60}. Open a file with load().")
     job = _Job(diagram, _names(input), _names(output), loop, continuous)
-    point = job.point(time, trim, {"inputs": inputs or {}, "seed": seed, "engine": engine})
+    point = job.point(
+        time,
+        trim,
+        {"inputs": inputs or {}, "seed": seed if trim is False else None, "engine": engine},
+    )
     with located(diagram.place):
         is_trimmed = trim is not False
         small = job.small_signal(point, is_trimmed)
@@ -144,8 +148,10 @@ def loop_gain(
     gain = job.loop_gain(small)
     if gain.is_zero:
         raise InputError(" ".join([*job.notes, *small.notes]))
-    curved = [model.name for model in small.blocks if model.is_curved and not model.notes]
-    remarks = [f"{name!r} is nonlinear, so the margins change with the operating point." for name in curved]
+    curved = [name for name, model in small.blocks.items() if model.is_curved and not model.notes]
+    remarks = [
+        f"{name!r} is nonlinear, so the margins change with the operating point." for name in curved
+    ]
     return gain, small.notes + remarks
 
 
@@ -247,8 +253,9 @@ class _Job:
             self.notes.append(f"No change returns to {self.loop!r}, so the loop has no margins.")
         elif not gain.is_exact:
             self.notes.append(
-                f"At {self.loop!r} the loop is partly sampled more slowly than the wire changes, so "
-                "no single-rate model has its margins. They are those of the loop as it runs."
+                f"Part of the loop is sampled more slowly than {self.loop!r} changes, so no model "
+                "at one rate is exact. The margins and the plots are those of the loop as it runs, "
+                "and python-control would find others on the model."
             )
         return gain
 
@@ -271,8 +278,10 @@ class _Job:
             small, network, 0 if is_continuous else point.plan.dt * common_period(network)
         )
         start = max(network.values(), key=lambda e: e.every).offset if network else 0
-        system = small.system(network, len(inputs), [*ends, *kept], start, is_continuous)
-        return system.first_outputs(len(ends)), (list(inputs), list(outputs))
+        system = small.system(
+            network, len(inputs), ends, start=start, continuous=is_continuous, states=kept
+        )
+        return system, (list(inputs), list(outputs))
 
     def _check_paths(self, small: SmallSignal, network: Network, ends: list[Node]) -> None:
         if not any(node in network for node in ends):
@@ -288,14 +297,14 @@ class _Job:
         if self.continuous and (name := sampling_block(network)):
             kind = type(small.point.plan.leaves[name].block).__name__
             raise InputError(
-                f"{name!r} ({kind}) is sampled, so there is no continuous model between these wires. "
-                "Choose wires around the continuous blocks, and open any loop through the others."
+                f"{name!r} ({kind}) is sampled, so the model cannot be continuous. Choose wires "
+                "around the continuous blocks, and open any loop through the others."
             )
         if len({equation.every for equation in network.values()}) > 1:
             self.notes.append(
-                f"The blocks run at several rates. The model steps every {period:g} s, their common "
-                "period: it is exact for inputs that are held over that period, and outputs that "
-                "are read at its start."
+                f"The blocks run at several rates. The model steps every {period:g} s, their "
+                "common period. It is exact for inputs that are held over that period, and outputs "
+                "that are read at its start."
             )
 
     def _nodes(self, point: OperatingPoint, names: Sequence[str]) -> dict[str, Node]:

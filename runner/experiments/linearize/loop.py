@@ -35,13 +35,15 @@ class LoopGain:
         opened, sent = self._opened(small.network, cut)
         self.is_zero = sent not in opened
         self.network = {n: _within(small.network, n, opened) for n in opened if n != sent}
-        self.is_continuous = continuous is not False and is_continuous_time(self.network)
-        sample = (cut, 0) if self.is_zero or self.is_continuous else self._sample(opened, sent)
+        is_continuous = continuous is not False and is_continuous_time(self.network)
+        sample = (cut, 0) if self.is_zero or is_continuous else self._sample(opened, sent)
         self.is_exact = sample is not None
         node, start = sample or (cut, max(opened.values(), key=lambda e: e.every).offset)
         if node != cut:
             opened, sent = self._opened(self.network, node)
-        self.system = small.system(opened, 1, [sent], start, self.is_continuous).negated()
+        self.system = small.system(
+            opened, 1, [sent], start=start, continuous=is_continuous
+        ).negated()
         step = self.system.dt if self.is_exact else opened[cut].every * small.point.plan.dt
         self.nyquist = math.pi / step if step else math.inf
 
@@ -65,7 +67,7 @@ class LoopGain:
         if self.is_exact:
             return self.system.closed()
         network, outputs = with_inputs(self.network, [self._cut], [self._cut], [])
-        sensitivity = self._small.system(network, 1, outputs, 0, False).negated()
+        sensitivity = self._small.system(network, 1, outputs).negated()
         return replace(sensitivity, D=sensitivity.D + 1)
 
     @functools.cached_property
@@ -112,7 +114,7 @@ class LoopGain:
 
     @functools.cached_property
     def _sensitivity(self) -> tuple[DelaySystem, Vec]:
-        """The closed loop with an input and an output for each tick of the wire, and their times."""
+        """The closed loop with an input and an output for each tick of the wire; their times."""
         dt, network = self._small.point.plan.dt, with_inputs(self.network, [self._cut], [], [])[0]
         lifting = Lifting(sampled(network, dt), 0, holds=False)
         ticks = lifting.phases(self._cut)
@@ -124,7 +126,7 @@ class LoopGain:
         own = self.network[self._cut]
         scaled = replace(own, terms={term: gain * weight for term, weight in own.terms.items()})
         network = self.network | {self._cut: scaled}
-        return not unstable_poles(self._small.system(network, 0, [self._cut], 0, False))
+        return not unstable_poles(self._small.system(network, 0, [self._cut]))
 
     def _with_exact_gains(self, margins: Margins) -> Margins:
         """A sine's response leaves out the aliases, so each limit of the gain is found by trial."""

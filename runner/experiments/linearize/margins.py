@@ -65,7 +65,7 @@ class Margins:
 def find_margins(
     response: Response, grid: Vec, values: np.ndarray, nyquist: float, unstable: int
 ) -> Margins:
-    """`values` is the loop gain on a resolved grid, and `unstable` counts the closed loop's poles."""
+    """`values` is L on a resolved grid. `unstable` counts the closed loop's unstable poles."""
     grid, values = _polished(response, grid, values)
     distance = np.abs(1 + values)
     nearest = int(np.nanargmin(distance))

@@ -73,14 +73,22 @@ class OperatingPoint:
 
 
 def operating_point(
-    diagram: Diagram, time: float | None, inputs: Mapping[str, ArrayLike], seed: int, engine: str
+    diagram: Diagram,
+    time: float | None,
+    inputs: Mapping[str, ArrayLike],
+    seed: int | None,
+    engine: str,
 ) -> OperatingPoint:
-    """The first tick without noise, or the tick at a time in a run. An open Input is 0."""
+    """The tick at a time in a run. There is no noise on the first, or without a seed.
+
+    An Input without data is 0.
+    """
     tick = _tick_at(time, diagram.dt)
     held = {name: 0.0 for name, node in diagram.nodes.items() if isinstance(node.block, Input)}
     # One tick is run sooner than it is compiled.
-    options: Any = (tick + 1, seed, held | dict(inputs), engine if tick else "python")
-    simulation, _, data = prepare(diagram if tick else _without_noise(diagram), *options)
+    options: Any = (tick + 1, seed or 0, held | dict(inputs), engine if tick else "python")
+    is_noisy = tick and seed is not None
+    simulation, _, data = prepare(diagram if is_noisy else _without_noise(diagram), *options)
     tables = simulation.check_inputs(data, tick + 1)
 
     def advance(until: int) -> None:

@@ -70,7 +70,8 @@ class Linearization(control.StateSpace):
         if whole.order < _system.order:
             self.notes.append(
                 f"The delays are longer than {MAX_DELAY_STATES:,} samples, so all-pass sections "
-                "stand in for them in the matrices. The margins and the frequency response are exact."
+                "stand in for them in the matrices. The margins and the frequency response are "
+                "exact."
             )
 
     def horner(self, x: Any, warn_infinite: bool = True) -> np.ndarray:

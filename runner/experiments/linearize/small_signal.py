@@ -7,7 +7,7 @@ from ....blocks.core.errors import InputError
 from ....blocks.library.ode import ODE
 from ....diagrams.diagram import Port
 from .block_model import BlockModel
-from .equations import Network, Node, pruned, sampled, sources_of, with_delay_lines
+from .equations import Network, Node, NodeEquation, pruned, sampled, sources_of, with_delay_lines
 from .lifting import Lifting, NodeSample
 from .operating_point import OperatingPoint
 from .system import DelaySystem
@@ -33,15 +33,6 @@ def channels(point: OperatingPoint, wire: MarkedWire) -> dict[str, Node]:
     return {label: Node(wire.marker, "y", i) for i, label in enumerate(labels)}
 
 
-def block_models(point: OperatingPoint, names: Collection[str]) -> list[BlockModel]:
-    """These blocks in the plan's order, with the inputs that come from others of them varying."""
-    return [
-        BlockModel(point, name, [p for p, source in leaf.wires.items() if source.block in names])
-        for name, leaf in point.plan.leaves.items()
-        if name in names
-    ]
-
-
 class SmallSignal:
     """The equations of some of a diagram's blocks.
 
@@ -54,22 +45,32 @@ class SmallSignal:
         self, point: OperatingPoint, names: Collection[str], is_start: bool, converges: bool
     ) -> None:
         self.point, self.network, self.notes = point, Network(), list[str]()
+        self.blocks: dict[str, BlockModel] = {}
         leaves = point.plan.leaves
-        self.blocks = block_models(point, names)
-        for model in self.blocks:
-            if is_marker(model.name):
-                model.ports = ["u"]
-            model.finish_start_up(converges)
-            lifts = is_start and model.is_limited and is_in_loop(leaves, model.name)
-            self.network |= model.equations(lifts)
-            kind = type(model.leaf.block).__name__
-            self.notes += [f"{model.name!r} ({kind}) {note}" for note in model.notes]
+        for name, leaf in leaves.items():
+            if name in names and is_marker(name):
+                self.network |= self._passed_on(name)
+            elif name in names:
+                ports = [port for port, source in leaf.wires.items() if source.block in names]
+                self.blocks[name] = model = BlockModel(point, name, ports)
+                model.finish_start_up(converges)
+                lifts = is_start and model.is_limited and is_in_loop(leaves, name)
+                self.network |= model.equations(lifts)
+                self.notes += [f"{name!r} ({type(leaf.block).__name__}) {n}" for n in model.notes]
         self.network = with_delay_lines(self.network)
-        for node in [node for node in self.network if is_marker(node.block)]:
-            own, source = self.network[node], leaves[leaves[node.block].wires["u"].block]
-            if source.every > own.every:  # a wire changes only as often as its source
-                timing = {"every": source.every, "offset": source.offset}
-                self.network[node] = replace(own, **timing, group=None)
+
+    def _passed_on(self, marker: str) -> Network:
+        """A marker's equations. A wire changes only as often as its source does."""
+        leaves, part = self.point.plan.leaves, self.point.parts.get(marker)
+        source = leaves[marker].wires["u"]
+        slower = max(leaves[marker], leaves[source.block], key=lambda leaf: leaf.every)
+        group = part.group if part and slower.name == marker else None
+        return {
+            Node(marker, "y", i): NodeEquation(
+                {(Node(*source, i), 0): 1.0}, slower.every, slower.offset, group=group
+            )
+            for i in range(self.point.plan.widths[source])
+        }
 
     def state_name(self, node: Node) -> str:
         value = self.point.plan.programs[node.block].variables[node.variable].value
@@ -81,19 +82,31 @@ class SmallSignal:
                 == value.size
             ):
                 return f"{node.block}.{names[node.index]}"
-        rings = next(model.rings for model in self.blocks if model.name == node.block)
+        rings = self.blocks[node.block].rings if node.block in self.blocks else {}
         count = len(rings[node.variable].heads) if node.variable in rings else value.size
         return f"{node.block}.{node.variable}" + f"[{node.index}]" * (count > 1)
 
     def system(
-        self, network: Network, count: int, outputs: Sequence[Node], start: int, continuous: bool
+        self,
+        network: Network,
+        count: int,
+        outputs: Sequence[Node],
+        *,
+        start: int = 0,
+        continuous: bool = False,
+        states: Sequence[Node] = (),
     ) -> DelaySystem:
-        """With its `count` inputs held over each period, which begins on the tick `start`."""
+        """With its `count` inputs held over each period, which begins on the tick `start`.
+
+        It has these `states` even if no output shows them.
+        """
         dt = self.point.plan.dt
         lifting = Lifting(network if continuous else sampled(network, dt), start)
         inputs = [NodeSample(input_node(i), 0) for i in range(count)]
         forms = [lifting.value(node, 0) for node in outputs]
-        return lifting.system(inputs, forms, 0.0 if continuous else dt, self.state_name)
+        forms += [lifting.value(node, -1) for node in states]
+        system = lifting.system(inputs, forms, 0.0 if continuous else dt, self.state_name)
+        return system.first_outputs(len(outputs))
 
 
 def with_inputs(

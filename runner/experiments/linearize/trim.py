@@ -56,7 +56,7 @@ class _Search:
         self.models = {name: BlockModel(point, name, list(leaves[name].wires)) for name in names}
         for model in self.models.values():
             model.finish_start_up(converges=True)
-        self.sizes: dict[Node, float] = {}
+        self.peaks: dict[Node, float] = {}
 
     def solve(self, lifts_limits: bool) -> bool:
         nodes = list(self._equations(lifts_limits))
@@ -114,12 +114,21 @@ class _Search:
         return J
 
     def _is_solved(self, residual: Vec, J: Mat, nodes: list[Node], rows: list[Node]) -> bool:
-        """A value that goes to zero is judged by the size that it has had."""
-        for node, now in zip(nodes, np.abs(np.nan_to_num(self._get(nodes))), strict=True):
-            self.sizes[node] = max(now, 0.1 * self.sizes.get(node, 0.0))
-        own = np.array([self.sizes[node] for node in (*rows, *self.goal.wanted)])
-        terms = np.abs(J) @ [self.sizes[node] for node in nodes]
-        return bool((np.abs(residual) <= _TOLERANCE * terms + _ROUNDING * own).all())
+        """A value that goes to zero is judged by the size that it has had, and then made zero."""
+        now = np.nan_to_num(self._get(nodes))
+        peaks = np.maximum(np.abs(now), [self.peaks.get(node, 0.0) for node in nodes])
+        self.peaks.update(zip(nodes, peaks, strict=True))
+        sizes = np.maximum(np.abs(now), peaks * (_ROUNDING / _TOLERANCE))
+        own = sizes[[nodes.index(node) for node in (*rows, *self.goal.wanted)]]
+        if not (np.abs(residual) <= _TOLERANCE * (np.abs(J) @ sizes) + _ROUNDING * own).all():
+            return False
+        gone = [
+            node
+            for node, is_gone in zip(nodes, np.abs(now) < _ROUNDING * peaks, strict=True)
+            if is_gone
+        ]
+        self._put(gone, np.zeros(len(gone)))
+        return True
 
     def _blame(self, rows: list[Node], misses: Vec) -> None:
         """Name the state that is furthest from rest."""

@@ -272,7 +272,9 @@ def test_an_observers_loop_through_the_controller_stays_closed():
     expected = control.ss(A - B @ K - gain @ C, gain, K, 0, 0.1) * control.ss(A, B, C, 0, 0.1)
     L = linearize(d, loop="plant")
     assert L(np.exp(0.2j)) == approx(expected(np.exp(0.2j)))
-    assert L.notes == ["'kalman' (KalmanFilter) varies with time. It is taken at its converged gain."]
+    assert L.notes == [
+        "'kalman' (KalmanFilter) varies with time. It is taken at its converged gain."
+    ]
 
 
 def test_the_heater_starts_at_its_limit_and_has_margins_all_the_same():

@@ -12,6 +12,7 @@ from measureloop.blocks import (
     FIR,
     ODE,
     PID,
+    Backlash,
     Block,
     Constant,
     DeadbeatObserver,
@@ -52,7 +53,9 @@ M, m, LENGTH, g = 0.5, 0.2, 0.3, 9.81
 
 def cart(continuous, angle=0.0):
     """A point mass on a light rod, with the angle counted from upright."""
-    pull = f"(force + {m}*sin(angle)*({LENGTH}*spin**2 - {g}*cos(angle))) / ({M} + {m}*sin(angle)**2)"
+    pull = (
+        f"(force + {m}*sin(angle)*({LENGTH}*spin**2 - {g}*cos(angle))) / ({M} + {m}*sin(angle)**2)"
+    )
     equations = [
         "x' = speed",
         f"speed' = {pull}",
@@ -64,7 +67,12 @@ def cart(continuous, angle=0.0):
     return d
 
 
-TEXTBOOK_A = [[0, 1, 0, 0], [0, 0, -m * g / M, 0], [0, 0, 0, 1], [0, 0, (M + m) * g / M / LENGTH, 0]]
+TEXTBOOK_A = [
+    [0, 1, 0, 0],
+    [0, 0, -m * g / M, 0],
+    [0, 0, 0, 1],
+    [0, 0, (M + m) * g / M / LENGTH, 0],
+]
 TEXTBOOK_B = [[0], [1 / M], [0], [-1 / M / LENGTH]]
 
 
@@ -98,7 +106,9 @@ def test_a_linear_block_gives_its_own_matrices_to_the_bit():
     model = linearize(chain(0.1, Input(3), plant=StateSpace(A, B, C, D, x0=1e9)), "u", "y")
     assert all(map(np.array_equal, (model.A, model.B, model.C, model.D), (A, B, C, D)))
     assert model.input_labels == ["u[0]", "u[1]", "u[2]"] and model.dt == 0.1
-    one = linearize(chain(0.1, Input(3), plant=StateSpace(A, B, C, D)), "u[2]", ["y[1]", "plant.state"])
+    one = linearize(
+        chain(0.1, Input(3), plant=StateSpace(A, B, C, D)), "u[2]", ["y[1]", "plant.state"]
+    )
     assert np.array_equal(one.D, [[D[1, 2]], [0], [0], [0]])
 
 
@@ -140,7 +150,7 @@ class PlainLag(Block):
         Differencer(),
         MovingAverage(25),
         DeadbeatObserver(Thermometer(2), window=30),
-        Scale(),
+        Scale(stiffness=4, damping=5),
         OwnDelay(),
         PlainLag(),
         plant(1, [1, 1], every=5, offset=0),
@@ -152,8 +162,11 @@ def test_the_model_predicts_a_small_change_in_a_run(block):
     model = linearize(d, "u", "y", trim=True, inputs={"u": 0.0 if type(block) is PID else 2.0})
     level, every = model.operating_point["u"], block.every
     change = np.r_[np.zeros(400), 1e-6 * np.random.default_rng(0).normal(size=100)]
-    base, moved = (run(d, inputs={"u": level + u.repeat(every)}, engine="python")["y"] for u in (0 * change, change))
-    expected = control.forced_response(model, U=change).outputs.T
+    base, moved = (
+        run(d, inputs={"u": level + u.repeat(every)}, engine="python")["y"]
+        for u in (0 * change, change)
+    )
+    expected = np.array(control.forced_response(model, U=change).outputs).T
     assert (moved - base)[::every] == approx(expected, abs=1e-5 * np.abs(expected).max())
     assert model.notes == [] or every > 1
 
@@ -184,7 +197,10 @@ def test_slopes_are_right_at_any_scale(kind, scale, level):
 @pytest.mark.parametrize(
     "formula",
     [
-        *(f"{name}(u)" for name in "sin cos tan asin acos atan sinh cosh tanh exp log sqrt".split()),
+        *(
+            f"{name}(u)"
+            for name in "sin cos tan asin acos atan sinh cosh tanh exp log sqrt".split()
+        ),
         *("log10(u)", "abs(-u)", "u**2.5", "2**u", "u**u", "1/u", "atan2(u, 2)", "atan2(2, u)"),
         *("hypot(u, 2)", "min(u, 1)", "max(u, 0)"),
     ],
@@ -217,6 +233,7 @@ class Median(Block):
         (DeadZone(), 0.1, 0, "does not respond"),
         (DeadZone(), 2, 1, None),
         (PID(3, 1, upper=1), 2, 0, "at a limit"),
+        (Backlash(), 3, 1, "play"),
         (Sqrt(), 0, 0, "infinite"),
         (ModelFree(gain=2), 1, 0.5, "adaptive"),
         (Median(), 1, 1, "Python objects"),
@@ -262,7 +279,9 @@ def test_a_long_dead_time_keeps_its_response_and_its_poles(samples):
     z, pole = np.exp(0.1j / samples * np.arange(1, 4)), math.exp(-1e-3)
     expected = (1 - pole) / (z - pole) * z**-samples
     assert model(z) == approx(expected, rel=1e-9)
-    assert model.C @ np.linalg.solve(z[0] * np.eye(model.nstates) - model.A, model.B) == approx(expected[0])
+    assert model.C @ np.linalg.solve(z[0] * np.eye(model.nstates) - model.A, model.B) == approx(
+        expected[0]
+    )
     assert max(model.poles().real) == approx(pole) and len(model.zeros()) == 0
     assert bool(model.notes) == (samples > 5000)
 
@@ -270,7 +289,11 @@ def test_a_long_dead_time_keeps_its_response_and_its_poles(samples):
 def tank(level=1.0, unit=1.0):
     d = Diagram(0.1, steps=2000)
     outflow = d.add("outflow", Expression(f"0.5*sqrt(h*{unit})"), "level")
-    d.add("level", Integrator(level * unit), d.add("net", Sum("+-"), d.add("inflow", Input()), outflow))
+    d.add(
+        "level",
+        Integrator(level * unit),
+        d.add("net", Sum("+-"), d.add("inflow", Input()), outflow),
+    )
     return d
 
 
@@ -286,7 +309,9 @@ def test_trim_with_a_held_input_or_a_wanted_output(level, unit):
 def test_trim_takes_a_loop_off_its_limit_or_leaves_it_there():
     heater = load("heater").insert("delay", Delay(100), "pi").insert("mean", MovingAverage(8), "y")
     for time, power in ((None, 25), (700, 43.75)):
-        assert linearize(heater, loop="pi", trim=True, time=time).operating_point["pi"] == approx(power)
+        assert linearize(heater, loop="pi", trim=True, time=time).operating_point["pi"] == approx(
+            power
+        )
     weak = linearize(heater.with_parameters({"pi.upper": 10}), loop="pi", trim=True)
     assert weak.operating_point["temperature"] == approx(28) and weak.margins is None
 
@@ -332,9 +357,10 @@ def test_a_vector_loop_is_opened_one_channel_at_a_time():
 def test_every_block_of_the_library_linearises(label):
     d = all_specimens()[label]()
     wires = [w for w in d.nodes["block"].wires.values()]
-    if not (wires and d["block"].output_ports()) or any(isinstance(n.block, Input) for n in d.nodes.values()):
+    if not (wires and d["block"].output_ports()) or any(
+        isinstance(n.block, Input) for n in d.nodes.values()
+    ):
         return
     model = linearize(d, list(dict.fromkeys(wires)), "block", time=5 * d.dt)
     assert np.isfinite(model.A).all() and np.isfinite(model.D).all()
     assert model.D.any() or model.B.any() or any("'block" in note for note in model.notes)
-    print(label, model.nstates, model.notes)
