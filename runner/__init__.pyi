@@ -7,6 +7,9 @@ from .experiments.fit import fit as fit
 from .experiments.identify.experiment import identify as identify
 from .experiments.identify.plan import Plan as Plan
 from .experiments.identify.result import Identification as Identification
+from .experiments.linearize.experiment import linearize as linearize
+from .experiments.linearize.margins import Margins as Margins
+from .experiments.linearize.result import Linearization as Linearization
 from .experiments.measure import Measurement as Measurement
 from .experiments.measure import measure as measure
 from .experiments.reproduce import reproduce as reproduce
@@ -28,6 +31,7 @@ from .report import Report as Report
 from .results.metrics import scores as scores
 from .results.result import Result as Result
 from .results.result import RunError as RunError
+from .results.spectrum import Spectrum as Spectrum
 from .results.step_info import step_info as step_info
 from .simulation.pacer import Pacer as Pacer
 from .simulation.run import run as run
