@@ -13,6 +13,21 @@ from .errors import InputError, suggest
 ENTRY_POINT_GROUP = "measureloop.blocks"
 _LIBRARY = __name__.rsplit(".", 2)[0]  # the package whose __all__ lists the shipped types
 _BASES = ("Block", "ContinuousBlock", "Estimator")
+# What Simulink and IEC 61131-3 call some of the types, in small letters and without separators.
+_KNOWN_ELSEWHERE = {
+    "Compare": ("relationaloperator", "comparetoconstant", "comparison"),
+    "Counter": ("ctu", "ctd", "ctud"),
+    "Delay": ("unitdelay", "memory"),
+    "Edge": ("rtrig", "ftrig"),
+    "Expression": ("fcn", "mathfunction"),
+    "Hold": ("zeroorderhold", "zoh"),
+    "Latch": ("rs", "sr", "srflipflop"),
+    "MedianFilter": ("median", "movingmedian"),
+    "Relay": ("hysteresis",),
+    "StateMachine": ("chart", "stateflow"),
+    "Timer": ("ton", "tof", "tp"),
+    "TransportDelay": ("deadtime", "timedelay"),
+}
 _SHIPPED_THEN: ContextVar[Collection[str] | None] = ContextVar("shipped then", default=None)
 
 
@@ -45,10 +60,15 @@ def block_type(name: str) -> type[Block]:
     kind = kind or _usable(name, DEFINED.get(name))
     if kind is None:
         raise InputError(
-            f"unknown block type {name!r}. {suggest(name, [*block_types(), 'Subsystem'])} "
-            "`measureloop blocks` lists the types."
+            f"unknown block type {name!r}. {_nearest(name)} `measureloop blocks` lists the types."
         )
     return kind
+
+
+def _nearest(name: str) -> str:
+    folded = "".join(filter(str.isalnum, name)).casefold()
+    ours = next((kind for kind, others in _KNOWN_ELSEWHERE.items() if folded in others), name)
+    return suggest(ours, [*block_types(), "Subsystem"])
 
 
 @contextmanager

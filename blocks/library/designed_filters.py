@@ -19,6 +19,7 @@ Design = Literal["butterworth", "bessel", "chebyshev"]
 Ripple = Annotated[float, Field(ge=1e-6, le=20)]
 
 _RIPPLE = 1.0
+_LEAST_SHARE = 1e-12  # of the sample rate, between a frequency and 0 or the Nyquist frequency
 _MOST_GAIN_ERROR = 1e-3  # that the rounding of a section's coefficients may cause
 
 
@@ -105,8 +106,13 @@ def _check_conditioning(sections: Mat, dt: float) -> None:
         )
 
 
-def _check_below_nyquist(name: str, frequency: float, dt: float) -> None:
-    if frequency * dt >= 0.5 * (1 - 1e-12):
+def _check_frequency(name: str, frequency: float, dt: float) -> None:
+    if frequency * dt < _LEAST_SHARE:
+        raise InputError(
+            f"{name} = {frequency:g} Hz is too far below the sample rate of {1 / dt:g} Hz. "
+            "Raise it, or run the block less often, with `every`."
+        )
+    if frequency * dt >= 0.5 - _LEAST_SHARE:
         raise InputError(
             f"{name} = {frequency:g} Hz is not below {0.5 / dt:g} Hz, the Nyquist frequency of its "
             f"period of {dt:g} s. Lower it (it is in hertz, not rad/s), or make the period shorter "
@@ -133,7 +139,8 @@ class ClassicalFilter(SectionFilter):
         from scipy import signal
 
         given = self.__dict__
-        _check_below_nyquist(self.edges[-1], given[self.edges[-1]], dt)
+        for name in self.edges:
+            _check_frequency(name, given[name], dt)
         edges = np.squeeze([given[name] for name in self.edges])
         options: Mapping[str, Any] = {"btype": self.band, "output": "sos", "fs": 1 / dt}
         if given["design"] == "bessel":
@@ -302,13 +309,15 @@ class Notch(SectionFilter):
     def _design(self, dt: float) -> Mat:
         from scipy import signal
 
-        _check_below_nyquist("frequency", self.frequency, dt)
+        _check_frequency("frequency", self.frequency, dt)
         if self.frequency / self.quality >= 0.5 / dt:
             raise InputError(
                 f"quality = {self.quality:g} makes the notch wider than the {0.5 / dt:g} Hz that "
                 f"its sample rate holds. Raise it above {2 * self.frequency * dt:g}."
             )
-        return np.concatenate(signal.iirnotch(self.frequency, self.quality, fs=1 / dt))[None]
+        return np.reshape(signal.iirnotch(self.frequency, self.quality, fs=1 / dt), (1, 6)).astype(
+            float
+        )
 
 
 class FIR(LinearFilter):
@@ -387,9 +396,10 @@ class FIR(LinearFilter):
             return np.array(self.taps, dtype=float, ndmin=1)
         from scipy import signal
 
-        _check_below_nyquist("frequency", np.max(self.frequency), dt)
+        for edge in np.ravel(self.frequency):
+            _check_frequency("frequency", edge, dt)
         options: Mapping[str, Any] = {"window": self.window, "pass_zero": self.passed_band()}
-        return signal.firwin(self.length, self.frequency, fs=1 / dt, **options)
+        return np.array(signal.firwin(self.length, self.frequency, fs=1 / dt, **options), float)
 
     def setup(self, context: Context) -> Setup:
         taps = self.coefficients(context.dt)

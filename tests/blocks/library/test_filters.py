@@ -113,6 +113,7 @@ def test_a_slow_filter_is_designed_for_its_own_period():
         (lambda: b.BandPass(1, 314), "high = 314 Hz.*not rad/s"),
         (lambda: b.FIR(frequency=[1, 60]), "60 Hz is not below"),
         (lambda: b.LowPass(1e-7), "rounding would spoil"),
+        (lambda: b.FIR(frequency=5e-324), "too far below the sample rate"),
         (lambda: b.Notch(20, quality=0.1), "Raise it above 0.4"),
         (lambda: b.BandPass(5, 2), "Swap them"),
         (lambda: b.LowPass(5, ripple=0.5), "chebyshev"),

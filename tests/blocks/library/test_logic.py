@@ -11,6 +11,7 @@ from scipy.interpolate import RegularGridInterpolator
 from specimens import all_specimens
 
 from measureloop import blocks as b
+from measureloop.blocks.core.registry import block_type
 from measureloop.diagrams.plan import plan
 
 NAN = np.nan
@@ -161,3 +162,9 @@ def test_contradictions_are_refused():
         b.Lookup2D([0, 1], [1, 0], [[1, 2], [3, 4]])
     with pytest.raises(b.InputError, match="value = 2 is never used"):
         outputs(b.Compare(">", 2), X, Y)
+
+
+@pytest.mark.parametrize(("guess", "ours"), [("R_TRIG", "Edge"), ("Median", "MedianFilter")])
+def test_a_name_from_another_tool_leads_to_ours(guess, ours):
+    with pytest.raises(b.InputError, match=f"Did you mean '{ours}'"):
+        block_type(guess)
