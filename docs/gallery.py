@@ -20,7 +20,8 @@ def files(name: str) -> tuple[Path, Path]:
 
 def summary(result: Result) -> dict[str, list[float]]:
     """Kept in each plot, for a test to see that it is current: pixels differ between machines."""
-    return {name: [len(v), np.mean(v), np.std(v), np.ptp(v)] for name, v in result.items()}
+    measures = len, np.mean, np.std, np.ptp
+    return {name: [float(measure(v)) for measure in measures] for name, v in result.items()}
 
 
 def write_plot(result: Result, path: Path) -> None:

@@ -31,7 +31,7 @@ def to_dot(diagram: Diagram) -> str:
     >>> to_dot(load("weighing")).splitlines()[0]
     'digraph "weighing" {'
     """
-    lines = ["rankdir=LR;", 'node [shape=box, fontname="Helvetica"];']
+    lines = ["rankdir=LR;", 'fontname="Helvetica";', 'node [shape=box, fontname="Helvetica"];']
     lines += ['edge [fontname="Helvetica", fontsize=10];', *_statements(top_level(diagram))]
     if parameters := parameter_lines(diagram):
         lines.append(f"label={_label(*parameters)};")
@@ -46,6 +46,8 @@ def _statements(level: Level) -> Iterator[str]:
         if inner := level.inside(name):
             yield f"subgraph {_name('cluster ' + inner.prefix)} {{"
             yield f"  label={_label(name, *said, period, *parameter_lines(inner.diagram))};"
+            for port in block.control_ports() if isinstance(block, Subsystem) else ():
+                yield f"  {_name(inner.prefix + port)} [label={_label(port)}, shape=diamond];"
             yield from (f"  {line}" for line in _statements(inner))
             yield "}"
             continue

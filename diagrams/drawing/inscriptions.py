@@ -1,5 +1,6 @@
 """What a block's symbol says, in any format: its formula, or a sketch and its type; and notes."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -10,7 +11,7 @@ from ...blocks.core.binding import as_written, binding_of, is_waiting
 from ...blocks.core.block import COMMON_FIELDS, Block
 from ...blocks.core.formulas.model import is_formulas
 from ...blocks.core.formulas.values import is_formula, leaves, mapped
-from .sketches import SKETCHES, Sketch, table_sketch
+from .sketches import SKETCHES, Sketch, sparkline, table_sketch
 from .text import FormulaText, polynomial_text, printable, raised, shortened, value_text, wrapped
 from .widths import Level
 
@@ -43,8 +44,13 @@ class Inscription:
     def lines(self) -> list[str]:
         """As plain text, without the title."""
         lines = [self.operator, *self.equations, *(self.chart.states if self.chart else ())]
+        lines += [sparkline(curve) for curve in self.sketch if self.is_table]
         if self.fraction:
-            lines.append(" / ".join(f"({part})" if " " in part else part for part in self.fraction))
+            parts = (
+                part if re.fullmatch(r"[\d.]+|[A-Za-z_]\w*", part) else f"({part})"
+                for part in self.fraction
+            )
+            lines.append(" / ".join(parts))
         return [line for line in (*lines, *self.notes) if line]
 
 
@@ -133,9 +139,11 @@ def _key_parameters(parameters: Mapping[str, Any]) -> list[str]:
 def _equations(block: Any, *names: str) -> list[str]:
     """The formulas in these parameters, wrapped, and cut to a few lines."""
     lines = []
-    for given in (getattr(block, name) for name in names):
+    for name in names:
+        given = getattr(block, name)
         for formula in list(leaves(given))[: _MOST_LINES + 1] if is_formulas(given) else ():
-            lines += wrapped(formula[: _LINE_LENGTH * (_MOST_LINES + 1)], _LINE_LENGTH)
+            text = "y: " * (name == "measurement") + formula[: _LINE_LENGTH * (_MOST_LINES + 1)]
+            lines += wrapped(text, _LINE_LENGTH)
     return lines if len(lines) <= _MOST_LINES else [*lines[: _MOST_LINES - 1], "…"]
 
 
@@ -195,7 +203,9 @@ def _timer(s: Subject) -> Inscription:
 
 
 def _edge(s: Subject) -> Inscription:
-    return Inscription(SKETCHES[s.block.direction], title="Edge", said=("direction",))
+    return Inscription(
+        SKETCHES[s.block.direction], title="Edge", notes=[s.block.direction], said=("direction",)
+    )
 
 
 def _relay(s: Subject) -> Inscription:

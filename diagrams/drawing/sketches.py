@@ -1,7 +1,7 @@
 """Small sketches of a block's signal, characteristic or frequency response."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -52,7 +52,7 @@ def _bell(x: float) -> float:
 _BELL = [v for n in range(-12, 13) for v in (n / 12, _bell(n / 12))]
 
 # By a block's type, or by the word for its variant.
-SKETCHES: dict[str, Sketch] = {name: [curve] for name, curve in _CURVES.items()} | {
+SKETCHES: Mapping[str, Sketch] = {name: [curve] for name, curve in _CURVES.items()} | {
     "Sign": [_RISING, [-1, 0, 1, 0]],
     "Relay": [[-1, -1, 0.35, -1, 0.35, 1], [1, 1, -0.35, 1, -0.35, -1]],
     "reverse relay": [[-1, 1, 0.35, 1, 0.35, -1], [1, -1, -0.35, -1, -0.35, 1]],
@@ -86,6 +86,12 @@ def table_sketch(points: Vector, values: Matrix) -> Sketch:
     kept = _spread(np.size(points), _MOST_POINTS)
     xs = _filling(np.ravel(points))[kept]
     return [np.column_stack([xs, ys[kept]]).ravel().tolist() for ys in _filling(rows)]
+
+
+def sparkline(curve: Curve) -> str:
+    """A table's curve as a row of bars, for a format that has only text."""
+    heights = np.interp(np.linspace(-1, 1, 12), curve[::2], curve[1::2])
+    return "".join("▁▂▃▄▅▆▇█"[round(3.5 * (height + 1))] for height in heights.clip(-1, 1))
 
 
 def _spread(count: int, most: int) -> np.ndarray:

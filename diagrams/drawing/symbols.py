@@ -133,7 +133,7 @@ class Symbol:
         if not has_formula(written) and (len(text) > 12 or np.ndim(block.gain) == 2):
             text = f"K {'×'.join(map(str, np.shape(block.gain)))}"
         width = text_width(text, 11)
-        half, height = max(0.7 * width + 4, 21), 18 if width < 26 else 23
+        half, height = max(0.7 * width + 4, 21), 18 if width < 26 else max(23, 0.4 * width)
         corners = (-ahead * half, -height), (ahead * half, 0), (-ahead * half, height)
         at = ahead * (max(width / 2 + 4, 13) - half), 0
         marks += [Line(corners, fill=WHITE), Text(at, text, 11)]

@@ -23,6 +23,7 @@ CASES = [
     (b.FIR(frequency=5, band="highpass"), ["highpass, 31 taps", "5 Hz"]),
     (b.Timer(3, "off-delay"), ["off-delay", "3 s"]),
     (b.Compare(">=", "=m"), ["≥ m"]),
+    (b.Compare("==", "=m"), ["= m"]),
     (b.Gain("=k/m"), ["k/m"]),
     (b.PID("=k", 2), ["kp = k", "ki = 2"]),
     (b.TransferFunction(1, [80, 1]), ["80z + 1", "discrete, in z"]),
@@ -107,6 +108,12 @@ def test_a_lookup_shows_its_own_curve():
     pairs = symbol.find(f"{SVG}polyline").get("points").split()
     x, y = np.array([pair.split(",") for pair in pairs], dtype=float).T
     assert np.corrcoef(x, points)[0, 1] > 0.9999 and np.corrcoef(y, values)[0, 1] < -0.9999
+
+
+def test_dot_has_a_lookups_curve_and_a_subsystems_control_ports():
+    assert "▁▂▄▅▆▇▇▆▅▄▂▁" in to_dot(alone(b.Lookup([0, 1, 2], [0, 1, 0])))
+    cluster = to_dot(alone(Subsystem(Diagram(), enabled=True))).partition("subgraph")[2]
+    assert '"block/enable"' in cluster.partition("}")[0]
 
 
 def test_long_formulas_and_tables_make_small_symbols():
