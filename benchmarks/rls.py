@@ -9,6 +9,7 @@ It needs padasip, a C compiler and objdump. At full size the quiet runs take som
 
 import argparse
 import ctypes
+import inspect
 import os
 import re
 import subprocess
@@ -21,11 +22,20 @@ from timing import against, best_time
 
 from measureloop import blocks as b
 from measureloop.blocks.estimators import factored_covariance
+from measureloop.blocks.estimators.kalman.kernels import kalman_gain
+from measureloop.blocks.estimators.least_squares.rls_kernels import update_parameters
 from measureloop.diagrams import Diagram
 from measureloop.runner import Simulation, run
+from measureloop.runner.compiler.llvm.entries import entry_text
+from measureloop.runner.compiler.llvm.object_code import assemble, optimised
+from measureloop.runner.compiler.llvm.printer import kernel_text
+from measureloop.runner.compiler.llvm.text import module
+from measureloop.runner.compiler.signature import KernelArgument, KernelSignature
+from measureloop.runner.compiler.translation.routine import routine
 from measureloop.runner.results.metrics import settling_samples
 
-PARAMETERS, FACTOR, P0, SAMPLES = 22, 0.99, 10.0, 100_000
+PARAMETERS, FACTOR, P0 = 22, 0.99, 10.0
+SHORT, LONG = 2000, 1_000_000  # samples
 
 TEXTBOOK = """
 void rls(long samples, long n, double factor, const double *y, const double *X,
@@ -87,43 +97,46 @@ def in_c(y: np.ndarray, X: np.ndarray, flags: str, folder: Path) -> Contender:
 
 
 def speed() -> None:
+    """Both sides of each ratio get the same samples: as many as the peer can bear."""
     random = np.random.default_rng(0)
-    X = random.normal(size=(SAMPLES, PARAMETERS))
-    y = X @ random.normal(size=PARAMETERS) + 0.1 * random.normal(size=SAMPLES)
+    X = random.normal(size=(LONG, PARAMETERS))
+    y = X @ random.normal(size=PARAMETERS) + 0.1 * random.normal(size=LONG)
+    race(y[:SHORT], X[:SHORT], {"padasip": in_padasip(y[:SHORT], X[:SHORT])}, 50)
     with tempfile.TemporaryDirectory() as folder:
-        contenders = {
-            "measureloop": in_measureloop(y, X),
-            "padasip": in_padasip(y[:2000], X[:2000]),
-        } | {f"C, {f}": in_c(y, X, f, Path(folder)) for f in ("-O2", "-O3 -march=native")}
-        errors = {name: contender() for name, contender in contenders.items()}
-        for name, error in errors.items():
-            ours = errors["measureloop"][: len(error)]
-            np.testing.assert_allclose(error, ours, atol=1e-6, err_msg=name)
-        rates = dict.fromkeys(contenders, 0.0)
-        for _ in range(15):  # in turn, so that a busy spell hits them all
-            for name, contender in contenders.items():
-                rates[name] = max(rates[name], len(errors[name]) / best_time(contender, 1))
+        peers = {f"C, {f}": in_c(y, X, f, Path(folder)) for f in ("-O2", "-O3 -march=native")}
+        race(y, X, peers, round(1 / 1.5, 3))
+
+
+def race(y: np.ndarray, X: np.ndarray, peers: dict[str, Contender], target: float) -> None:
+    contenders = {"measureloop": in_measureloop(y, X)} | peers
+    expected = contenders["measureloop"]()
+    for name, peer in peers.items():
+        np.testing.assert_allclose(peer(), expected, atol=1e-6, err_msg=name)
+    rates = dict.fromkeys(contenders, 0.0)
+    for _ in range(7):  # in turn, so that a busy spell hits them all
+        for name, contender in contenders.items():
+            rates[name] = max(rates[name], len(y) / best_time(contender, 1))
     ours = rates.pop("measureloop")
-    print(f"RLS with {PARAMETERS} parameters: {ours:,.0f} updates/s, {1e9 / ours:.0f} ns each")
+    print(f"RLS with {PARAMETERS} parameters, {len(y):,} samples: {ours:,.0f} updates/s")
     for name, rate in rates.items():
-        against(name, ours, rate, target=50 if name == "padasip" else round(1 / 1.5, 3))
+        against(name, ours, rate, target=target)
 
 
 def vectors() -> None:
-    """Look for vector instructions in the update of U, compiled as the engine compiles it."""
-    from measureloop.runner.compiler.llvm import lowering, object_code
-
-    update = factored_covariance._update_columns  # pyright: ignore[reportPrivateUsage]
-    modules = lowering.compile_kernel(
-        update, ("int", "matrix", "vector", "vector"), None, True, [None]
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder) / "update.o"
-        file.write_bytes(object_code.assemble(*modules)[0].partition(b"\n")[2])
-        listing = subprocess.check_output(["objdump", "-d", file], text=True)
-    products = re.findall(r"v?mulpd.*|fmul.*\.2d.*", listing)  # x86, Arm
-    assert products, "the update of U is not vectorised"
-    print(f"The update of U is vectorised: {' '.join(products[0].split())}")
+    """Look for vector instructions in the estimators' kernels, as the engine compiles them."""
+    for function in (update_parameters, factored_covariance.thornton_update, kalman_gain):
+        names = inspect.signature(function).parameters
+        kinds = ["matrix" if name[0].isupper() or name == "root_Q" else "vector" for name in names]
+        signature = KernelSignature(tuple(KernelArgument(kind, True) for kind in kinds), False)
+        kernel = kernel_text(routine(function, signature), "kernel")
+        text = module([kernel, entry_text("entry", "@kernel", signature, None)])
+        with tempfile.TemporaryDirectory() as folder:
+            file = Path(folder) / "kernel.o"
+            file.write_bytes(assemble(optimised([text], ["entry"]), ["entry"]).code)
+            listing = subprocess.check_output(["objdump", "-d", file], text=True)
+        products = re.findall(r"v?mulpd.*|fmul.*\.2d.*", listing)  # x86, Arm
+        assert products, f"{function.__name__} is not vectorised"
+        print(f"{function.__name__} is vectorised: {' '.join(products[0].split())}")
 
 
 def quiet(samples: int) -> None:

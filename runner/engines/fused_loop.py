@@ -49,7 +49,7 @@ class FusedLoop(TickLoop):
         shared = {offset for row in called for offset in row.offsets}
         spans = [range(span.start, span.stop) for span in self._schedule.spans.values()]
         spans += [range(slot, slot + 1) for slot in CLOCK.values()]
-        return [s for s in spans if 0 < len(s) <= _MOST_ENTRIES and s.start not in shared]
+        return [s for s in spans if 0 < len(s) <= _MOST_ENTRIES and shared.isdisjoint(s)]
 
     def optimised(self, name: str, kernels: Iterable[str] = ()) -> Any:
         pairs = zip(self._rows, self._inlined, strict=True)

@@ -3,7 +3,6 @@
 import ast
 import builtins
 import functools
-import inspect
 import itertools
 import math
 import numbers
@@ -18,9 +17,22 @@ from ....blocks.core.kernels import Function
 from ..helpers import as_kernel
 from . import algebra
 from .builder import View
-from .ir import Assign, Expression, If, Jump, Number, Ref, Store, kind_of, reads, scalar, written
+from .ir import (
+    Assign,
+    Body,
+    Expression,
+    If,
+    Jump,
+    Number,
+    Ref,
+    Store,
+    kind_of,
+    reads,
+    scalar,
+    written,
+)
 from .operations import Operations, library_name
-from .source import KernelSource, Untranslatable
+from .source import KernelSource, Untranslatable, signature_of
 
 _COMPARISONS = {
     ast.Lt: "<",
@@ -105,14 +117,18 @@ class Expressions(Operations):
         for node in nodes:
             with self.aside() as prelude:
                 value = self.value(node)
-            changed = written(prelude)
-            for position, old in enumerate(values):
-                if isinstance(old, Expression) and changed.intersection(reads(old)):
-                    # A name of its own, since the prelude's locals are free again by now.
-                    values[position] = self.saved(old, f"earlier_{next(self._spills)}")
-            self.emit(*prelude)
-            values.append(value)
+            values = [*self.ahead_of(prelude, values), value]
         return values
+
+    def ahead_of(self, prelude: Body, values: Sequence[Any]) -> list[Any]:
+        """Emit some statements, and give the values as they were before those."""
+        changed, kept = written(prelude), list(values)
+        for position, old in enumerate(values):
+            if isinstance(old, Expression) and changed.intersection(reads(old)):
+                # A name of its own, since the prelude's locals are free again by now.
+                kept[position] = self.saved(old, f"earlier_{next(self._spills)}")
+        self.emit(*prelude)
+        return kept
 
     def indices(self, node: ast.expr) -> list[Expression]:
         nodes = node.elts if isinstance(node, ast.Tuple) else [node]
@@ -246,7 +262,7 @@ class Expressions(Operations):
         try:
             if not helper:
                 raise TypeError("it does not take these")
-            bound = inspect.signature(helper).bind(*values[: len(node.args)], **named)
+            bound = signature_of(helper).bind(*values[: len(node.args)], **named)
         except TypeError as error:
             raise Untranslatable(f"calls {called}() with the wrong arguments ({error})") from None
         bound.apply_defaults()

@@ -120,8 +120,9 @@ class _RoutineTranslator(Translator):
                 return functools.reduce(functools.partial(_extreme, name), arguments)
             case "pow", [base, exponent] if not is_numpy:
                 return self.binary(ast.Pow(), algebra.convert(base, "real"), exponent)
-            case "tgamma", _ if package_of(self.frame.function) != PACKAGE:
-                raise Untranslatable("calls gamma(), which the C library rounds otherwise")
+            case "tgamma" | "cbrt", _ if package_of(self.frame.function) != PACKAGE:
+                # A user's results keep their last bits, which are those of numba's own version.
+                raise Untranslatable(f"calls {name}(), which the C library rounds otherwise")
             case "hypot" | "lgamma", _ if len(arguments) == 1 + (name == "hypot"):
                 # Python has its own, so it must not work these out beforehand.
                 return Apply(name, tuple(algebra.convert(x, "real") for x in arguments), "real")

@@ -49,6 +49,11 @@ def source_of(function: Function) -> KernelSource:
     return _source_of(function.__code__, function.__code__.co_filename)
 
 
+def signature_of(function: Function) -> inspect.Signature:
+    """That of the code itself, even if it wraps another function."""
+    return inspect.signature(function, follow_wrapped=False)
+
+
 def place_of(function: Function) -> tuple[str, int]:
     """The file and the line on which a kernel starts."""
     if isinstance(function, GeneratedKernel):

@@ -6,7 +6,6 @@ access names the variable itself. It also leaves a PLC one unit, with no array p
 
 import ast
 import functools
-import inspect
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -32,7 +31,7 @@ from .ir import (
     written,
 )
 from .passes import leaves, without_jumps
-from .source import Untranslatable, place_of, source_of
+from .source import Untranslatable, place_of, signature_of, source_of
 
 _RESULT = "return"  # no local can have this name
 _WORTH_A_HEADING = 8  # statements
@@ -87,12 +86,12 @@ class Translator(Expressions):
         frame = CallFrame(function, source, (function, *kinds), references(function), places, end)
         frame.line = source.tree.lineno
         self.frames.append(frame)
-        for name, value in zip(inspect.signature(function).parameters, arguments, strict=True):
+        for name, value in zip(signature_of(function).parameters, arguments, strict=True):
             if name in places:
                 self._set(name, as_number(value))
             else:
                 is_number = isinstance(value, Expression)
-                frame.values[name] = self.steady(value, name) if is_number else value
+                frame.values[name] = self.steady(value, name) if is_number else _lasting(value)
         body = self._block(source.tree.body)
         is_long = len(list(walk(body))) >= _WORTH_A_HEADING
         if (len(self.frames) > 1 and is_long) or (len(self.frames) == 1 and source.summary):
@@ -168,7 +167,10 @@ class Translator(Expressions):
             case ast.Name(name):
                 self._bind(name, value)
             case ast.Subscript():
-                if entry := self._entry(target):
+                with self.aside() as prelude:
+                    entry = self._entry(target)
+                (value,) = self.ahead_of(prelude, [value])
+                if entry:
                     self.assign(entry, as_number(value))
             case ast.Tuple(targets) if isinstance(value, tuple) and len(value) == len(targets):
                 held = [self.saved(v, "item") if reads(as_number(v)) else v for v in value]
@@ -198,7 +200,7 @@ class Translator(Expressions):
         frame = self.frame
         is_only = frame.source.assignments[name] == 1 and name not in frame.values
         if is_only and not (isinstance(value, Expression) and algebra.known(value) is None):
-            frame.values[name] = value  # a size, say, which the loops below can then count on
+            frame.values[name] = _lasting(value)  # a size, say, which the loops can count on
             return
         local = self._set(name, as_number(value))
         if is_only and local.kind == "int":
@@ -252,3 +254,13 @@ class Translator(Expressions):
             self.emit(*without_jumps(self._block(nodes), skip.flag))
         frame.loops.pop()
         return body
+
+
+def _lasting(value: Any) -> Any:
+    """A value that a name can stand for without a variable, which is one that cannot change."""
+    if isinstance(value, tuple):
+        for item in value:
+            _lasting(item)
+    elif isinstance(value, Expression) and any(s.role != "constant" for s in reads(value)):
+        raise Untranslatable("keeps a tuple of variables; give each a name of its own")
+    return value
