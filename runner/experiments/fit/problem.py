@@ -14,11 +14,9 @@ from ....diagrams.diagram import Diagram
 from ...parallel.runs import Case
 from ...results.result import RunError
 from ..optimisation.pool import BAD_POINT, simulate
-from ..optimisation.unknowns import Unknown
+from ..optimisation.unknowns import Unknown, Values
 from .datasets import Dataset, InputGap
 from .uncertainty import ResidualStretch
-
-Values = tuple[float, ...]
 
 
 class FitSlot(NamedTuple):

@@ -10,8 +10,8 @@ import numpy as np
 from ....blocks.core.errors import InputError
 from ....blocks.core.kernels import Mat, Vec
 from ..optimisation.pool import TrialPool
-from ..optimisation.unknowns import coordinate_bounds, scattered, to_coordinates, to_values
-from .problem import FitProblem, Values
+from ..optimisation.unknowns import Values, coordinate_bounds, scattered, to_coordinates, to_values
+from .problem import FitProblem
 
 # In coordinates. The wider steps are for a model that moves in jumps, as with a quantiser.
 _STEPS = (1e-4, 3e-3, 0.1)

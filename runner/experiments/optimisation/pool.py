@@ -34,7 +34,7 @@ class TrialPool:
     """
 
     def __init__(self, label: str, expected: int, workers: int | None, show: bool | None) -> None:
-        self.runs, self.stopped = 0, False
+        self.runs, self.stopped, self.is_slow = 0, False, False
         self._expected, self._workers = expected, None if workers is None else worker_count(workers)
         self._progress = Progress(label, expected, show)
         self._pool: LocalPool | None = None
@@ -65,6 +65,7 @@ class TrialPool:
                 values.append(function(job))
             seconds = time.perf_counter() - started
             self._seconds, self._pace = self._seconds + seconds, seconds / max(len(jobs), 1)
+            self.is_slow |= self._pace > _ROUND_SECONDS / 2 and self._seconds > _START_SECONDS
         self.runs += len(jobs)
         return values
 

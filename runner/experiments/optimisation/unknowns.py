@@ -14,6 +14,7 @@ from ....diagrams.addresses import lookup
 from ....diagrams.diagram import Diagram
 from ....diagrams.settings import SETTINGS
 
+Values = tuple[float, ...]
 Bounds = tuple[float | None, float | None]
 Vary = str | Iterable[str] | Mapping[str, Bounds | None]
 
@@ -100,7 +101,7 @@ def to_coordinates(unknowns: Sequence[Unknown], values: Iterable[float]) -> Vec:
     return np.array([u.coordinate(value) for u, value in zip(unknowns, values, strict=True)])
 
 
-def to_values(unknowns: Sequence[Unknown], coordinates: Iterable[float]) -> tuple[float, ...]:
+def to_values(unknowns: Sequence[Unknown], coordinates: Iterable[float]) -> Values:
     return tuple(u.value(each) for u, each in zip(unknowns, coordinates, strict=True))
 
 

@@ -1,6 +1,5 @@
 """Tuning a diagram."""
 
-import functools
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -13,6 +12,7 @@ from ...parallel.runs import Case, as_seeds
 from ..identify.plan import Plan
 from ..optimisation.pool import TrialPool
 from ..optimisation.unknowns import Vary, formula_notes, read_unknowns
+from .affine_loop import AFFINE_MARGINS
 from .criteria import Metric
 from .goal import read_limits
 from .pid_start import PidStarts
@@ -20,7 +20,7 @@ from .preparation import make_bench, with_goal, with_margins, with_plants
 from .result import DiagramTuning
 from .roles import changed_blocks, find_roles
 from .search import TuningSearch
-from .trials import Bench, TuningTrial, run_trials
+from .trials import MARGINS, Bench, TrialRunner, TuningTrial
 from .verdict import bound_notes, judge, search_warnings
 
 NEW_SEEDS = 10
@@ -118,13 +118,13 @@ def tune(
     bench, goal, shown = with_goal(bench, roles, metric, stated)
     bench, goal, said = with_margins(bench, goal, roles, unknowns)
     chosen, new_seeds = _seeds(bench, chosen)
-    expected = most // 2 * len(plants) * (len(chosen) + len(bench.loops))
+    expected = most // 2 * len(plants)
     with TrialPool(diagram.name, expected, workers, progress) as pool:
-        run = functools.partial(run_trials, bench, seeds=chosen, pool=pool)
-        search = TuningSearch(unknowns, goal, run, most)
+        may_guess = all(r.name in AFFINE_MARGINS for r in goal.requirements if r.name in MARGINS)
+        search = TuningSearch(unknowns, goal, TrialRunner(bench, chosen, pool, may_guess), most)
         best, idle = _search(search, PidStarts(bench, roles.controllers, changed), pool)
-        check = functools.partial(run_trials, bench.judging(shown), [search.start, best.values])
-        before, after = pool.despite_interruption(lambda: check(new_seeds, pool))
+        check = TrialRunner(bench.judging(shown), new_seeds, pool, may_guess=False)
+        before, after = pool.despite_interruption(lambda: check([search.start, best.values]))
     verdict = judge(search.goal, before, after, bench.is_noisy)
     said += [*verdict.warnings, *search_warnings(search, idle, pool.stopped)]
     for sentence in said:

@@ -15,8 +15,8 @@ from .trials import MARGINS, TuningTrial
 DEFAULT_MARGINS = {"phase_margin": 45.0, "peak_sensitivity": 2.0}
 FREE_JITTER = 2.0  # in %
 
-# Past the free jitter, doubling it must buy a fifth off the IAE.
-_JITTER_POWER = 1 / 3
+# Each percent of jitter that is not free adds this share to the cost.
+_JITTER_CHARGE = 0.1
 # A limit is aimed at with this share to spare, and with so many deviations between the seeds.
 _SPARE = 0.01
 _DEVIATIONS = 4.0
@@ -82,7 +82,9 @@ class Goal:
         costs = trial.metrics[self.metric]
         if self.free_jitter is None:
             return costs
-        return costs * np.maximum(trial.metrics["jitter"] / self.free_jitter, 1) ** _JITTER_POWER
+        return costs * (
+            1 + _JITTER_CHARGE * np.maximum(trial.metrics["jitter"] - self.free_jitter, 0)
+        )
 
     def cost(self, trial: TuningTrial) -> float:
         with np.errstate(all="ignore"):

@@ -7,6 +7,7 @@ decide between the candidates.
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,10 +15,10 @@ from ....blocks.core.errors import InputError
 from ....blocks.core.kernels import Vec
 from ..optimisation.pool import BAD_POINT
 from ..optimisation.probes import leaves_of
-from ..optimisation.unknowns import Unknown
+from ..optimisation.unknowns import Unknown, Values
 from .roles import nonzero_values
 from .search import TuningSearch
-from .trials import Bench, Values
+from .trials import Bench
 
 GAINS = ("kp", "ki", "kd")
 
@@ -47,7 +48,8 @@ class PidStarts:
             if trials := search.ranked(search.evaluate(points)):
                 bases = [trial.values for trial in trials[:_KEPT]]
                 for index in moved:
-                    search.unknowns[index] = search.unknowns[index].sized(bases[0][index])
+                    value = search.leader().values[index] or bases[0][index]
+                    search.unknowns[index] = _like(search.unknowns[index], value)
                 placed.update(moved)
         return placed
 
@@ -77,7 +79,7 @@ class PidStarts:
             lowest = min(3 / self._bench.duration, highest / 10)
             count = math.ceil(_IN_DECADE * math.log10(highest / lowest)) + 1
             frequencies = np.geomspace(highest, lowest, count)
-            plant = self._bench.loop_gain(diagram, pid)[0].response(frequencies)
+            plant = self._bench.loop_gain(diagram, pid).response(frequencies)
         except BAD_POINT:
             return
         shapes = np.unique(np.array(_SHAPES if varies[2] else _SHAPES[:3]) * varies, axis=0)
@@ -120,3 +122,13 @@ class PidStarts:
             max_nfev=12,
         )
         return values_at(np.log(first) + done.x, signs)
+
+
+def _like(unknown: Unknown, value: float) -> Unknown:
+    """Of this size and sign, since the terms of a PID that oppose each other are never meant."""
+    if not value:
+        return unknown
+    low, high = (
+        (max(unknown.low, 0), unknown.high) if value > 0 else (unknown.low, min(unknown.high, 0))
+    )
+    return replace(unknown, low=low, high=high).sized(value)

@@ -120,7 +120,7 @@ def _closed(bench: Bench, unknowns: Sequence[Unknown]) -> Diagram:
 def _sample_run(bench: Bench) -> Result:
     """A run at the starting values, or as much of it as came before a failure."""
     try:
-        return bench.run(None, 0)
+        return bench.run((), 0)
     except RunError as error:
         if not error.result.ticks:
             raise

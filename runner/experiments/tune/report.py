@@ -125,7 +125,7 @@ def _sensitivity(tuning: DiagramTuning, loop: str) -> Plot:
         (verdict.kept, "after", _AFTER),
     ):
         if trial.margins:
-            gain = bench.loop_gain(bench.with_values(trial.values), loop)[0]
+            gain = bench.loop_gain(bench.with_values(trial.values), loop)
             frequencies = np.geomspace(1 / bench.duration, min(gain.nyquist, highest), 600)
             plot.line(frequencies, 1 / np.abs(1 + gain.response(frequencies)), label, **style)
     return plot.hline(tuning.limits["peak_sensitivity"].limit, "limit", "grey")

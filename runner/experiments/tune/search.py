@@ -8,9 +8,16 @@ from dataclasses import replace
 import numpy as np
 
 from ....blocks.core.kernels import Mat, Vec
-from ..optimisation.unknowns import Unknown, coordinate_bounds, scattered, to_coordinates, to_values
+from ..optimisation.unknowns import (
+    Unknown,
+    Values,
+    coordinate_bounds,
+    scattered,
+    to_coordinates,
+    to_values,
+)
 from .goal import Goal
-from .trials import TuningTrial, Values
+from .trials import TuningTrial
 
 _DIGITS = 4
 _WEIGHT = 2.0
@@ -87,12 +94,12 @@ class TuningSearch:
         """Each trial's cost in turn, or NaN if it broke a limit."""
         return [self.goal.cost(t) if self.goal.is_met(t) else math.nan for t in self.tried.values()]
 
-    def _leader(self) -> TuningTrial:
+    def leader(self) -> TuningTrial:
         return self.ranked(self.tried.values())[0]
 
     def _find_size(self, index: int) -> None:
         """Nothing says how large an unknown is that starts at 0, so each decade is tried."""
-        unknown, base = self.unknowns[index], self._leader()
+        unknown, base = self.unknowns[index], self.leader()
         values = [sign * 10.0**power for power in range(-6, 7) for sign in (1, -1)]
         trials = self.evaluate(_with(base.values, index, unknown.allowed(v)) for v in values)
         merit = self.goal.merit(base, _WEIGHT)
@@ -103,14 +110,14 @@ class TuningSearch:
         """Within a decade of the best point; and further, with any signs, while nothing works."""
         count = 8 * len(self.unknowns)
         for decades in (1, 3, 6):
-            if self.goal.works(leader := self._leader()) and not (is_needed and decades == 1):
+            if self.goal.works(leader := self.leader()) and not (is_needed and decades == 1):
                 return
             centre = to_coordinates(self.unknowns, leader.values)
             points = scattered(self.unknowns, centre, count * decades, decades)
             self.evaluate(to_values(self.unknowns, point) for point in points)
 
     def _refine(self) -> None:
-        leader = self._leader()
+        leader = self.leader()
         if leader.failure:
             return
         costs = [abs(self.goal.cost(t)) for t in self.ranked(self.tried.values())[:8]]
@@ -176,7 +183,9 @@ def _with(values: Values, index: int, value: float) -> Values:
 
 
 def _rounded(unknown: Unknown, value: float) -> float:
-    if value == unknown.start or unknown.is_whole:
+    if value == unknown.start:
+        return unknown.start
+    if unknown.is_whole:
         return unknown.allowed(value)
     # A value such as a forgetting factor is known by its distance from a bound.
     room = min(

@@ -1,5 +1,6 @@
-"""Trying values: a run for each plant and seed, and the margins for each plant."""
+"""Trying values: a run for each plant and seed, and the margins for each plant and loop."""
 
+import functools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -9,13 +10,16 @@ from numpy.typing import ArrayLike
 
 from ....blocks.core.kernels import Mat
 from ....diagrams.diagram import Diagram
+from ...parallel.runs import Case
 from ...results.result import Result
 from ..linearize.experiment import loop_gain
 from ..linearize.loop import LoopGain
 from ..optimisation.pool import BAD_POINT, TrialPool, simulate
+from ..optimisation.unknowns import Values
+from .affine_loop import AffineLoop
 from .criteria import Criteria
 
-Values = tuple[float, ...]
+Figures = dict[str, float]
 
 # Each margin's title, and whether more of it is better.
 MARGINS = {
@@ -32,6 +36,15 @@ class TuningTrial(NamedTuple):
     margins: Mapping[str, float]  # the worst over the plants and loops
     is_stable: bool = True
     failure: str | None = None
+
+
+class TrialJob(NamedTuple):
+    """The runs of some seeds, or else the margins of a loop."""
+
+    values: Values
+    plant: int
+    seeds: Sequence[int] = ()
+    loop: str = ""
 
 
 @dataclass(frozen=True)
@@ -58,58 +71,110 @@ class Bench:
         every = tuple(dict.fromkeys([*names, *self.criteria.names]))
         return replace(self, criteria=replace(self.criteria, names=every))
 
-    def with_values(self, values: Values | None, plant: int = 0) -> Diagram:
-        own = dict(zip(self.names, values or (), strict=False))
+    def with_values(self, values: Values, plant: int = 0) -> Diagram:
+        """With no values, the unknowns keep their own."""
+        own = dict(zip(self.names, values, strict=False))
         return self.diagram.with_parameters({**self.plants[plant], **own})
 
-    def run(self, values: Values | None, seed: int, plant: int = 0) -> Result:
+    def run(self, values: Values, seed: int, plant: int = 0) -> Result:
         return simulate(self.with_values(values, plant), self.inputs, self.steps, seed, self.engine)
 
-    def loop_gain(self, diagram: Diagram, loop: str) -> tuple[LoopGain, list[str]]:
-        return loop_gain(diagram, loop, self.time, self.inputs, self.engine)
+    def loop_gain(self, diagram: Diagram, loop: str) -> LoopGain:
+        return loop_gain(diagram, loop, self.time, self.inputs, self.engine)[0]
 
-    def __call__(self, job: tuple[Values, int, int | str]) -> dict[str, float] | str:
-        """A seed's metrics or a loop's margins, or else why there are none."""
-        values, plant, seed_or_loop = job
+    def __call__(self, job: TrialJob) -> list[Figures] | str:
+        """The figures of each seed or of the loop, or else why there are none."""
         try:
-            if not isinstance(seed_or_loop, str):
-                return self.criteria(self.run(values, seed_or_loop, plant))
-            found = self.loop_gain(self.with_values(values, plant), seed_or_loop)[0].margins
+            diagram = self.with_values(job.values, job.plant)
+            return (
+                [self._margins(diagram, job.loop)] if job.loop else self._runs(diagram, job.seeds)
+            )
         except BAD_POINT as error:
-            return str(error)
-        # The factor by which the gain may rise or fall.
-        either_way = {
-            "gain_margin": max(found.gain_margin, 1 / found.gain_margin),
-            "stable": found.stable,
-        }
-        return {name: getattr(found, name) for name in MARGINS} | either_way
+            return str(error) or type(error).__name__
+
+    def _runs(self, diagram: Diagram, seeds: Sequence[int]) -> list[Figures]:
+        simulation, steps, data = Case(diagram, self.inputs, self.steps).prepared(
+            seeds[0], self.engine
+        )
+        found = []
+        for seed in seeds:
+            if found:
+                simulation.reset(seed)
+            found.append(self.criteria(simulation.advance(steps, data)))
+        return found
+
+    def _margins(self, diagram: Diagram, loop: str) -> Figures:
+        found = self.loop_gain(diagram, loop).margins
+        either_way = max(found.gain_margin, 1 / found.gain_margin)
+        figures = {name: getattr(found, name) for name in ("stable", *MARGINS)}
+        return figures | {"gain_margin": either_way}
 
 
-def run_trials(
-    bench: Bench, points: Sequence[Values], seeds: Sequence[int], pool: TrialPool
-) -> list[TuningTrial]:
-    plants = range(len(bench.plants))
-    parts = [(plant, each) for kind in (seeds, bench.loops) for plant in plants for each in kind]
-    outcomes = iter(pool.map(bench, [(values, *part) for values in points for part in parts]))
-    trials = []
-    for values in points:
-        own = [next(outcomes) for _ in parts]
-        runs, loops = own[: len(plants) * len(seeds)], own[len(plants) * len(seeds) :]
-        metrics = {n: np.reshape(v, (len(plants), -1)) for n, v in _columns(runs).items()}
-        margins = _columns(loops)
-        is_stable = all(margins.pop("stable", ()))
-        worst = {n: float((min if MARGINS[n][1] else max)(v)) for n, v in margins.items()}
-        failure = next((each for each in own if isinstance(each, str)), None)
-        trials.append(TuningTrial(values, metrics, worst if is_stable else {}, is_stable, failure))
-    return trials
+class TrialRunner:
+    """Turns sets of values into trials. If `may_guess`, it takes an affine loop's short cut."""
+
+    def __init__(
+        self, bench: Bench, seeds: Sequence[int], pool: TrialPool, may_guess: bool
+    ) -> None:
+        self._bench, self._seeds, self._pool = bench, seeds, pool
+        self._affine: dict[tuple[int, str], AffineLoop | None] | None = None if may_guess else {}
+
+    def __call__(self, points: Sequence[Values]) -> list[TuningTrial]:
+        plants = range(len(self._bench.plants))
+        loops = [(plant, loop) for plant in plants for loop in self._bench.loops]
+        # Slow runs are worth a job each, and quick ones are quicker together.
+        groups = [(seed,) for seed in self._seeds] if self._pool.is_slow else [self._seeds]
+        self._find_affine_loops(points, loops)
+        known = [[self._guess(values, *each) for each in loops] for values in points]
+        jobs = []
+        for values, margins in zip(points, known, strict=True):
+            jobs += [TrialJob(values, plant, seeds) for plant in plants for seeds in groups]
+            jobs += [
+                TrialJob(values, p, loop=w)
+                for (p, w), m in zip(loops, margins, strict=True)
+                if not m
+            ]
+        outcomes, trials = iter(self._pool.map(self._bench, jobs)), []
+        for values, margins in zip(points, known, strict=True):
+            runs = [next(outcomes) for _ in range(len(plants) * len(groups))]
+            trials.append(_trial(values, runs, [m or next(outcomes) for m in margins], len(plants)))
+        return trials
+
+    def _find_affine_loops(self, points: Sequence[Values], loops: list[tuple[int, str]]) -> None:
+        def gain_at(plant: int, loop: str, values: Values) -> LoopGain:
+            return self._bench.loop_gain(self._bench.with_values(values, plant), loop)
+
+        if self._affine is None and (usable := [values for values in points if all(values)]):
+            centre = usable[len(usable) // 2]
+            self._affine = {
+                k: AffineLoop.around(centre, functools.partial(gain_at, *k)) for k in loops
+            }
+
+    def _guess(self, values: Values, plant: int, loop: str) -> list[Figures]:
+        affine = (self._affine or {}).get((plant, loop))
+        return [found] if affine and (found := affine.margins(values)) else []
 
 
-def _columns(rows: Iterable[dict[str, float] | str]) -> dict[str, list[float]]:
-    """By name, or nothing if any row has failed."""
-    columns: dict[str, list[float]] = {}
-    for row in rows:
-        if isinstance(row, str):
-            return {}
-        for name, value in row.items():
-            columns.setdefault(name, []).append(value)
-    return columns
+def _trial(
+    values: Values, runs: list[list[Figures] | str], loops: list[list[Figures] | str], plants: int
+) -> TuningTrial:
+    failure = next((each for each in (*runs, *loops) if isinstance(each, str)), None)
+    seeds, margins = _rows(runs), _rows(loops)
+    metrics = {
+        n: np.array([row[n] for row in seeds]).reshape(plants, -1) for r in seeds[:1] for n in r
+    }
+    if not all(row["stable"] for row in margins):
+        return TuningTrial(values, metrics, {}, False, failure)
+    worst = {
+        name: float((min if is_good else max)(row[name] for row in margins))
+        for name, (_, is_good) in MARGINS.items()
+        if margins and all(name in row for row in margins)
+    }
+    return TuningTrial(values, metrics, worst, True, failure)
+
+
+def _rows(outcomes: list[Any]) -> list[Figures]:
+    """None at all if any job has failed."""
+    return (
+        [] if any(isinstance(each, str) for each in outcomes) else [r for o in outcomes for r in o]
+    )

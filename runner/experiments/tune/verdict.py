@@ -13,6 +13,8 @@ from .goal import Goal
 from .search import TuningSearch
 from .trials import MARGINS, TuningTrial
 
+_RESTLESS = 25.0  # % of jitter
+
 
 class TuningVerdict(NamedTuple):
     goal: Goal
@@ -57,6 +59,11 @@ def judge(goal: Goal, before: TuningTrial, after: TuningTrial, is_noisy: bool) -
         for r in goal.requirements
         if not r.is_met(kept)
     ]
+    if goal.free_jitter and (jitter := float(kept.metrics["jitter"].mean())) > _RESTLESS:
+        said.append(
+            f"The control is restless: each tick it moves by {jitter:.0f} % of its usual size. To "
+            "calm it, limit the jitter (--limit jitter=10), or tune a filter too."
+        )
     if math.isinf(goal.cost(kept)):
         said.append(
             f"The {title(goal.metric)} is still infinite. Run for longer, or widen the band."
