@@ -29,18 +29,29 @@ def ud_factors(P: Mat) -> tuple[Mat, Vec]:
 
 
 def project(h: Vec, Ut: Mat, f: Vec) -> None:
-    """f = U'·h. Sums may not be reordered, so two run side by side to hide their latency."""
+    """f = U'·h. Sums may not be reordered, so four run side by side to hide their latency."""
     odd = len(f) % 2
     f[0] = h[0]
-    for pair in range(len(f) // 2):
-        j = odd + 2 * pair
+    if len(f) % 4 > 1:
+        f[odd] = h[odd]
+        f[odd + 1] = h[odd + 1] + Ut[odd + 1, odd] * h[odd]
+        for i in range(odd):
+            f[odd] += Ut[odd, i] * h[i]
+            f[odd + 1] += Ut[odd + 1, i] * h[i]
+    for j in range(len(f) % 4, len(f), 4):
         first = h[j]
         second = h[j + 1] + Ut[j + 1, j] * h[j]
+        third = h[j + 2]
+        fourth = h[j + 3] + Ut[j + 3, j + 2] * h[j + 2]
         for i in range(j):
             first += Ut[j, i] * h[i]
             second += Ut[j + 1, i] * h[i]
+            third += Ut[j + 2, i] * h[i]
+            fourth += Ut[j + 3, i] * h[i]
         f[j] = first
         f[j + 1] = second
+        f[j + 2] = third + Ut[j + 2, j] * h[j] + Ut[j + 2, j + 1] * h[j + 1]
+        f[j + 3] = fourth + Ut[j + 3, j] * h[j] + Ut[j + 3, j + 1] * h[j + 1]
 
 
 def _bierman(divide: bool) -> Function:
@@ -62,8 +73,11 @@ def _bierman(divide: bool) -> Function:
             f[j] = f[j] / before if divide else f[j] * inverse
             inverse = 1.0 / alpha
             d[j] *= before / alpha if divide else before * inverse
-            if j > 0 and (len(x) - j) % 2 == 1:
-                _update_columns(j - 1, Ut, f, g)
+            if j < len(x) % 4:
+                for i in range(j):
+                    g[i] = _update_entry(Ut, j, i, f[j], g[j], g[i])
+            elif len(x) >= 4 and (len(x) - j) % 4 == 1:
+                _update_columns(j - 3, Ut, f, g)
         step = e * inverse
         for j in range(len(x)):
             x[j] += g[j] / alpha * e if divide else g[j] * step
@@ -79,20 +93,24 @@ bierman_update_dividing = _bierman(divide=True)
 
 
 def _update_columns(j: int, Ut: Mat, f: Vec, g: Vec) -> None:
-    """Update columns j and j + 1 of U, and add their parts to g = P·h. Two at once is faster."""
-    p = f[j]
-    next_p = f[j + 1]
-    v = g[j]
-    next_v = g[j + 1]
+    """Update columns j to j + 3 of U, and add their parts to g = P·h. Four at once is faster."""
+    p0, p1, p2, p3 = f[j], f[j + 1], f[j + 2], f[j + 3]
+    v0, v1, v2, v3 = g[j], g[j + 1], g[j + 2], g[j + 3]
     for i in range(j):
-        entry = Ut[j, i]
-        next_entry = Ut[j + 1, i]
-        partial = g[i] + v * entry
-        Ut[j, i] = entry - p * g[i]
-        Ut[j + 1, i] = next_entry - next_p * partial
-        g[i] = partial + next_v * next_entry
-    g[j] += next_v * Ut[j + 1, j]
-    Ut[j + 1, j] -= next_p * v
+        partial = _update_entry(Ut, j, i, p0, v0, g[i])
+        partial = _update_entry(Ut, j + 1, i, p1, v1, partial)
+        partial = _update_entry(Ut, j + 2, i, p2, v2, partial)
+        g[i] = _update_entry(Ut, j + 3, i, p3, v3, partial)
+    for column in range(1, 4):
+        for i in range(column):
+            g[j + i] = _update_entry(Ut, j + column, j + i, f[j + column], g[j + column], g[j + i])
+
+
+def _update_entry(Ut: Mat, j: int, i: int, p: float, v: float, partial: float) -> float:
+    """Update U[i, j], and add its part to `partial`, which is g[i] from the earlier columns."""
+    entry = Ut[j, i]
+    Ut[j, i] = entry - p * partial
+    return partial + v * entry
 
 
 def agee_turner_update(weight: float, a: Vec, last: int, Ut: Mat, d: Vec) -> None:

@@ -19,6 +19,8 @@ from .schedule import CLOCK
 from .table import Entry, Job
 
 _EXPONENT = 0x7FF << 52  # all set in NaN and infinity alone
+# Longer vectors leave more of a short row to the scalar loop that finishes it.
+_VECTOR_WIDTH = '"prefer-vector-width"="256"'
 _ADDRESSES = {Job.MEMORY, Job.TASKS, Job.FEED, Job.FED, Job.RECORDS, Job.TAPPED, Job.MAY_BE_NAN}
 
 
@@ -32,7 +34,7 @@ class TickLoop(FunctionText):
 
     def optimised(self, name: str, kernels: Iterable[str] = ()) -> Any:
         self._write()
-        loop = self.defined_as(f"i64 @{name}(ptr noalias %job)")
+        loop = self.defined_as(f"i64 @{name}(ptr noalias %job) {_VECTOR_WIDTH}")
         return object_code.optimised([module([*kernels, loop])], [name])
 
     def built(self, name: str) -> loader.BuiltCode:
