@@ -35,7 +35,7 @@ class Address(NamedTuple):
     path: Path
 
 
-class Setting(NamedTuple):
+class PresentValue(NamedTuple):
     value: Any
     field: FieldInfo | None  # of a block's parameter, or of the one that holds this entry
     formula: str | None
@@ -78,7 +78,7 @@ def locate(diagram: "Diagram", name: str) -> Address:
     return Address(subsystems, block, (*path, *indices))
 
 
-def lookup(diagram: "Diagram", name: str, must_exist: bool = True) -> Setting:
+def lookup(diagram: "Diagram", name: str, must_exist: bool = True) -> PresentValue:
     """The present value of anything that `Diagram.with_parameters` can change.
 
     Unless it `must_exist`, the name may end in a key that an object does not have yet.
@@ -97,10 +97,10 @@ def lookup(diagram: "Diagram", name: str, must_exist: bool = True) -> Setting:
         if isinstance(present, BaseModel):
             info = type(present).model_fields.get(key)
         if isinstance(present, dict) and position == len(path) and not must_exist:
-            return Setting(present.get(key), info, None)
+            return PresentValue(present.get(key), info, None)
         with located(name):
             written, present = _part(written, present, key)
-    return Setting(present, info, str(written) if is_formula(written) else None)
+    return PresentValue(present, info, str(written) if is_formula(written) else None)
 
 
 def edited_parts(written: Any, present: Any, edits: Sequence[Edit]) -> dict[Any, Any]:

@@ -55,13 +55,16 @@ def is_waiting(block: "Block") -> bool:
 
 def formula_fields(error: ValidationError) -> set[Any]:
     """The parameters that were refused because they hold a formula or a time. Text stays text."""
-    return {
-        problem["loc"][0]
-        for problem in error.errors()
-        if problem["loc"] and problem["type"] not in ("missing", "extra_forbidden")
-        if any(map(is_formula, leaves(problem["input"])))
-        or (problem["type"] == "int_parsing" and _seconds(problem["input"]) is not None)
-    }
+    return {problem["loc"][0] for problem in error.errors() if _is_about_formula(problem)}
+
+
+def _is_about_formula(problem: Any) -> bool:
+    kind, value = problem["type"], problem["input"]
+    is_choice_of_words = kind == "literal_error" and "'" in problem["ctx"]["expected"]
+    if not problem["loc"] or kind in ("missing", "extra_forbidden") or is_choice_of_words:
+        return False
+    is_time = kind == "int_parsing" and _seconds(value) is not None
+    return is_time or any(map(is_formula, leaves(value)))
 
 
 def defer(block: "Block", given: Mapping[str, Any], fields: Collection[str]) -> None:
@@ -187,8 +190,9 @@ def _built(block: _B, written: Mapping[str, Any], values: Values) -> _B:
         try:
             return kind(**(given | counts))
         except InputError:
-            shown = [f" {n} comes from {v!r:.60}." for n, v in written.items() if is_formula(v)]
-            raise InputError(f"{error}{''.join(shown)}") from None
+            blamed = [name for name in written if name in re.findall(r"\w+", str(error))]
+            origins = "".join(f" {name} comes from {written[name]!r:.60}." for name in blamed)
+            raise InputError(f"{error}{origins}") from None
 
 
 def _result(written: Any, values: Values) -> Any:

@@ -21,8 +21,9 @@ def _distinct(names: tuple[str, ...]) -> tuple[str, ...]:
 
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 Names = Annotated[tuple[Name, ...], Field(min_length=1), AfterValidator(_distinct)]
-# Text that spells a number is an index.
-_Channel = Annotated[Annotated[int, Field(ge=0)] | Name, Field(union_mode="left_to_right")]
+# Text that spells a number is an index, and so is the result of a formula.
+_Word = Annotated[Name, Field(pattern="^[^=]")]
+_Channel = Annotated[Annotated[int, Field(ge=0)] | _Word, Field(union_mode="left_to_right")]
 Channels = _Channel | Annotated[tuple[_Channel, ...], Field(min_length=1)]
 
 

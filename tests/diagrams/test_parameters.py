@@ -5,6 +5,7 @@ import pickle
 import jsonschema
 import numpy as np
 import pytest
+from specimens import all_specimens
 
 from measureloop import blocks as b
 from measureloop.blocks import InputError
@@ -186,6 +187,8 @@ def test_a_computed_value_is_checked_like_any_other():
         d.with_parameters({"tua": 1})
     with pytest.raises(InputError, match="unknown parameter 'lowr'"):
         b.Saturation(upper="=a", lowr=1)
+    with pytest.raises(InputError, match="should be '<'"):
+        b.Compare("=>")
 
 
 def test_a_checkpoint_notices_a_changed_parameter(tmp_path):
@@ -293,3 +296,27 @@ def test_a_block_whose_ports_depend_on_its_numbers_can_wait_for_them():
     assert last(loop("=a")) == last(loop(0.5))
     with pytest.raises(InputError, match="unknown name 'aa'"):
         loop("=aa").check()
+
+
+@pytest.mark.parametrize("label", all_specimens())
+def test_every_number_of_every_block_may_wait_for_an_outer_parameter(label):
+    plain, named = to_dict(all_specimens()[label]()), {}
+
+    def as_formulas(value):
+        if isinstance(value, dict):
+            return {key: as_formulas(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [as_formulas(item) for item in value]
+        if type(value) not in (int, float):
+            return value
+        named[name := f"n{len(named)}"] = value
+        return f"={name}"
+
+    def nested(blocks, **keys):
+        inner = {"type": "Subsystem", "blocks": blocks}
+        return from_dict({"version": 2, "dt": plain["dt"], "blocks": {"sub": inner}, **keys})["sub"]
+
+    block = plain["blocks"]["block"]
+    if block["type"] not in ("StateMachine", "Subsystem"):
+        found = nested(plain["blocks"] | {"block": as_formulas(block)}, parameters=named)
+        assert found.diagram.nodes == nested(plain["blocks"]).diagram.nodes

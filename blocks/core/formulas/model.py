@@ -20,6 +20,7 @@ from .parser import Formula, is_name, parse
 from .writer import KernelWriter, Place, packed
 
 MAX_FORMULAS = 1000
+MAX_CHARACTERS = 100_000
 
 _JOINED = "joined inputs"  # no port of a formula can have this name
 
@@ -32,6 +33,8 @@ def _formulas(value: Any) -> str | tuple[str, ...]:
     is_list = isinstance(value, list | tuple) and 0 < len(value) <= MAX_FORMULAS
     if not is_list or not all(type(item) in (str, int, float) for item in value):
         raise ValueError(f"expected a formula as text, or a list of up to {MAX_FORMULAS} of them")
+    if sum(len(str(item)) for item in value) > MAX_CHARACTERS:
+        raise ValueError(f"the formulas of one list may have {MAX_CHARACTERS:,} characters in all")
     return tuple(map(str, value))
 
 

@@ -55,7 +55,7 @@ _OTHER_NAMES = {
 }  # fmt: skip
 
 
-class Number(NamedTuple):
+class Numeral(NamedTuple):
     value: float
 
 
@@ -79,7 +79,7 @@ class Chain(NamedTuple):
     operands: tuple["Term", ...]
 
 
-Term = Number | Name | Applied | Chain
+Term = Numeral | Name | Applied | Chain
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,7 +198,7 @@ class _Parser:
             return self._term(_SIGN)
         if self._take("-"):
             term = self._term(_SIGN)
-            return Number(-term.value) if isinstance(term, Number) else Applied("negate", (term,))
+            return Numeral(-term.value) if isinstance(term, Numeral) else Applied("negate", (term,))
         if loosest <= _NOT and self._take("not"):
             return Applied("not", (self._term(_NOT),))
         if self._take("("):
@@ -208,12 +208,12 @@ class _Parser:
         if token := self._take("number"):
             if math.isinf(value := float(token.text)):
                 raise self._fault(token, "this number is too large. Stay below 1e308.")
-            return Number(value)
+            return Numeral(value)
         token = self._expect("name", "a number, a name or '('")
         if self._take("("):
             return self._call(token)
         if token.text in CONSTANTS:
-            return Number(CONSTANTS[token.text])
+            return Numeral(CONSTANTS[token.text])
         self._uses.append(Name(token.text, self._indices(), token.position))
         return self._uses[-1]
 

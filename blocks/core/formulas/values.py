@@ -14,6 +14,7 @@ from .parser import Formula, Name, parse
 from .writer import KernelWriter, packed
 
 _DEEPEST = 8  # lists in lists
+_MOST_WORK = 1_000_000  # a formula's characters, times the entries that it is computed for
 
 
 def is_formula(value: object) -> bool:
@@ -103,6 +104,8 @@ def _kernel(
             "formulas have no matrix algebra, so a matrix can be combined only with numbers. "
             "Write the result entry by entry, as A[0, 1].",
         )
+    if math.prod(shape) * len(formula.text) > _MOST_WORK:
+        raise InputError(f"the formula is too long to compute for {math.prod(shape):,} entries.")
     writer = KernelWriter(places)
     writer.store(formula, "out", 0)
     return writer.kernel("evaluate", ("values", "out")), shape

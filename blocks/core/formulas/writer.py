@@ -8,9 +8,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
+from ..errors import InputError
 from ..generated import GeneratedKernel
 from .operations import FUNCTIONS, NAMES, OPERATORS, Operation
-from .parser import Applied, Chain, Formula, Name, Number, Term
+from .parser import Applied, Chain, Formula, Name, Numeral, Term
+
+MAX_PARTS = 10_000  # statements and terms in a kernel, which takes LLVM some seconds
 
 _LONGEST_EXPRESSION = 100  # characters; the compilers recurse over an expression's depth
 
@@ -81,9 +84,10 @@ class KernelWriter:
         self._places = dict(places)
         self._lines: list[str] = []
         self._indent = 1
-        self._locals = 0
+        self._locals = self._parts = 0
 
     def line(self, text: str) -> None:
+        self._count()
         self._lines.append("    " * self._indent + text)
 
     @contextmanager
@@ -127,6 +131,14 @@ class KernelWriter:
         body = "\n".join(self._lines) or "    pass"
         return _kernel(f"def {name}({', '.join(arguments)}):\n{body}\n")
 
+    def _count(self) -> None:
+        self._parts += 1
+        if self._parts > MAX_PARTS:
+            raise InputError(
+                f"its formulas take more than {MAX_PARTS:,} terms and statements in all. "
+                "Spread them over several blocks."
+            )
+
     def _require_scalar(self, formula: Formula) -> None:
         for use in formula.uses:
             if not use.indices and (size := math.prod(self._places[use.name].shape)) > 1:
@@ -135,14 +147,15 @@ class KernelWriter:
 
     def _value(self, term: Term, formula: Formula) -> str:
         """An expression that needs no brackets, after any statements that it needs first."""
+        self._count()
         match term:
-            case Number(value):
+            case Numeral(value):
                 return f"({value!r})" if math.copysign(1, value) < 0 else repr(value)
             case Name():
                 return self._read(term, formula)
             case Applied("if", (condition, then, otherwise)):
                 return self._choice(condition, then, otherwise, formula)
-            case Applied("**", (base, Number(2.0 | 3.0 | 4.0 as power))):
+            case Applied("**", (base, Numeral(2.0 | 3.0 | 4.0 as power))):
                 product = Operation(" * ".join(["{0}"] * int(power)))
                 return self._apply(product, [self._value(base, formula)])
             case Applied(name, operands):

@@ -221,6 +221,15 @@ def test_formulas_at_the_limits_compile_and_export(text, value):
         b.Expression(text + " " * MAX_LENGTH)
 
 
+def test_many_long_formulas_are_refused():
+    with pytest.raises(InputError, match="10,000 terms"):
+        diagram(["+".join("u" * 1000)] * 11, {"u": [1]}).check()
+    with pytest.raises(InputError, match="100,000 characters"):
+        b.Expression(["+".join("u" * 1000)] * 100)
+    with pytest.raises(InputError, match="too long to compute"):
+        Diagram(1, parameters={"v": [0] * 10_000, "w": "=" + "+".join("v" * 1000)})
+
+
 def test_no_text_of_a_file_reaches_python(monkeypatch):
     sources, compile_ = [], builtins.compile
     monkeypatch.setattr(

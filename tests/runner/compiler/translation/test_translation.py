@@ -185,7 +185,8 @@ def test_the_maths_that_structured_text_lacks(name):
                 expected = theirs(x, *rest)
             except (ValueError, OverflowError):
                 continue
-            assert ours(x, *rest) == pytest.approx(expected, rel=1e-12, abs=0), (x, rest)
+            slack = 1e-14 if name == "lgamma" else 0  # it crosses zero, at 1 and 2
+            assert ours(x, *rest) == pytest.approx(expected, rel=1e-12, abs=slack), (x, rest)
             tried += 1
     assert tried > 5
 
