@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...blocks.core.errors import InputError
+from ...blocks.core.errors import InputError, located
 from ...blocks.core.storage import PathLike
+from ..results.spectrum import Spectrum, welch
 from .limits import MAX_VALUES
 from .names import find_column
 from .plot import plot_recording
@@ -233,6 +234,30 @@ class Recording:
         if self._clock is None:
             return np.arange(self.rows)
         return self._clock.targets(self._clock.dt if dt is None else check_period(dt))
+
+    def spectrum(self, key: str | int, resolution: float | None = None) -> Spectrum:
+        """A signal's power spectral density, by Welch's method, at the signal's own rate.
+
+        Parameters
+        ----------
+        key
+            The column, as for `column`. No segment reaches across a long gap or a restart.
+        resolution
+            As for `Result.spectrum`.
+
+        Returns
+        -------
+        Spectrum
+            With `frequency` in hertz, and `density` in the column's unit squared per hertz.
+        """
+        even = self.signal(key).resample()
+        column = even.columns[-1]
+        with located(self.source):
+            if even.dt is None:
+                raise InputError("its sample period is not known. Give dt to read_recording.")
+            return welch(
+                column.values, even.dt, (column.name, column.unit), resolution, even.restarts
+            )
 
     def summary(self) -> dict[str, Any]:
         """Say how the file was understood, as `measureloop inspect --json` does.

@@ -38,7 +38,8 @@ class Chart {
     const byLabel = new Map(items.map((item) => [item.label, item]));
     for (const [label, item] of [...byLabel].slice(0, MOST_KEYS)) {
       const key = add(bar, "button", "ml-key");
-      add(key, "i", `ml-${item.dashed ? "dashed" : item.kind ?? "rule"}`).style.color = item.color;
+      const shape = item.marker in SHAPES ? item.marker : item.kind ?? "rule";
+      add(key, "i", `ml-${item.dashed ? "dashed" : shape}`).style.color = item.color;
       key.append(label);
       key.title = "Hide or show";
       key.setAttribute("aria-pressed", true);

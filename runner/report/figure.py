@@ -148,6 +148,9 @@ def _trace(axes: Axes, trace: Trace, prepared: PreparedPlot) -> Any:
     if trace.kind == "stems":
         axes.vlines(x, base, y, linewidth=1, **style)
     if trace.kind in ("stems", "markers"):
+        if trace.marker != "dot":
+            shape = "x" if trace.marker == "cross" else "o"
+            return axes.plot(x, y, shape, markersize=8, fillstyle="none", zorder=3, **style)[0]
         size = 5 if len(x) <= 60 and not trace.faint else 2.5
         return axes.plot(x, y, "o", markersize=size, zorder=3, **style)[0]
     # A sample between two missing ones has no line to show it.

@@ -24,6 +24,14 @@ function dot(pen, x, y, radius) {
   pen.fill();
 }
 
+const SHAPES = { cross: "m-4.5 -4.5l9 9m0 -9l-9 9", ring: "m-6 0a6 6 0 0 0 12 0a6 6 0 0 0 -12 0" };
+
+function outline(pen, { color, marker }, x, y) {
+  Object.assign(pen, { strokeStyle: color, lineWidth: 1.6 });
+  pen.setLineDash([]);
+  pen.stroke(new Path2D(`M${x} ${y}${SHAPES[marker]}`));
+}
+
 function paintAxes(pen, plot, across, up, yTicks) {
   const width = across.to - across.from;
   const named = plot.categories.length > 0;
@@ -121,7 +129,8 @@ function paintPoints(pen, trace, across, up, barWidth) {
       continue;
     }
     if (trace.kind === "stems") pen.fillRect(x - 0.6, y, 1.2, base - y);
-    dot(pen, x, y, radius);
+    if (trace.marker in SHAPES) outline(pen, trace, x, y);
+    else dot(pen, x, y, radius);
   }
 }
 

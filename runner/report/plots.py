@@ -1,7 +1,7 @@
 """What a plot shows, apart from how it is rendered."""
 
 from dataclasses import KW_ONLY, dataclass, field
-from typing import TYPE_CHECKING, Literal, Self, TypedDict, Unpack
+from typing import TYPE_CHECKING, Literal, Self, TypedDict, Unpack, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Kind = Literal["line", "steps", "band", "markers", "stems", "bars"]
+Marker = Literal["dot", "cross", "ring"]
 Colour = int | Literal["black", "grey"]
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, and four more.
@@ -27,6 +28,7 @@ class Style(TypedDict, total=False):
     dashed: bool
     faint: bool  # thin, and grey unless it has a colour: for a raw reading
     wild: bool  # its excursions may run off the scale, where they would flatten the rest
+    marker: Marker
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Trace:
     dashed: bool = False
     faint: bool = False
     wild: bool = False
+    marker: Marker = "dot"
 
 
 @dataclass(frozen=True)
@@ -155,7 +158,7 @@ class Plot:
         Parameters
         ----------
         x, y, label, **style
-            As for `line`.
+            As for `line`. `marker="cross"` or `"ring"` draws that in the place of a dot.
 
         Returns
         -------
@@ -327,8 +330,10 @@ class Plot:
                     "Give one y for each x."
                 )
         spread = tuple(np.broadcast_to(column, at.shape) for column in columns)
-        flags = (bool(style.get(key)) for key in ("dashed", "faint", "wild"))
-        self.traces.append(Trace(kind, at, spread, str(label), colour, *flags))
+        flags = {key: bool(style.get(key)) for key in ("dashed", "faint", "wild")}
+        if (marker := style.get("marker", "dot")) not in get_args(Marker):
+            raise InputError(f"{self._place(label)}: marker is {marker!r}. Use dot, cross or ring.")
+        self.traces.append(Trace(kind, at, spread, str(label), colour, marker=marker, **flags))
         return self
 
     def _positions(self, x: ArrayLike) -> ArrayLike:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from itertools import islice
-from itertools import islice
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -47,9 +46,7 @@ def result_plots(result: Result, *signals: str) -> list[Plot]:
         label = next(iter(columns[lead])) if lead and len(columns[lead]) == 1 else lead
         label = f"{label} ({unit})" if label and unit else label or unit
         plot = Plot(panel.name * first, "time (s)", label, height=1.0 if first else 0.7)
-        # Estimates and then references come last, so that noise does not bury them.
-        references = panel.truth, panel.setpoint
-        for name in sorted(names, key=lambda name: (name in references, name in estimates)):
+        for name in _in_drawing_order(panel, names, estimates):
             _add_signal(plot, t, name, columns[name], _style(panel, name, names, estimates))
         plots.append(plot)
     if len(groups) > MOST_PLOTS:
@@ -106,18 +103,25 @@ def _overview(result: Result, report: Report) -> Report:
 
 
 def _add_spectra(report: Report, result: Result) -> None:
-    axes = ((unit, c) for p in result.panels for (unit, _), c in _by_unit(result, p).items())
-    groups = []
-    for unit, signals in islice(axes, MOST_SPECTRA if len(result.ticks) >= LEAST_ROWS else 0):
-        columns = islice((item for own in signals.values() for item in own.items()), MOST_CHANNELS)
-        groups += filter(None, [spectra_of(dict(columns), result.period, unit)])
-    if groups:
+    axes = ((p, unit, c) for p in result.panels for (unit, _), c in _by_unit(result, p).items())
+    plots, notes, estimates = [], [], _estimates(result)
+    for panel, unit, signals in islice(axes, MOST_SPECTRA * (len(result.ticks) >= LEAST_ROWS)):
+        names = _in_drawing_order(panel, list(signals), estimates)
+        styles = {c: _style(panel, n, names, estimates) for n in names for c in signals[n]}
+        columns = islice((item for name in names for item in signals[name].items()), MOST_CHANNELS)
+        if spectra := spectra_of(dict(columns), result.period, unit):
+            plots.append(spectrum_plot(spectra, styles=styles))
+            notes += [f"{spectrum.name}: {note}" for spectrum in spectra for note in spectrum.notes]
+    if plots:
         rows = f"the last {MOST_ROWS:,} rows" if len(result.ticks) > MOST_ROWS else "the whole run"
-        notes = (
-            f"{each.name}: {note}" for group in groups for each in group for note in each.notes
-        )
-        report.heading("Spectra").plot(*map(spectrum_plot, groups))
+        report.heading("Spectra").plot(*plots)
         report.text("\n".join([f"Power spectral densities of {rows}, by Welch's method.", *notes]))
+
+
+def _in_drawing_order(panel: Panel, names: list[str], estimates: set[str]) -> list[str]:
+    """Estimates and then references come last, so that noise does not bury them."""
+    references = panel.truth, panel.setpoint
+    return sorted(names, key=lambda name: (name in references, name in estimates))
 
 
 def _add_metrics(report: Report, result: Result) -> None:

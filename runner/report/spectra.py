@@ -8,14 +8,16 @@ import numpy as np
 from ...blocks.core.errors import InputError
 from ...blocks.core.kernels import Vec
 from ..results.spectrum import Spectrum, welch
-from .plots import Plot
+from .plots import Plot, Style
 
 MOST_ROWS = 2**18  # of each signal in a report
 _MOST_BINS = 2048
 _RANGE = 1e-16  # of a plot, below its peak. Lower densities are rounding errors
 
 
-def spectrum_plot(spectra: Sequence[Spectrum], title: str = "") -> Plot:
+def spectrum_plot(
+    spectra: Sequence[Spectrum], title: str = "", styles: Mapping[str, Style] | None = None
+) -> Plot:
     """The spectra of signals that share a unit."""
     unit = spectra[0].unit
     squared = f"({unit})²" if any(mark in unit for mark in "/·* ²³^") else f"{unit}²"
@@ -24,7 +26,12 @@ def spectrum_plot(spectra: Sequence[Spectrum], title: str = "") -> Plot:
     floor = _RANGE * max(spectrum.density.max() for spectrum in spectra)
     for spectrum in spectra:
         shown = np.where(spectrum.density > floor, spectrum.density, np.nan)
-        plot.line(spectrum.frequency[1:], shown[1:], spectrum.name)
+        plot.line(
+            spectrum.frequency[1:],
+            shown[1:],
+            spectrum.name,
+            **(styles or {}).get(spectrum.name, {}),
+        )
     return plot
 
 

@@ -15,6 +15,7 @@ from .reduction import reduced
 
 WIDTH, HEIGHT = 960, 260
 _LEFT, _RIGHT, _TOP = 76, WIDTH - 170, 8
+_SHAPES = {"cross": "m-4 -4l8 8m0 -8l-8 8", "ring": "m-5 0a5 5 0 0 0 10 0a5 5 0 0 0 -10 0"}
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,8 @@ def _trace(trace: Trace, x_axis: _Axis, y_axis: _Axis, bar_width: float) -> str:
         outlines = ([points[0][n] for n in run] + [points[1][n] for n in run[::-1]] for run in runs)
         path = "".join(f"M{' '.join(outline)}z" for outline in outlines)
         style, width = f'fill="{trace.color}" opacity=".2"', 0
+    elif trace.kind == "markers" and trace.marker != "dot":
+        path = "".join(f"M{points[0][n]}{_SHAPES[trace.marker]}" for n in present)
     elif trace.kind == "markers":
         path, width = "".join(f"M{points[0][n]}h0" for n in present), 5
     elif trace.kind in ("stems", "bars"):

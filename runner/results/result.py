@@ -167,32 +167,31 @@ class Result(Mapping[str, np.ndarray]):
     ) -> Spectrum:
         """A signal's power spectral density, by Welch's method.
 
-                Parameters
-                ----------
-                signal
-                    Its name, or that of one channel. Stretches with missing samples are left out.
-                resolution
-                    The step between frequencies, in hertz. A finer one averages fewer segments, and is
-                    noisier. By default at least eight are averaged.
-                start
-                    The time in seconds before which rows are left out, such as those of a transient.
+        Parameters
+        ----------
+        signal
+            Its name, or that of one channel. Stretches with missing samples are left out.
+        resolution
+            The step between frequencies, in hertz. A finer one averages fewer segments, and is
+            noisier. By default at least eight are averaged.
+        start
+            The time in seconds before which rows are left out, such as those of a transient.
 
-                Returns
-                -------
-                Spectrum
-                    With `frequency` in hertz, and `density` in the signal's unit squared per hertz.
+        Returns
+        -------
+        Spectrum
+            With `frequency` in hertz, and `density` in the signal's unit squared per hertz.
 
-                Examples
-                --------
-                >>> from measureloop.blocks import Sine
-                >>> from measureloop.diagrams import Diagram
-        from .spectrum import Spectrum, welch
-                >>> from measureloop.runner import run
-                >>> d = Diagram(dt=0.001, steps=5000)
-                >>> _ = d.add("hum", Sine(amplitude=2, frequency=50))
-                >>> spectrum = run(d).spectrum("hum", resolution=1)
-                >>> float(spectrum.frequency[spectrum.density.argmax()]), round(spectrum.rms(45, 55), 3)
-                (50.0, 1.414)
+        Examples
+        --------
+        >>> from measureloop.blocks import Sine
+        >>> from measureloop.diagrams import Diagram
+        >>> from measureloop.runner import run
+        >>> d = Diagram(dt=0.001, steps=5000)
+        >>> _ = d.add("hum", Sine(amplitude=2, frequency=50))
+        >>> spectrum = run(d).spectrum("hum", resolution=1)
+        >>> float(spectrum.frequency[spectrum.density.argmax()]), round(spectrum.rms(45, 55), 3)
+        (50.0, 1.414)
         """
         if (values := self[signal]).ndim > 1:
             raise InputError(f"{signal!r} is a vector. {suggest('', self.columns(signal))}")

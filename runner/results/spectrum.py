@@ -4,15 +4,12 @@ import math
 import numbers
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from ...blocks.core.errors import InputError
 from ...blocks.core.kernels import Vec
-
-if TYPE_CHECKING:
-    from ..report import Plot
 
 LEAST_SAMPLES = 16
 _LONGEST_SEGMENT = 2**16  # unless a resolution is asked for
@@ -66,7 +63,7 @@ class Spectrum:
         inside = (low <= self.frequency) & (self.frequency <= high)
         return math.sqrt(self.density[inside].sum() * self.resolution)
 
-    def plot(self) -> "Plot":
+    def plot(self) -> Any:
         """Plot the density on logarithmic axes.
 
         Returns
@@ -171,7 +168,9 @@ def _segment_size(lengths: np.ndarray, dt: float, resolution: float | None, name
 
 @np.errstate(over="ignore", invalid="ignore")
 def _mean_periodogram(values: Vec, places: np.ndarray, size: int) -> Vec:
-    """As `scipy.signal.welch` gives it for a rate of 1. That would add 0.7 s of imports to a run."""
+    """As `scipy.signal.welch` gives it for a rate of 1, but that takes longer to import than most
+    runs take, and has no way to pass over gaps.
+    """
     window = np.sin(np.pi * np.arange(size) / size) ** 2
     segments = np.lib.stride_tricks.sliding_window_view(values, size)
     total = np.zeros(size // 2 + 1)

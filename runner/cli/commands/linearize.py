@@ -14,7 +14,6 @@ from ..options import (
     parse_value,
     split_pair,
 )
-from ..recording_options import Reading, reading_flags
 
 if TYPE_CHECKING:
     from ....diagrams.diagram import Diagram
@@ -68,7 +67,6 @@ Out = Annotated[
 ]
 
 
-@reading_flags
 def command(
     diagram: DiagramName,
     inputs: InputWires = None,
@@ -84,8 +82,6 @@ def command(
     seed: Seed = 0,
     engine: EngineName = "compiled",
     as_json: AsJson = False,
-    *,
-    reading: Reading,
 ) -> None:
     """Find the linear model between wires, or a loop's margins."""
     from ...experiments.linearize.experiment import linearize
@@ -98,7 +94,7 @@ def command(
         check_target(target, ENDINGS)
     pairs = (split_pair(text, "--want", "WIRE=VALUE") for text in wanted or ())
     options: Any = {"trim": {wire: parse_value(value) for wire, value in pairs} or trim}
-    options |= {"inputs": _data(opened, feeds or [], reading, targets), "continuous": continuous}
+    options |= {"inputs": _data(opened, feeds or [], targets), "continuous": continuous}
     model = linearize(
         opened, inputs, outputs, loop=loop, time=time, seed=seed, engine=engine, **options
     )
@@ -113,13 +109,13 @@ def command(
         print_files(targets)
 
 
-def _data(diagram: "Diagram", feeds: list[str], reading: Reading, targets: list[str]) -> Any:
+def _data(diagram: "Diagram", feeds: list[str], targets: list[str]) -> Any:
     from ..inputs import read_inputs
 
     pairs = [split_pair(text, "--feed", "NAME=VALUE or NAME=FILE:COLUMN") for text in feeds]
     held = {name: v for name, text in pairs if isinstance(v := parse_value(text), int | float)}
     files = [f"{name}={text}" for name, text in pairs if name not in held]
-    return held | read_inputs(diagram, files, reading, targets)[0]
+    return held | read_inputs(diagram, files, {}, targets)[0]
 
 
 def _print_model(model: "Linearization", shows_matrices: bool) -> None:

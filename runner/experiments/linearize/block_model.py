@@ -20,7 +20,7 @@ from ....blocks.estimators.settling.predictor import SettlingPredictor
 from ....diagrams.diagram import Port
 from .continuous_parts import ContinuousPart
 from .dual import Dual, Tape, value_of
-from .equations import Network, Node, NodeEquation, Terms, add_scaled, downstream, feeding
+from .equations import NetNode, Network, NodeEquation, Terms, add_scaled, downstream, feeding
 from .operating_point import OperatingPoint, run_until_steady
 from .rings import Ring, find_ring
 from .tracing import TracedTick, trace
@@ -154,7 +154,7 @@ class BlockModel:
         other = self._network(freer)
         return (freer, other) if self._paths(other) > self._paths(network) else None
 
-    def _paths(self, network: Network) -> set[tuple[Node, Node]]:
+    def _paths(self, network: Network) -> set[tuple[NetNode, NetNode]]:
         """The pairs of an input and an output in use between which a change passes."""
         plan = self.point.plan
         outputs = {node for node in network if Port(*node[:2]) in plan.read}
@@ -194,7 +194,7 @@ class BlockModel:
         )
 
     def _has_corner(self, tick: TracedTick) -> bool:
-        def seen(lean: float) -> dict[Node, Terms]:
+        def seen(lean: float) -> dict[NetNode, Terms]:
             network = self._network(self._trace(replace(tick.tape, lean=lean)))
             read = self.point.plan.read
             ends = [node for node in network if Port(*node[:2]) in read]
@@ -214,7 +214,7 @@ class BlockModel:
                 result = 0.0 if is_rate and is_frozen else result
                 terms = self._terms(result) if type(result) is Dual else {}
                 variable = part.state if is_rate and part.state else key
-                node = Node(self.name, variable, number if key in self.rings else at)
+                node = NetNode(self.name, variable, number if key in self.rings else at)
                 facts = float(value_of(result)), part.group, is_rate
                 network[node] = NodeEquation(terms, leaf.every, leaf.offset, *facts)
         return _without_running_sums(network, tick) if self.rings else network
@@ -223,9 +223,9 @@ class BlockModel:
         terms: Terms = {}
         for (key, at), slope in result.slopes.items():
             if key in self.leaf.wires:
-                term = Node(*source_of(self.point.plan.leaves, self.name, key), at), 0
+                term = NetNode(*source_of(self.point.plan.leaves, self.name, key), at), 0
             elif origin := (self.rings[key].origin(at) if key in self.rings else (at, 1)):
-                term = Node(self.name, key, origin[0]), origin[1] * self.leaf.every
+                term = NetNode(self.name, key, origin[0]), origin[1] * self.leaf.every
             else:
                 continue
             add_scaled(terms, {term: float(slope)}, 1.0)

@@ -16,7 +16,7 @@ T = TypeVar("T", bound=Hashable)
 SHORT = 16  # a delay of up to this many samples is kept as ordinary states
 
 
-class Node(NamedTuple):
+class NetNode(NamedTuple):
     """One entry of a block's output or state. The model's own inputs have no block."""
 
     block: str
@@ -24,7 +24,7 @@ class Node(NamedTuple):
     index: int
 
 
-Terms = dict[tuple[Node, int], float]
+Terms = dict[tuple[NetNode, int], float]
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class NodeEquation:
     is_derivative: bool = False
 
 
-Network = dict[Node, NodeEquation]
+Network = dict[NetNode, NodeEquation]
 
 
 def add_scaled(total: dict[T, float], terms: Mapping[T, float], factor: float) -> None:
@@ -52,25 +52,25 @@ def add_scaled(total: dict[T, float], terms: Mapping[T, float], factor: float) -
             total[key] = result
 
 
-def sources_of(network: Network, node: Node) -> Iterable[Node]:
+def sources_of(network: Network, node: NetNode) -> Iterable[NetNode]:
     return (source for source, _ in network[node].terms) if node in network else ()
 
 
-def downstream(network: Network, starts: Iterable[Node]) -> set[Node]:
-    readers: dict[Node, list[Node]] = {}
+def downstream(network: Network, starts: Iterable[NetNode]) -> set[NetNode]:
+    readers: dict[NetNode, list[NetNode]] = {}
     for node in network:
         for source in sources_of(network, node):
             readers.setdefault(source, []).append(node)
     return reached(starts, lambda node: readers.get(node, ()))
 
 
-def feeding(network: Network, ends: Iterable[Node]) -> Network:
+def feeding(network: Network, ends: Iterable[NetNode]) -> Network:
     """These nodes, and all that they depend on."""
     kept = reached(ends, lambda node: sources_of(network, node))
     return {node: equation for node, equation in network.items() if node in kept}
 
 
-def pruned(network: Network, starts: Collection[Node], ends: Collection[Node]) -> Network:
+def pruned(network: Network, starts: Collection[NetNode], ends: Collection[NetNode]) -> Network:
     """Only the nodes that lie on a path from a start to an end."""
     network = feeding(network, ends)
     kept = downstream(network, starts)
@@ -81,7 +81,7 @@ def pruned(network: Network, starts: Collection[Node], ends: Collection[Node]) -
     }
 
 
-def in_order(network: Network) -> list[Node]:
+def in_order(network: Network) -> list[NetNode]:
     """The nodes, each after those whose present value it takes."""
     needs = {n: [s for s, age in e.terms if not age and s in network] for n, e in network.items()}
     return list(graphlib.TopologicalSorter(needs).static_order())
@@ -98,7 +98,7 @@ def with_delay_lines(network: Network) -> Network:
     }
     lengths = Counter(node[:2] for node in copies)
     copies = {node: term for node, term in copies.items() if lengths[node[:2]] > SHORT}
-    heads: dict[Node, tuple[Node, int]] = {}
+    heads: dict[NetNode, tuple[NetNode, int]] = {}
     for node in graphlib.TopologicalSorter({n: [t[0]] for n, t in copies.items()}).static_order():
         if node in copies:
             source, age = copies[node]
@@ -117,9 +117,9 @@ def with_delay_lines(network: Network) -> Network:
     )
 
 
-def within_groups(network: Network) -> dict[Node, Terms]:
+def within_groups(network: Network) -> dict[NetNode, Terms]:
     """Each node of a continuous group, in terms of the group's states and of what enters it."""
-    expanded: dict[Node, Terms] = {}
+    expanded: dict[NetNode, Terms] = {}
     for node in in_order(network):
         if (equation := network[node]).group is None:
             continue
@@ -132,7 +132,7 @@ def within_groups(network: Network) -> dict[Node, Terms]:
 
 def sampled(network: Network, dt: float) -> Network:
     """Each continuous group carried exactly over its period, with what enters it held."""
-    groups: dict[str | None, list[Node]] = {}
+    groups: dict[str | None, list[NetNode]] = {}
     for node, equation in network.items():
         if equation.is_derivative:
             groups.setdefault(equation.group, []).append(node)

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 
 from ....blocks.core.errors import InputError, MeasureloopError, located
 from ....blocks.library.terminals import Input
+from ....diagrams.cautions import warn_of_cautions
 from ....diagrams.diagram import Diagram, Port
 from .block_model import ADAPTIVE
-from .equations import Network, Node, pruned
+from .equations import NetNode, Network, pruned
 from .lifting import common_period
 from .loop import LoopGain
 from .margins import Margins
@@ -70,9 +71,9 @@ def linearize(
         it is the start, without noise.
     trim
         Whether to move the operating point to a steady state, which may be unstable. The sources
-        are held at their values at `time`, and noise at its mean. A mapping gives the values that wires must have there.
-        The `input` wires then take the values that this needs; without `input`, the Inputs that
-        have no data do.
+        are held at their values at `time`, and noise at its mean. A mapping gives the values that
+        wires must have there. The `input` wires then take the values that this needs; without
+        `input`, the Inputs that have no data do.
     inputs
         The data of each Input block, by name: one number, or a row for each tick. The default is 0.
     continuous
@@ -102,12 +103,13 @@ def linearize(
 
     if not isinstance(diagram, Diagram):
         raise InputError(f"expected a Diagram, got {diagram!r:.60}. Open a file with load().")
-    job = _Job(diagram, _names(input), _names(output), loop, continuous)
+    job = _Request(diagram, _names(input), _names(output), loop, continuous)
     point = job.point(
         time,
         trim,
         {"inputs": inputs or {}, "seed": seed if trim is False else None, "engine": engine},
     )
+    warn_of_cautions(point.plan, diagram.place, diagram.steps)
     with located(diagram.place):
         is_trimmed = trim is not False
         small = job.small_signal(point, is_trimmed)
@@ -138,7 +140,7 @@ def loop_gain(
     engine: str = "compiled",
 ) -> tuple[LoopGain, list[str]]:
     """A loop that has margins, and what was assumed of its blocks."""
-    job = _Job(diagram, [], [], loop, None)
+    job = _Request(diagram, [], [], loop, None)
     point = job.point(time, False, {"inputs": inputs or {}, "seed": 0, "engine": engine})
     leaves, cut = point.plan.leaves, [job.wires[loop].marker]
     for name in sorted(between(leaves, cut, cut)):
@@ -161,7 +163,7 @@ def _names(wires: Wires) -> list[str]:
     return list(wires) if isinstance(wires, list | tuple) else [wires]  # pyright: ignore
 
 
-class _Job:
+class _Request:
     """The wires that were asked for, in a copy of the diagram that has a marker on each."""
 
     def __init__(
@@ -202,7 +204,7 @@ class _Job:
     ) -> SteadyStateGoal:
         values = {n: v for name, v in wanted.items() for n in self._nodes(point, [name]).values()}
         free = list(self._nodes(point, self.inputs).values()) or [
-            Node(name, "y", i)
+            NetNode(name, "y", i)
             for name, leaf in point.plan.leaves.items()
             if isinstance(leaf.block, Input) and name not in data
             for i in range(point.plan.widths[Port(name, "y")])
@@ -283,7 +285,7 @@ class _Job:
         )
         return system, (list(inputs), list(outputs))
 
-    def _check_paths(self, small: SmallSignal, network: Network, ends: list[Node]) -> None:
+    def _check_paths(self, small: SmallSignal, network: Network, ends: list[NetNode]) -> None:
         if not any(node in network for node in ends):
             self.notes.append("No change of an input reaches an output, so the model is zero.")
         for name in self.inputs if self.loop is None else ():
@@ -307,7 +309,7 @@ class _Job:
                 "that are read at its start."
             )
 
-    def _nodes(self, point: OperatingPoint, names: Sequence[str]) -> dict[str, Node]:
+    def _nodes(self, point: OperatingPoint, names: Sequence[str]) -> dict[str, NetNode]:
         return {k: node for n in names for k, node in channels(point, self.wires[n]).items()}
 
     def values(self, point: OperatingPoint) -> dict[str, Any]:
@@ -338,7 +340,7 @@ def _wanted(trim: Any) -> dict[str, float]:
 
 def _with_whole_states(
     point: OperatingPoint, whole: Network, network: Network
-) -> tuple[Network, list[Node]]:
+) -> tuple[Network, list[NetNode]]:
     """With all of each block's state vector `x` if any of it is in use, and those entries."""
     vectors = {node[:2] for node in network if node.variable == point.state_vector(node.block)}
     kept = [node for node in whole if node[:2] in vectors]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....blocks.core.errors import InputError
-from .equations import SHORT, Network, Node, add_scaled, in_order
+from .equations import SHORT, NetNode, Network, add_scaled, in_order
 from .system import DelaySystem
 from .wires import reached
 
@@ -18,7 +18,7 @@ MAX_STATES = 3000  # besides those of delays
 class NodeSample(NamedTuple):
     """A node's value on a tick that is counted from the period's start, some periods ago."""
 
-    node: Node
+    node: NetNode
     phase: int
     ago: int = 0
 
@@ -53,11 +53,11 @@ class Lifting:
                 add_scaled(form, self.value(source, phase - age), weight)
             self.forms[NodeSample(node, phase)] = form
 
-    def phases(self, node: Node) -> range:
+    def phases(self, node: NetNode) -> range:
         equation = self.network[node]
         return range((equation.offset - self.start) % equation.every, self.period, equation.every)
 
-    def value(self, node: Node, tick: int) -> Form:
+    def value(self, node: NetNode, tick: int) -> Form:
         if not node.block:
             return {NodeSample(node, 0 if self.holds else tick): 1.0}
         if node not in self.network:
@@ -82,7 +82,7 @@ class Lifting:
         inputs: Sequence[NodeSample],
         outputs: list[Form],
         dt: float,
-        name: Callable[[Node], str],
+        name: Callable[[NetNode], str],
     ) -> DelaySystem:
         """The model of these outputs. With dt = 0, the equations are those of derivatives."""
         place = {node: i for i, node in enumerate(self.network)}
@@ -120,7 +120,7 @@ def _without_repeats(
 
     A fast delay line behind a slow block holds each value many times over.
     """
-    by_node: dict[Node, list[NodeSample]] = {}
+    by_node: dict[NetNode, list[NodeSample]] = {}
     for sample in forms:
         by_node.setdefault(sample.node, []).append(sample)
     mixes: dict[NodeSample, Form] = {}

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....blocks.core.kernels import Vec
-from .equations import Network, Node, NodeEquation, downstream, sampled, sources_of
+from .equations import NetNode, Network, NodeEquation, downstream, sampled, sources_of
 from .frequencies import frequency_grid, resolved, unstable_poles
 from .lifting import Lifting, NodeSample, common_period
 from .margins import Margins, find_margins
@@ -30,7 +30,7 @@ class LoopGain:
         goes round the loop. If not, `response` is what a sine added at the wire would measure.
     """
 
-    def __init__(self, small: SmallSignal, cut: Node, continuous: bool | None = None) -> None:
+    def __init__(self, small: SmallSignal, cut: NetNode, continuous: bool | None = None) -> None:
         self._small, self._cut = small, cut
         opened, sent = self._opened(small.network, cut)
         self.is_zero = sent not in opened
@@ -86,11 +86,11 @@ class LoopGain:
         found = find_margins(self.response, grid[:count], values[:count], self.nyquist, unstable)
         return found if self.is_exact else self._with_exact_gains(found)
 
-    def _opened(self, network: Network, cut: Node) -> tuple[Network, Node]:
+    def _opened(self, network: Network, cut: NetNode) -> tuple[Network, NetNode]:
         opened, (sent,) = with_inputs(network, [cut], [cut], [cut])
         return on_paths(opened, 1, [sent]), sent
 
-    def _sample(self, opened: Network, sent: Node) -> tuple[Node, int] | None:
+    def _sample(self, opened: Network, sent: NetNode) -> tuple[NetNode, int] | None:
         """A node and a tick whose one value in each period carries all that passes the cut."""
         period = common_period(opened)
         for node in (self._cut, *self.network):
@@ -104,7 +104,7 @@ class LoopGain:
         ticks = [sample.phase for sample in needed if not sample.node.block]
         return (self._cut, ticks[0]) if len(ticks) == 1 else None
 
-    def _in_series(self, opened: Network, sent: Node, node: Node) -> bool:
+    def _in_series(self, opened: Network, sent: NetNode, node: NetNode) -> bool:
         """Whether every loop through the cut passes this node, and the other way round."""
         if node == self._cut:
             return True
@@ -154,6 +154,6 @@ class LoopGain:
         return math.sqrt(near * far)
 
 
-def _within(network: Network, node: Node, kept: Network) -> NodeEquation:
+def _within(network: Network, node: NetNode, kept: Network) -> NodeEquation:
     terms = {term: weight for term, weight in network[node].terms.items() if term[0] in kept}
     return replace(network[node], terms=terms)

@@ -8,7 +8,8 @@ import numpy as np
 
 from ....blocks.core.kernels import Vec
 from ...report import Plot, Report
-from .frequencies import frequency_grid, resolved, unstable_poles
+from ...report.plots import Marker
+from .frequencies import frequency_grid, resolved, subdivided, unstable_poles
 from .loop import LoopGain
 from .margins import Margins
 from .result import Linearization
@@ -51,15 +52,16 @@ def _add_loop(report: Report, wire: str, loop: LoopGain, margins: Margins) -> No
     report.facts(margin_lines(margins))
     if len(margins.crossovers) > 1:
         report.table(["frequency (rad/s)", "angle of −L (°)"], margins.crossovers, "All crossovers")
-    grid, values, count = loop.curve
+    grid, _, count = loop.curve
+    grid = _finer(grid[:count])
+    values = loop.response(grid)
     marks = [w for w in (margins.crossover, margins.phase_crossover) if w]
-    shown = _shown(grid[:count], values[:count], marks, loop.system.dead_time)
-    report.heading("Bode plot").plot(*_loop_bode(grid[shown], values[shown], margins))
-    report.heading("Nyquist plot").plot(_nyquist(values[:count], margins))
+    shown = _shown(grid, values, marks, loop.system.dead_time)
+    report.plot(*_loop_bode(grid[shown], values[shown], margins)).plot(_nyquist(values, margins))
     roots = {"poles of L": _poles(loop.system), "zeros of L": _zeros(loop.system)}
     _add_roots(report, roots | {"closed-loop poles": _poles(loop.closed)}, loop.system)
-    plot = _step_plot(loop.closed, {"L / (1 + L)": (0, 0)})
-    report.heading("Step response of the closed loop").plot(plot.hline(1.0, color="grey"))
+    plot = _step_plot("Step response of the closed loop", loop.closed, {"L / (1 + L)": (0, 0)})
+    report.plot(plot.hline(1.0, color="grey"))
 
 
 def _add_model(report: Report, model: Linearization, system: DelaySystem) -> None:
@@ -79,29 +81,40 @@ def _add_model(report: Report, model: Linearization, system: DelaySystem) -> Non
     grid = frequency_grid(rates, math.pi / system.dt if system.dt else math.inf, system.dead_time)
     grid = grid[(grid >= 10 * grid[0]) & (grid <= (grid[-1] if system.dt else grid[-1] / 100))]
     for label, (i, j) in pairs.items():
-        at, values, count = resolved(
-            lambda w, i=i, j=j: system.response(1j * w)[:, i, j], grid, system.dead_time, math.inf
-        )
+
+        def response(frequencies: Vec, i: int = i, j: int = j) -> np.ndarray:
+            return system.response(1j * frequencies)[:, i, j]
+
+        at = _finer(resolved(response, grid, system.dead_time, math.inf)[0])
+        values, turns = response(at), at * system.dead_time / (2 * math.pi)
         size.line(at, _decibels(values), label)
-        followed = at[:count] * system.dead_time <= 2 * math.pi * _TURNS
-        phase.line(at[:count][followed], _degrees(at[:count], values[:count])[followed], label)
-        locus.line(values[:count].real, values[:count].imag, label)
+        phase.line(at[turns <= _TURNS], _degrees(at, values)[turns <= _TURNS], label)
+        # An integrator's endless tail would shrink all the rest to a point.
+        has_tail = abs(values[0]) > 1.01 * abs(values[1])
+        values = values[(turns <= 4 * _TURNS) & (at >= 50 * at[0] * has_tail)]
+        locus.line(values.real, values.imag, label)
     report.plot(size, phase).plot(locus)
     _add_roots(report, roots, system)
-    report.heading("Step response").plot(_step_plot(system, pairs))
+    report.plot(_step_plot("Step response", system, pairs))
+
+
+def _finer(grid: Vec) -> Vec:
+    """For smooth curves. The last frequency is left out, since a sampled plant may be 0 there."""
+    more = subdivided(grid, np.arange(len(grid) - 1), 4) if len(grid) < 5000 else grid[:0]
+    return np.union1d(grid, more)[:-1]
 
 
 def _shown(grid: Vec, values: np.ndarray, marks: list[float], dead_time: float) -> np.ndarray:
     """The frequencies about the crossovers, without the many turns that a dead time adds."""
     low, high = (min(marks) / 100, 100 * max(marks)) if marks else (10 * grid[0], math.inf)
     if dead_time:
-        high = min(high, max([2 * math.pi * _TURNS / dead_time, *(2 * mark for mark in marks)]))
+        high = min(high, max([2 * math.pi / dead_time, *(2 * mark for mark in marks)]))
     return np.flatnonzero((low <= grid) & (grid <= high) & np.isfinite(values))
 
 
 def _bode_axes() -> tuple[Plot, Plot]:
     return (
-        Plot("", _FREQUENCY, "magnitude (dB)", log_x=True),
+        Plot("Bode plot", _FREQUENCY, "magnitude (dB)", log_x=True),
         Plot("", _FREQUENCY, "phase (°)", log_x=True),
     )
 
@@ -109,7 +122,7 @@ def _bode_axes() -> tuple[Plot, Plot]:
 def _loop_bode(grid: Vec, values: np.ndarray, margins: Margins) -> tuple[Plot, Plot]:
     size, phase = _bode_axes()
     size.line(grid, _decibels(values), "loop gain L").hline(0.0)
-    size.line(grid, -_decibels(1 + values), "sensitivity 1 / (1 + L)", color=2, dashed=True)
+    size.line(grid, -_decibels(1 + values), "sensitivity", color=2, dashed=True)
     degrees = _degrees(grid, values)
     if margins.crossover:  # so that the margin is the distance from −180°
         degrees -= 360 * round((float(np.interp(margins.crossover, grid, degrees)) + 180) / 360)
@@ -122,9 +135,7 @@ def _loop_bode(grid: Vec, values: np.ndarray, margins: Margins) -> tuple[Plot, P
 
 @np.errstate(divide="ignore")
 def _decibels(values: np.ndarray) -> Vec:
-    """A zero of the response, as at Nyquist, would flatten all the rest, and is left out."""
     sizes = 20 * np.log10(np.abs(values))
-    sizes[-1:] = np.where(sizes[-1:] < sizes[-2:-1] - 60, np.nan, sizes[-1:])
     return np.where(np.isfinite(sizes), sizes, np.nan)
 
 
@@ -140,7 +151,7 @@ def _nyquist(values: np.ndarray, margins: Margins) -> Plot:
     lower = margins.lower_gain_margin if margins.stable else margins.gain_margin
     reach = min(max(2.0, 1.25 / (lower or 1.0)), 20.0)
     limits = {"x_range": (-1.1 * reach, 0.7 * reach), "y_range": (-0.8 * reach, 0.8 * reach)}
-    plot = Plot("", "real", "imaginary", height=1.8, equal_scales=True, **limits)  # pyright: ignore
+    plot = Plot("Nyquist plot", "real", "imaginary", height=1.8, equal_scales=True, **limits)  # pyright: ignore
     near = np.where(np.abs(values) < 50 * reach, values, complex(math.nan, math.nan))
     circle = np.exp(2j * math.pi * np.linspace(0, 1, 200))
     plot.line(circle.real, circle.imag, "|L| = 1", faint=True)
@@ -181,24 +192,16 @@ def _believed(rates: np.ndarray, system: DelaySystem) -> np.ndarray:
 
 
 def _add_roots(report: Report, roots: dict[str, np.ndarray], system: DelaySystem) -> None:
-    report.heading("Poles and zeros")
+    plot = Plot("Poles and zeros", "real part (1/s)", "imaginary part (rad/s)", height=1.3)
+    markers: list[Marker] = ["cross", "ring", "dot"]
+    for (label, found), marker in zip(roots.items(), markers, strict=False):
+        # A root near the negative real axis of z, or near 0, has no like in continuous time.
+        slow = found[np.abs(found) * system.dt < 3]
+        plot.markers(slow.real, slow.imag, label, marker=marker)
+    report.plot(plot.vline(0.0).hline(0.0, color="grey"))
     if system.dt:
-        delay = " Of the poles that a dead time adds, only the slowest are shown." * bool(
-            system.lines
-        )
-        report.text(f"Each is shown as s = ln(z) / {system.dt:g} s, but for those at z = 0.{delay}")
-    if not any(map(len, roots.values())):
-        report.text("There are none.")
-        return
-    plot = (
-        Plot("", "real part (1/s)", "imaginary part (rad/s)", height=1.3)
-        .vline(0.0)
-        .hline(0.0, color="grey")
-    )
-    for label, found in roots.items():
-        # A root on the negative real axis of z, or near 0, has no place in a continuous picture.
-        slow = found[np.abs(found) * system.dt < 3] if system.dt else found
-        plot.markers(slow.real, slow.imag, label)
+        late = " Of the poles that a dead time adds, only the slowest are." * bool(system.lines)
+        report.text(f"Each is shown as s = ln(z) / {system.dt:g} s, if it is below Nyquist.{late}")
     header = [
         "",
         "real part (1/s)",
@@ -211,10 +214,10 @@ def _add_roots(report: Report, roots: dict[str, np.ndarray], system: DelaySystem
         for label, found in roots.items()
         for s in sorted(found[found.imag >= -1e-9 * np.abs(found)], key=abs)
     ]
-    report.plot(plot).table(header, rows, "As a table, with one of each conjugate pair")
+    report.table(header, rows, "As a table, with one of each conjugate pair")
 
 
-def _step_plot(system: DelaySystem, pairs: Pairs) -> Plot:
+def _step_plot(title: str, system: DelaySystem, pairs: Pairs) -> Plot:
     length = _duration(system)
     if not system.dt:
         system = system.sampled(length / _POINTS)
@@ -222,7 +225,7 @@ def _step_plot(system: DelaySystem, pairs: Pairs) -> Plot:
     stride = max(int(min(length / system.dt / _POINTS, shortest / 50)), 1)
     count = int(np.clip(length / (stride * system.dt), 20, 20 * _POINTS))
     t, y = stride * system.dt * np.arange(count), system.step_response(stride, count)
-    plot = Plot("", "time (s)", "change after a unit step")
+    plot = Plot(title, "time (s)", "change after a unit step")
     for label, (i, j) in pairs.items():
         (plot.steps if count < 100 else plot.line)(t, y[:, i, j], label)
     return plot

@@ -7,18 +7,18 @@ from ....blocks.core.errors import InputError
 from ....blocks.library.ode import ODE
 from ....diagrams.diagram import Port
 from .block_model import BlockModel
-from .equations import Network, Node, NodeEquation, pruned, sampled, sources_of, with_delay_lines
+from .equations import NetNode, Network, NodeEquation, pruned, sampled, sources_of, with_delay_lines
 from .lifting import Lifting, NodeSample
 from .operating_point import OperatingPoint
 from .system import DelaySystem
 from .wires import MarkedWire, is_in_loop, is_marker, reached
 
 
-def input_node(number: int) -> Node:
-    return Node("", "input", number)
+def input_node(number: int) -> NetNode:
+    return NetNode("", "input", number)
 
 
-def channels(point: OperatingPoint, wire: MarkedWire) -> dict[str, Node]:
+def channels(point: OperatingPoint, wire: MarkedWire) -> dict[str, NetNode]:
     """The nodes of a wire, by their labels."""
     width = point.plan.widths[Port(wire.marker, "y")]
     if wire.channel is not None and wire.channel >= width:
@@ -27,10 +27,10 @@ def channels(point: OperatingPoint, wire: MarkedWire) -> dict[str, Node]:
             f"Choose from 0 to {width - 1}."
         )
     if wire.channel is not None or width == 1:
-        return {wire.label: Node(wire.marker, "y", wire.channel or 0)}
+        return {wire.label: NetNode(wire.marker, "y", wire.channel or 0)}
     names = point.plan.channel_names.get(point.plan.leaves[wire.marker].wires["u"], ())
     labels = [f"{wire.label}.{n}" for n in names] or [f"{wire.label}[{i}]" for i in range(width)]
-    return {label: Node(wire.marker, "y", i) for i, label in enumerate(labels)}
+    return {label: NetNode(wire.marker, "y", i) for i, label in enumerate(labels)}
 
 
 class SmallSignal:
@@ -66,13 +66,13 @@ class SmallSignal:
         slower = max(leaves[marker], leaves[source.block], key=lambda leaf: leaf.every)
         group = part.group if part and slower.name == marker else None
         return {
-            Node(marker, "y", i): NodeEquation(
-                {(Node(*source, i), 0): 1.0}, slower.every, slower.offset, group=group
+            NetNode(marker, "y", i): NodeEquation(
+                {(NetNode(*source, i), 0): 1.0}, slower.every, slower.offset, group=group
             )
             for i in range(self.point.plan.widths[source])
         }
 
-    def state_name(self, node: Node) -> str:
+    def state_name(self, node: NetNode) -> str:
         value = self.point.plan.programs[node.block].variables[node.variable].value
         block = self.point.plan.leaves[node.block].block
         if node.variable == self.point.state_vector(node.block):
@@ -90,11 +90,11 @@ class SmallSignal:
         self,
         network: Network,
         count: int,
-        outputs: Sequence[Node],
+        outputs: Sequence[NetNode],
         *,
         start: int = 0,
         continuous: bool = False,
-        states: Sequence[Node] = (),
+        states: Sequence[NetNode] = (),
     ) -> DelaySystem:
         """With its `count` inputs held over each period, which begins on the tick `start`.
 
@@ -110,8 +110,11 @@ class SmallSignal:
 
 
 def with_inputs(
-    network: Network, inputs: Sequence[Node], outputs: Sequence[Node], opened: Collection[Node]
-) -> tuple[Network, list[Node]]:
+    network: Network,
+    inputs: Sequence[NetNode],
+    outputs: Sequence[NetNode],
+    opened: Collection[NetNode],
+) -> tuple[Network, list[NetNode]]:
     """The equations from a signal added at each input, and the nodes that are the outputs.
 
     An opened wire carries only what is added to it. As an output, it is what its source sends.
@@ -129,7 +132,7 @@ def with_inputs(
     return network, ends
 
 
-def on_paths(network: Network, count: int, outputs: Sequence[Node]) -> Network:
+def on_paths(network: Network, count: int, outputs: Sequence[NetNode]) -> Network:
     return pruned(network, [input_node(i) for i in range(count)], outputs)
 
 

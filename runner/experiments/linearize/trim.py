@@ -10,7 +10,7 @@ from ....blocks.core.errors import MeasureloopError
 from ....blocks.core.kernels import Mat, Vec
 from ....diagrams.diagram import Port
 from .block_model import BlockModel
-from .equations import Network, Node, NodeEquation
+from .equations import NetNode, Network, NodeEquation
 from .operating_point import OperatingPoint
 from .wires import upstream
 
@@ -21,8 +21,8 @@ _MOST_STEPS, _MOST_HALVINGS = 60, 12
 
 class SteadyStateGoal(NamedTuple):
     ends: Collection[str]  # the blocks that must rest, with all that feeds them
-    wanted: Mapping[Node, float]
-    free: Collection[Node]  # the signals that may take any value to that end
+    wanted: Mapping[NetNode, float]
+    free: Collection[NetNode]  # the signals that may take any value to that end
 
 
 def is_held(point: OperatingPoint, name: str) -> bool:
@@ -36,7 +36,7 @@ def steady_state(starts: Iterable[OperatingPoint], goal: SteadyStateGoal) -> Ope
     for start in starts:
         # A limit has no slope to follow, so the search first goes on as if there were none.
         for limits in ((True, False), (False,)):
-            search = _Search(start.copied(), goal)
+            search = _NewtonSearch(start.copied(), goal)
             with contextlib.suppress(MeasureloopError), np.errstate(all="ignore"):
                 if all(search.solve(lifts_limits) for lifts_limits in limits):
                     return search.point
@@ -48,7 +48,7 @@ def steady_state(starts: Iterable[OperatingPoint], goal: SteadyStateGoal) -> Ope
     )
 
 
-class _Search:
+class _NewtonSearch:
     def __init__(self, point: OperatingPoint, goal: SteadyStateGoal) -> None:
         self.point, self.goal, self.reason = point, goal, ""
         leaves, moving = point.plan.leaves, upstream(point.plan.leaves, goal.ends)
@@ -56,7 +56,7 @@ class _Search:
         self.models = {name: BlockModel(point, name, list(leaves[name].wires)) for name in names}
         for model in self.models.values():
             model.finish_start_up(converges=True)
-        self.peaks: dict[Node, float] = {}
+        self.peaks: dict[NetNode, float] = {}
 
     def solve(self, lifts_limits: bool) -> bool:
         nodes = list(self._equations(lifts_limits))
@@ -73,10 +73,14 @@ class _Search:
                 return True
             row_scale, scale = _equilibrated(J)
             inverse = np.linalg.pinv(row_scale[:, None] * J * scale, rcond=1e-13) * row_scale
-            self._blame(rows, row_scale * residual)
+            self._blame(network, rows, row_scale * residual)
+            # What no signal moves smoothly, such as a relay's output, has no values in between.
+            fixed = [n for n in rows if not (network[n].terms or network[n].is_derivative)]
+            levels = np.array([network[node].value for node in fixed])
             step = inverse @ residual
             for share in 0.5 ** np.arange(_MOST_HALVINGS):
                 self._put(nodes, now - share * scale * step)
+                self._put(fixed, levels)
                 with contextlib.suppress(MeasureloopError):
                     network = self._equations(lifts_limits)
                     left = inverse @ self._residual(network, rows)
@@ -90,7 +94,7 @@ class _Search:
         parts = (model.equations(lifts_limits, explains=False) for model in self.models.values())
         return {node: equation for part in parts for node, equation in part.items()}
 
-    def _residual(self, network: Network, rows: list[Node]) -> Vec:
+    def _residual(self, network: Network, rows: list[NetNode]) -> Vec:
         """How far each node would move in a tick, and then how far each wanted value is missed."""
         found = []
         for node, now in zip(rows, self._get(rows), strict=True):
@@ -99,7 +103,7 @@ class _Search:
             found.append(0.0 if is_missing else equation.value - now * (not equation.is_derivative))
         return np.append(found, self._get(self.goal.wanted) - list(self.goal.wanted.values()))
 
-    def _jacobian(self, network: Network, rows: list[Node], nodes: list[Node]) -> Mat:
+    def _jacobian(self, network: Network, rows: list[NetNode], nodes: list[NetNode]) -> Mat:
         column = {node: i for i, node in enumerate(nodes)}
         J = np.zeros((len(rows) + len(self.goal.wanted), len(nodes)))
         for row, node in zip(J, rows, strict=False):
@@ -113,7 +117,7 @@ class _Search:
             row[column[node]] = 1.0
         return J
 
-    def _is_solved(self, residual: Vec, J: Mat, nodes: list[Node], rows: list[Node]) -> bool:
+    def _is_solved(self, residual: Vec, J: Mat, nodes: list[NetNode], rows: list[NetNode]) -> bool:
         """A value that goes to zero is judged by the size that it has had, and then made zero."""
         now = np.nan_to_num(self._get(nodes))
         peaks = np.maximum(np.abs(now), [self.peaks.get(node, 0.0) for node in nodes])
@@ -130,15 +134,15 @@ class _Search:
         self._put(gone, np.zeros(len(gone)))
         return True
 
-    def _blame(self, rows: list[Node], misses: Vec) -> None:
-        """Name the state that is furthest from rest."""
-        variables = [self.point.plan.programs[block].variables[key] for block, key, _ in rows]
-        moving = np.abs(misses[: len(rows)]) * [v.role == "state" for v in variables]
-        if moving.any():
-            block, variable, _ = rows[int(np.argmax(moving))]
-            self.reason = f": the state {variable!r} of {block!r} keeps changing"
+    def _blame(self, network: Network, rows: list[NetNode], misses: Vec) -> None:
+        """Name what is furthest from rest, among the states and the outputs that switch."""
+        for i in np.argsort(-np.abs(misses[: len(rows)])):
+            (block, variable, _), own = rows[i], network[rows[i]]
+            if own.is_derivative or not own.terms or (rows[i], own.every) in own.terms:
+                self.reason = f": {variable!r} of {block!r} keeps changing"
+                return
 
-    def _get(self, nodes: Iterable[Node]) -> Vec:
+    def _get(self, nodes: Iterable[NetNode]) -> Vec:
         found = []
         for node in nodes:
             port = Port(node.block, node.variable)
@@ -146,13 +150,13 @@ class _Search:
             found.append(np.ravel(values.flat[self._places(node)])[0])
         return np.array(found)
 
-    def _put(self, nodes: Iterable[Node], values: Vec) -> None:
+    def _put(self, nodes: Iterable[NetNode], values: Vec) -> None:
         for node, value in zip(nodes, values, strict=True):
             for table in (self.point.signals, self.point.states):
                 if (port := Port(node.block, node.variable)) in table:
                     table[port].flat[self._places(node)] = value
 
-    def _places(self, node: Node) -> int | np.ndarray:
+    def _places(self, node: NetNode) -> int | np.ndarray:
         ring = (
             self.models[node.block].rings.get(node.variable) if node.block in self.models else None
         )

@@ -143,6 +143,7 @@ def cascade(continuous=False):
         (cascade(continuous=True), "position"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*sampled apart")
 def test_a_run_goes_unstable_at_the_margins(diagram, wire):
     margins = loop_margins(diagram, wire)
     for factor in (0.995, 1.005):

@@ -45,8 +45,7 @@ from measureloop.blocks import (
     kernel,
 )
 from measureloop.diagrams import Diagram, Subsystem, load
-from measureloop.runner import run
-from measureloop.runner.experiments.linearize.experiment import linearize
+from measureloop.runner import linearize, run
 
 M, m, LENGTH, g = 0.5, 0.2, 0.3, 9.81
 
@@ -197,10 +196,8 @@ def test_slopes_are_right_at_any_scale(kind, scale, level):
 @pytest.mark.parametrize(
     "formula",
     [
-        *(
-            f"{name}(u)"
-            for name in "sin cos tan asin acos atan sinh cosh tanh exp log sqrt".split()
-        ),
+        *(f"{name}{kind}(u)" for name in ("sin", "cos", "tan") for kind in ("", "h")),
+        *("asin(u)", "acos(u)", "atan(u)", "exp(u)", "log(u)", "sqrt(u)"),
         *("log10(u)", "abs(-u)", "u**2.5", "2**u", "u**u", "1/u", "atan2(u, 2)", "atan2(2, u)"),
         *("hypot(u, 2)", "min(u, 1)", "max(u, 0)"),
     ],
@@ -322,7 +319,7 @@ def test_trim_says_when_there_is_no_steady_state():
     with pytest.raises(MeasureloopError, match="no steady state"):
         linearize(chain(0.1, limit=Saturation(0, 1), lag=Thermometer()), "u", "y", trim={"y": 2})
     with pytest.raises(MeasureloopError, match="no steady state"):
-        linearize(loop(0.1, 0.5, relay=Relay(), lag=Thermometer()), loop="e", trim=True)
+        linearize(loop(0.1, 0.5, relay=Relay(0.1, -0.1), lag=Thermometer()), loop="e", trim=True)
 
 
 @pytest.mark.parametrize(
@@ -356,7 +353,7 @@ def test_a_vector_loop_is_opened_one_channel_at_a_time():
 @pytest.mark.parametrize("label", all_specimens())
 def test_every_block_of_the_library_linearises(label):
     d = all_specimens()[label]()
-    wires = [w for w in d.nodes["block"].wires.values()]
+    wires = list(d.nodes["block"].wires.values())
     if not (wires and d["block"].output_ports()) or any(
         isinstance(n.block, Input) for n in d.nodes.values()
     ):
