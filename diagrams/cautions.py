@@ -48,6 +48,6 @@ class RunWatch:
 
     def mend_for_overflow(self, tick: int) -> str:
         """What to try when a signal has gone non-finite, which may be for how time was divided."""
-        general = "the loop's signs, gains and dt, and any division."
+        general = "the loop's signs, gains and dt, and any division, root or logarithm."
         text = next(iter(self.coarse_steps().values()), None) or sampling_warning(self._plan, tick)
         return f"Probably {text} Otherwise check {general}" if text else f"Check {general}"

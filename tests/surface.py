@@ -11,6 +11,7 @@ import json
 import typer
 
 from measureloop.blocks import Block
+from measureloop.blocks.core.dynamics import Integrable
 from measureloop.runner.cli.app import build_app
 
 PACKAGES = ["blocks", "blocks.design", "diagrams", "runner", "runner.export"]
@@ -70,7 +71,7 @@ def described(value):
             if is_ours(base) and (base is not Block or value is Block)
             for name, member in vars(base).items()
             if name[0] != "_" and (inspect.isfunction(member) or isinstance(member, classmethod))
-            if value is Block or not hasattr(Block, name)
+            if value is Block or not hasattr(Integrable, name)
         }
         return {"arguments": parameters(value), "ports": ports, "members": methods}
     if hasattr(value, "model_fields"):

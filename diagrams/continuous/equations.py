@@ -16,7 +16,7 @@ from ...blocks.core.kernels import Mat, Vec
 from ...blocks.core.program import BoundCall, Program, Variable
 from ..diagram import Port
 from .members import MAX_WIDTH, Member, Relation, member_of, with_constants
-from .probes import evaluate
+from .probes import as_function
 
 if TYPE_CHECKING:
     from ..plan import ExecutionPlan
@@ -149,6 +149,14 @@ class Equations:
             if v.role in ("input", "state") and v.name not in relation.reads
         }
 
+    def linear_part_of_terms(self) -> Mat:
+        """A matrix K such that the terms are K·x and a rest that depends on x more weakly."""
+        change = np.eye(self.size, self.order)
+        for term in self.terms:
+            if not term.outside:  # a switch from outside may change any slope
+                change[term.place] = term.relation.linear_part @ term.arguments @ change
+        return change[self.one + 1 :]
+
     def linearised(self, value_of: ValueOf) -> Jacobians:
         """The linear model at these values of the states and the inputs, with nothing frozen."""
         z = np.eye(1, self.size, self.one)[0]
@@ -173,13 +181,11 @@ class Equations:
 
 def _tangent(term: Term, point: Vec, value_of: ValueOf) -> tuple[Vec, Mat]:
     """A term's value and its derivative by its arguments. Across a jump that is taken as zero."""
-    relation = term.relation
+    function = as_function(term.relation.calls, term.relation.reads, term.relation.writes)
 
     def value(at: Vec) -> Vec:
-        given: dict[str, Any] = {n: np.array(value_of(port)) for n, port in term.outside.items()}
-        given |= {name: at[place].copy() for name, place in places_of(relation.reads, 0).items()}
-        results = evaluate(relation.calls, given)
-        return np.nan_to_num(np.concatenate([results[name].ravel() for name in relation.writes]))
+        outside = {name: np.array(value_of(port)) for name, port in term.outside.items()}
+        return np.nan_to_num(function(at, **outside))
 
     here = value(point)
     slopes = np.zeros((len(here), len(point)))

@@ -26,6 +26,8 @@ def find_groups(plan: "ExecutionPlan", scopes: Mapping[str, Hashable]) -> list[l
 def possible_groups(plan: "ExecutionPlan", scopes: Mapping[str, Hashable]) -> list[list[str]]:
     """The groups as far as the wiring tells, with no kernel run. Neighbours are listed together."""
     leaves, programs = plan.leaves, plan.programs
+    if not any(is_continuous(leaves[name]) for name in scopes):
+        return []
     ports = {
         name: leaves[name].wires
         for name in scopes

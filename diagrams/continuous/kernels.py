@@ -12,7 +12,8 @@ import math
 from ...blocks.core.kernels import Mat, Vec, row_times
 
 EPS = math.ulp(1.0)
-TOLERANCE = 1e-8  # of one substep, as a share of each state's largest size so far
+TOLERANCE = 1e-9  # of one substep, as a share of each state's size
+NEAR_ZERO = 0.01  # a state counts as no smaller than this share of its largest size so far
 STAGES = 12  # four for the whole substep, and four for each half
 
 # The entries of `progress`, as fractions of the tick but for the count of attempts.
@@ -55,9 +56,20 @@ def combine(z: Vec, R: Mat, first: int, argument: Vec) -> None:
         argument[i] = row_times(R, first + i, z)
 
 
-def start_tick(z: Vec, solved: Vec, level: Vec, progress: Vec, doubt: Mat, terms: int) -> None:
+def deduct_linear_part(z: Vec, K: Mat) -> None:
+    """Take K·x off the terms, since the tables treat it exactly."""
+    for j in range(K.shape[0]):
+        for i in range(K.shape[1]):
+            z[len(z) - K.shape[0] + j] -= K[j, i] * z[i]
+
+
+def start_tick(
+    z: Vec, solved: Vec, peak: Vec, level: Vec, progress: Vec, doubt: Mat, terms: int
+) -> None:
     for i in range(len(solved)):
         solved[i] = z[i]
+        if abs(z[i]) > peak[i]:
+            peak[i] = abs(z[i])
         doubt[TOTAL_ERROR, i] = 0.0
     for j in range(len(z) - terms, len(z)):
         z[j] = 0.0
@@ -157,7 +169,7 @@ def _excess(z: Vec, whole: Vec, peak: Vec) -> float:
     excess = 0.0
     for i in range(len(whole)):
         # A state that should be zero holds only the rounding errors of the others.
-        allowed = TOLERANCE * max(peak[i], abs(z[i])) + 16.0 * EPS * largest
+        allowed = TOLERANCE * max(NEAR_ZERO * peak[i], abs(z[i])) + 16.0 * EPS * largest
         gap = abs(z[i] - whole[i])
         if gap > allowed:
             return 2.0

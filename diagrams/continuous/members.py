@@ -1,5 +1,6 @@
 """One block's part in a continuous group, read off its program."""
 
+import functools
 import weakref
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -14,13 +15,14 @@ from ...blocks.core.kernels import Call, Function, Mat, Vec
 from ...blocks.core.program import BoundCall, Program, Variable, bind_call
 from ..diagram import Port
 from ..flatten import Leaf
-from .probes import evaluate, linear_map, remembers
+from .probes import as_function, constant_slopes, evaluate, linear_map, remembers
 
 if TYPE_CHECKING:
     from ..plan import ExecutionPlan
 
 MAX_WIDTH = 2000  # of a group's states, and of any signal in it: its matrices are dense
 _LONGEST_CONSTANT_CHAIN = 8  # blocks
+_MOST_PROBED = 40  # arguments of a nonlinear relation, for its linear part
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,14 @@ class Relation:
     writes: Mapping[str, int]
     matrix: Mat | None
     calls: tuple[BoundCall, ...] = ()
+
+    @functools.cached_property
+    def linear_part(self) -> Mat:
+        """The slopes of a nonlinear relation that hardly vary, as a stiff equation's often are."""
+        rows, columns = sum(self.writes.values()), sum(self.reads.values())
+        if not 0 < columns <= _MOST_PROBED:
+            return np.zeros((rows, columns))
+        return constant_slopes(as_function(self.calls, self.reads, self.writes), rows, columns)
 
 
 @dataclass(frozen=True)
@@ -62,7 +72,8 @@ def is_continuous(leaf: Leaf) -> bool:
 
 
 def declares_no_state(leaf: Leaf, program: Program) -> bool:
-    if program.update or program.feed or leaf.block.host_side:
+    """A block that may drop a sample is sampled too, since a solver needs a value at every time."""
+    if program.update or program.feed or leaf.block.host_side or leaf.block.may_be_missing:
         return False
     return all(variable.role != "state" for variable in program.variables.values())
 
@@ -99,7 +110,7 @@ def with_constants(plan: "ExecutionPlan", name: str, relation: Relation) -> Rela
     found = {port: _constant(plan, wires[port], 0) for port in relation.reads if port in wires}
     if fixed := {port: value for port, value in found.items() if value is not None}:
         matrix = linear_map(relation.calls, relation.reads, relation.writes, fixed)
-        return replace(relation, matrix=matrix)
+        return relation if matrix is None else replace(relation, matrix=matrix)
     return relation
 
 

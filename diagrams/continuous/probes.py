@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
@@ -13,6 +13,8 @@ from ...blocks.core.program import BoundCall
 _NUMBER = (int, float, np.number, np.bool_)
 _ROUND_LEVELS = (0.0, 1e-3, -1e-3, 0.5, -0.5, 1.0, -1.0, 30.0, -30.0, 1e6, -1e6)
 _MOST_THRESHOLDS = 8
+_FAR_APART = (1e6, 0.7, 1e-3, -0.3, -1e6)
+_MILD = 0.1  # the spread of a slope that is nearly constant, as a share of it
 
 
 class _Affine:
@@ -116,6 +118,35 @@ def linear_map(
     except Exception:  # a fault in the kernel itself is reported when it runs
         return None
     return matrix if np.isfinite(matrix).all() else None
+
+
+def as_function(
+    calls: Sequence[BoundCall], reads: Mapping[str, int], writes: Collection[str]
+) -> Callable[..., Vec]:
+    """The calls as a function from [reads…] to [writes…], which takes other variables by name."""
+
+    def function(point: Vec, /, **others: Any) -> Vec:
+        for name, width in reads.items():
+            others[name], point = point[:width].copy(), point[width:]
+        results = evaluate(calls, others)
+        return np.concatenate([results[name].ravel() for name in writes])
+
+    return function
+
+
+@np.errstate(all="ignore")
+def constant_slopes(function: Callable[[Vec], Vec], rows: int, columns: int) -> Mat:
+    """The entries of a Jacobian that are about the same at points far apart, and 0 for the rest."""
+    found = []
+    for level in _FAR_APART:
+        point = level * np.linspace(1.0, 1.5, columns)
+        with contextlib.suppress(Exception):  # the point lies outside the kernel's domain
+            here, steps = function(point), np.diag(point / 8)
+            found.append([(function(point + step) - here) / step.sum() for step in steps])
+    if len(found) < 3:
+        return np.zeros((rows, columns))
+    slopes = np.array(found)
+    return np.where(np.ptp(slopes, axis=0) < _MILD * np.abs(slopes[0]), slopes[0], 0.0).T
 
 
 def remembers(

@@ -5,10 +5,11 @@ one system, and each block apart, as they run. The step responses of the two are
 """
 
 import contextlib
+import functools
 import math
 import weakref
 from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -92,10 +93,15 @@ def _pieces(plan: ExecutionPlan) -> list[list[str]]:
 def _findings(plan: ExecutionPlan, piece: list[str]) -> list[_Finding]:
     """Remembered by the blocks' programs and wiring, so a change elsewhere costs nothing here."""
     index = {name: i for i, name in enumerate(piece)}
+
+    def origin(source: Port) -> Hashable:
+        if source.block in index:
+            return index[source.block], source.name
+        return hash(_initial(plan, source).tobytes())
+
     key = tuple(
-        (weakref.ref(plan.programs[block]), port, index.get(block))
+        (weakref.ref(plan.programs[name]), *map(origin, plan.leaves[name].wires.values()))
         for name in piece
-        for block, port in (Port(name, ""), *plan.leaves[name].wires.values())
     )
     if (found := _OF_PIECES.get(key)) is None:
         if len(_OF_PIECES) >= _MOST_REMEMBERED:
@@ -125,10 +131,12 @@ def _examine(plan: ExecutionPlan, piece: Sequence[str]) -> list[_Finding]:
     return found
 
 
-def _compare(plan: ExecutionPlan, equations: Equations) -> Distortion | None:
-    def initial(port: Port) -> Any:
-        return plan.programs[port.block].variables[port.name].value
+def _initial(plan: ExecutionPlan, port: Port) -> Vec:
+    return plan.programs[port.block].variables[port.name].value
 
+
+def _compare(plan: ExecutionPlan, equations: Equations) -> Distortion | None:
+    initial = functools.partial(_initial, plan)
     n, (slope, own, signals) = equations.order, equations.linearised(initial)
     A, x0 = (
         slope[:, :n],

@@ -31,8 +31,7 @@ if TYPE_CHECKING:
     from ..plan import ExecutionPlan
 
 _SOLVED = "(solved)"  # the members' input from the solver
-_LEVELS_AT_A_CORNER = 6  # beyond the even division of a tick
-_LAST_LEVEL = 22  # single precision still counts such fractions of a tick exactly
+_LAST_LEVEL = 24  # the shortest substep, at a corner. Single precision still counts it exactly
 _MAX_TABLE = 30_000_000  # numbers
 
 
@@ -161,17 +160,16 @@ class _SolverProgram:
         equations, n = self.equations, self.equations.order
         terms = equations.size - equations.one - 1
         even_level = (substeps - 1).bit_length()
-        last_level = min(even_level + _LEVELS_AT_A_CORNER, _LAST_LEVEL)
-        constants = _tables(equations, self.dt, last_level + 3) | {
+        constants = _tables(equations, self.dt, _LAST_LEVEL + 3) | {
             "R": np.concatenate(
                 [term.arguments for term in equations.terms] + [np.eye(1, equations.size)]
             ),
             "dt": self.dt,
             "terms": terms,
             "even_level": even_level,
-            "last_level": last_level,
+            "last_level": _LAST_LEVEL,
             "substeps": substeps,
-            "attempts": substeps + 2**even_level + last_level,
+            "attempts": substeps + 2**even_level + _LAST_LEVEL,
         }
         work = {"base": equations.size, "change": (4, terms), "whole": n}
         work |= {"progress": 4, "doubt": (3, n)}
@@ -212,7 +210,8 @@ def _tables(equations: Equations, dt: float, levels: int) -> dict[str, Any]:
             f"{n:,} states with {terms:,} nonlinear signals are too many for one solver. "
             "Split the group with a Hold on a wire that changes slowly."
         )
-    M = augmented(equations.slope[:, :n], equations.slope[:, n:], terms, degree=2)
+    K, slope = equations.linear_part_of_terms(), equations.slope
+    M = augmented(slope[:, :n] + slope[:, size - terms :] @ K, slope[:, n:], terms, degree=2)
     F = expect_finite(increments(M, dt, levels)[:, :n], dt)
     h = np.ldexp(dt, -np.arange(levels))[:, None, None]
     bands: dict[str, Mat] = {
@@ -220,17 +219,18 @@ def _tables(equations: Equations, dt: float, levels: int) -> dict[str, Any]:
         "P": F[:, :, size : size + terms] / h,
         "Q": F[:, :, size + terms :] / h / h,
     }
-    return {name: np.concatenate(band) for name, band in bands.items()}
+    return {name: np.concatenate(band) for name, band in bands.items()} | {"K": K}
 
 
 _SUBSTEPS = '''\
 def take_substeps({arguments}):
     """Exponential Runge-Kutta substeps, each as long as its error allows."""
-    start_tick(z, solved, level, progress, doubt, terms)
+    start_tick(z, solved, peak, level, progress, doubt, terms)
     for attempt in range(attempts):
         for stage in range({kernels.STAGES}):
             now = t + dt * progress[{kernels.STAGE_TIME}]
             {evaluation}
+            deduct_linear_part(z, K)
             next_stage(stage, z, base, change, whole, solved, level, progress, T, P, Q)
         judge_substep(
             z, whole, solved, peak, level, progress, doubt, error, even_level, last_level, substeps
@@ -241,7 +241,7 @@ def take_substeps({arguments}):
 '''
 _HELPERS = (
     *(kernels.start_tick, kernels.next_stage, kernels.judge_substep, kernels.end_tick),
-    *(kernels.combine, copy_at),
+    *(kernels.combine, kernels.deduct_linear_part, copy_at),
 )
 
 

@@ -108,7 +108,7 @@ def test_eulers_method_says_when_it_is_unstable():
 )
 def test_it_starts_at_rest_on_each_channel(form):
     inputs = np.c_[u, 2 * u] * (np.arange(60) >= 10)[:, None]
-    y = drive(b.TransferFunction(**form, initial=[6, -2]), inputs + [3, -1], dt=0.1)["y"]
+    y = drive(b.TransferFunction(**form, initial=[6, -2]), np.add(inputs, [3, -1]), dt=0.1)["y"]
     for channel, rest in enumerate([6, -2]):
         alone = drive(b.TransferFunction(**form), inputs[:, channel], dt=0.1)["y"]
         np.testing.assert_allclose(y[:, channel], alone + rest, atol=1e-12)

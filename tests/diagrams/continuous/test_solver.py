@@ -11,7 +11,7 @@ from scipy.integrate import solve_ivp
 
 from measureloop import blocks as b
 from measureloop.blocks.design import exponential
-from measureloop.diagrams import Diagram, Subsystem
+from measureloop.diagrams import Diagram, Subsystem, load
 from measureloop.diagrams.plan import plan
 from measureloop.runner import RunError, Simulation, run, stream, sweep
 from measureloop.runner.export import sil
@@ -168,6 +168,26 @@ def test_a_stiff_linear_part_needs_no_substeps():
     assert_close(result["out"], solved(slope, [0, 0], result.t, method="Radau")[0], 1e-7)
 
 
+def test_the_stiff_linear_part_of_a_nonlinear_ode_needs_no_substeps_either():
+    equations = [f"w' = ({K}*i - 1e-5*w*abs(w))/{J}", f"i' = (v - {R}*i - {K}*w)/{L}"]
+    drawn = run(motor(0.05, friction=b.Expression("1e-5*w*abs(w)")), 20)["out"]
+    assert_close(run(chain(b.ODE(equations), dt=0.05), 20, inputs={"u": 1})["out"][:, 0], drawn, 1e-7)
+
+
+def test_a_current_limit_in_the_stiff_motor():
+    result = run(motor().replace("current", b.Integrator(lower=-0.1, upper=0.1)), 100)
+
+    def slope(t, x):
+        return (K * min(0.1, (1 - K * x[0]) / R) - FRICTION * x) / J
+
+    assert_close(result["out"], solved(slope, [0], result.t)[0], 1e-4)
+
+
+def test_a_tiny_state_is_followed_as_closely_as_a_large_one():
+    result = run(chain(b.ODE(["x' = x*(u - x)"], x0=1e-12), dt=1), 50, inputs={"u": 1})
+    np.testing.assert_allclose(result["out"], 1 / (1 + (1e12 - 1) * np.exp(-result.t)), rtol=1e-5)
+
+
 def test_a_saturated_spring_matches_solve_ivp():
     result = run(oscillator(0.2, b.Saturation(-0.3, 0.5), b.Gain(0.05), start=2.0), 200)
     expected = solved(
@@ -310,8 +330,12 @@ def test_a_users_stateless_block_joins_the_group(kind):
     assert_close(result["out"], expected[0], 1e-6)
 
 
-@pytest.mark.parametrize("kind", [Thermostat, Total])
-def test_a_block_that_reads_its_last_output_stays_sampled(kind):
+class Lossy(Cubic):
+    may_be_missing = ("y",)
+
+
+@pytest.mark.parametrize("kind", [Thermostat, Total, Lossy])
+def test_a_block_that_remembers_or_drops_samples_stays_sampled(kind):
     assert groups(chain(lag(), kind(), lag())) == []
 
 
@@ -332,7 +356,7 @@ def test_a_step_too_coarse_is_reported_with_a_mend_that_works():
 
 
 def test_an_overflow_from_too_coarse_a_step_says_so():
-    with pytest.raises(RunError, match="non-finite.*too coarse.*substeps"):
+    with pytest.raises(RunError, match=r"non-finite.*too coarse.*substeps"):
         run(oscillator(0.1, b.Expression("1e12*a**3"), b.Gain(1)), 10)
 
 
@@ -354,6 +378,13 @@ def test_a_run_may_be_split_resumed_and_streamed(build, tmp_path):
         warnings.catch_warnings(action="ignore"),
     ):
         run(build(continuous=False), 5, resume=tmp_path / "c")
+
+
+def test_a_frozen_checkpoint_of_groups_and_gates_resumes(root):
+    d = load(root / "tests/frozen/continuous-v2.json")
+    resumed = run(d, 20, resume=root / "tests/frozen/continuous-v2.checkpoint")
+    for name, whole in run(d, 45).items():
+        assert_close(resumed[name], whole[25:], 1e-6)
 
 
 def test_the_order_of_adding_changes_no_bit():
