@@ -1,6 +1,5 @@
 """The checks before a run, which end in a plan: what every engine and every export starts from."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
@@ -9,6 +8,7 @@ from ..blocks.core.errors import InputError, located
 from ..blocks.core.program import Program, configure
 from .channel_names import name_channels
 from .diagram import Diagram, Port
+from .draft import Draft
 from .flatten import Integration, Leaf, flatten
 from .gates import with_gates
 from .propagation import execution_order, infer_widths
@@ -27,14 +27,18 @@ class ExecutionPlan:
     widths: dict[Port, int]
     read: set[Port]  # the outputs that some block takes
     channel_names: dict[Port, tuple[str, ...]]  # of the signals whose channels all have names
+    draft: Draft
     groups: dict[str, "Equations"] = field(default_factory=dict)  # by the name of their solver
     bare: "ExecutionPlan | None" = None  # each block on its own, if there are solvers or gates
 
 
-def plan(diagram: Diagram, cut_from: Integration | None = None) -> ExecutionPlan:
+def plan(
+    diagram: Diagram, cut_from: Integration | None = None, draft: Draft | None = None
+) -> ExecutionPlan:
     """Check a diagram, and bind each block to its place. The order of adding changes nothing.
 
     A part that is cut from a continuous diagram, and has taken that one's rate, stays continuous.
+    A `draft` of this diagram spares the steps that it holds.
     """
     with located(diagram.place):
         if diagram.dt is None:
@@ -42,12 +46,11 @@ def plan(diagram: Diagram, cut_from: Integration | None = None) -> ExecutionPlan
         if not diagram.nodes:
             raise InputError("it has no blocks. Add some.")
         check_formulas(diagram)
-        leaves = dict(sorted(flatten(diagram, diagram.dt, cut_from).items()))
-        widths = infer_widths(leaves)
-        leaves, names = name_channels(leaves, widths)
-        read = {source for leaf in leaves.values() for source in leaf.wires.values()}
-        programs = _programs(leaves, diagram.dt, widths, read)
-        result = bare = _ordered(ExecutionPlan(diagram.dt, leaves, programs, widths, read, names))
+        if draft is None:
+            leaves = dict(sorted(flatten(diagram, diagram.dt, cut_from).items()))
+            draft = Draft(leaves, infer_widths(leaves), {})
+        result = bare = _ordered(_bare(draft, diagram.dt))
+        leaves = bare.leaves
         if any(v.integration or ContinuousBlock in type(v.block).__mro__ for v in leaves.values()):
             from .continuous.solver import with_solvers
 
@@ -63,15 +66,18 @@ def _ordered(unordered: ExecutionPlan) -> ExecutionPlan:
     return replace(unordered, leaves={name: unordered.leaves[name] for name in order})
 
 
-def _programs(
-    leaves: Mapping[str, Leaf], dt: float, widths: Mapping[Port, int], read: set[Port]
-) -> dict[str, Program]:
-    programs = {}
+def _bare(draft: Draft, dt: float) -> ExecutionPlan:
+    programs, widths = {}, draft.widths
+    leaves, names = name_channels(draft.leaves, widths)
+    read = {source for leaf in leaves.values() for source in leaf.wires.values()}
     for name, leaf in leaves.items():
+        known = draft.programs.get(name) if leaf is draft.leaves[name] else None
         try:
-            programs[name] = configure(leaf.block, leaf.context(dt, widths, read))
+            programs[name] = known or configure(leaf.block, leaf.context(dt, widths, read))
         except InputError:
             place = f"block {name!r} ({type(leaf.block).__name__})"
             with naming_origins(leaf, leaves, widths), located(place):
                 raise
-    return programs
+    return ExecutionPlan(
+        dt, leaves, programs, widths, read, names, draft._replace(programs=programs)
+    )

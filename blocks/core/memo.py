@@ -141,7 +141,8 @@ def memoised(function: Callable[_P, _T]) -> Callable[_P, _T]:
     """Let a costly pure function of numbers and arrays answer a repeated call with a copy."""
 
     def compute(arguments: Any, options: Any) -> _T:
-        return copy.deepcopy(function(*arguments, **options))  # it may hold the caller's arrays
+        result = function(*arguments, **options)  # pyright: ignore[reportCallIssue]
+        return copy.deepcopy(result)  # it may hold the caller's arrays
 
     def size(result: _T) -> int | None:
         return key.size if (key := value_key(result)) else None

@@ -1,8 +1,8 @@
 """A diagram made ready to run, and its reuse by later simulations.
 
 When a simulation is dropped, what it ran on waits here. The same diagram gets that back as it is.
-One that differs only in its floats is planned, and then takes over the engine, with whatever the
-engine has compiled.
+One that differs only in its floats has the changed blocks set up, and then takes over the engine,
+with whatever the engine has compiled.
 """
 
 import contextlib
@@ -19,6 +19,7 @@ from ...blocks.core.errors import located, recorded_warnings, warn
 from ...blocks.core.generated import GeneratedKernel
 from ...blocks.core.memo import ValueKey, value_key
 from ...diagrams.diagram import Diagram
+from ...diagrams.draft import Draft, revised
 from ...diagrams.plan import ExecutionPlan, plan
 from ..compiler.fingerprint import fingerprint
 from ..compiler.helpers import is_shipped
@@ -43,8 +44,9 @@ class Executable(NamedTuple):
 class _Reusable:
     executable: Executable
     form: Any
-    value: ValueKey | None  # of the diagram
-    nodes: tuple[Any, ...]  # the diagram's own, since the plan refers to their blocks
+    value: ValueKey | None  # of the diagram, when it was planned
+    diagram: Diagram  # a copy, with the very blocks that the plan refers to
+    draft: Draft
     warnings: list[str]  # those of planning it
 
 
@@ -63,15 +65,15 @@ class Lease:
 
     def __init__(self, diagram: Diagram, engine: str) -> None:
         is_compiled = isinstance(engine, str) and engine == "compiled"
-        value, nodes = value_key(diagram) if is_compiled else None, tuple(diagram.nodes.values())
-        if value and (found := _take(lambda idle: _is_of(idle, value, nodes))):
+        value = value_key(diagram) if is_compiled else None
+        if value and (found := _take(lambda idle: _is_of(idle, value, diagram))):
             self.executable, self._reusable = found.executable, found
             for text in found.warnings:
                 warn(text)
             return
         with collector_paused():
             with recorded_warnings() as warnings:
-                checked = plan(diagram)
+                checked = plan(diagram, draft=_draft(diagram) if value else None)
             form = _form(checked) if is_compiled else None
             if found := _take(lambda idle: idle.form == form):
                 self.executable = _rebound(checked, found.executable)
@@ -79,7 +81,8 @@ class Lease:
                 with located(diagram.place):
                     self.executable = _built(checked, engine)
         if form:
-            self._reusable = _Reusable(self.executable, form, value, nodes, warnings)
+            planned = value, diagram.copy(), checked.draft, warnings
+            self._reusable = _Reusable(self.executable, form, *planned)
 
     def keep(self) -> None:
         """Never hand it on, since someone has got a view of its memory."""
@@ -99,8 +102,19 @@ def _take(fits: Callable[[_Reusable], bool]) -> _Reusable | None:
     return None
 
 
-def _is_of(idle: _Reusable, value: ValueKey, nodes: tuple[Any, ...]) -> bool:
-    return idle.value == value and all(map(operator.is_, idle.nodes, nodes))
+def _is_of(idle: _Reusable, value: ValueKey, diagram: Diagram) -> bool:
+    nodes = idle.diagram.nodes.values(), diagram.nodes.values()
+    return idle.value == value and all(map(operator.is_, *nodes))
+
+
+def _draft(diagram: Diagram) -> Draft | None:
+    """From an earlier diagram that differs only in some parameters."""
+    for idle in reversed(_idle.copy()):
+        # Its warnings would be lost, and a part that it shares may have been changed in place.
+        draft = idle.value and not idle.warnings and revised(idle.draft, idle.diagram, diagram)
+        if draft and value_key(idle.diagram) == idle.value:
+            return draft
+    return None
 
 
 def _built(checked: ExecutionPlan, engine: str) -> Executable:

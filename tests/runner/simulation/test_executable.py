@@ -3,30 +3,38 @@
 import copy
 import gc
 import math
+import sys
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 import scipy.linalg
+from specimens import all_specimens
 
 from measureloop.blocks import (
     PID,
     Block,
     Constant,
+    Delay,
     Gain,
     Input,
+    InputError,
     KalmanFilter,
     MeasureloopWarning,
     Noise,
+    Output,
     Scope,
     Setup,
     StateSpace,
     Sum,
     kernel,
 )
-from measureloop.diagrams import Diagram, load
+from measureloop.diagrams import Diagram, Subsystem, load
+from measureloop.diagrams.draft import revised
+from measureloop.diagrams.plan import plan
 from measureloop.runner import RunError, Simulation, run
+from measureloop.runner.engines.schedule import Schedule, layout
 from measureloop.runner.simulation import executable
 
 OUTSIDE = {"level": 1.0}
@@ -63,7 +71,7 @@ def test_a_changed_parameter_redoes_only_what_depends_on_it(monkeypatch, tmp_pat
     run(d.with_parameters({"pi.kp": 3.0, "noise.std": 0.1}))
     assert (len(riccati), len(exponential), len(engines)) == (1, exponentials, 0)
     run(d.with_parameters({"kalman.x0": 0.5}))
-    assert len(riccati) == 1
+    assert (len(riccati), len(exponential)) == (1, exponentials)
     run(d.with_parameters({"kalman.R": 1e-3}))
     assert (len(riccati), len(engines)) == (2, 0)
 
@@ -197,3 +205,60 @@ def test_an_input_that_is_read_in_place_is_never_written_and_not_kept(engine):
     assert data.tolist() == list(range(3000))
     del data
     assert kept() is None
+
+
+def variants(diagram, prefix=""):
+    """Each parameter of each block that is a number or a switch, with other values."""
+    for name, node in diagram.nodes.items():
+        if isinstance(node.block, Subsystem):
+            yield from variants(node.block.diagram, f"{prefix}{name}/")
+        for field, value in node.block:
+            if type(value) is float:
+                yield from ({f"{prefix}{name}.{field}": v} for v in (0.0, value + 0.25, [1.0, 2.0]))
+            elif type(value) in (int, bool):
+                yield {f"{prefix}{name}.{field}": not value if type(value) is bool else value + 1}
+
+
+def outcome(diagram, draft=None):
+    try:
+        found = plan(diagram, draft=draft)
+    except InputError as error:
+        return str(error)
+    schedule = Schedule(found)
+    return layout(found), schedule.memory.tobytes(), found.channel_names, found.widths
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_revised_draft_gives_the_plan_that_a_fresh_start_gives():
+    rng, revisions = np.random.default_rng(0), 0
+    for label, build in all_specimens().items():
+        before = build()
+        draft, changes = plan(before).draft, list(variants(before))
+        for index in rng.permutation(len(changes))[:4]:
+            try:
+                after = before.with_parameters(changes[index])
+            except InputError:
+                continue
+            if found := revised(draft, before, after):
+                revisions += 1
+                assert outcome(after, found) == outcome(after), (label, changes[index])
+    assert revisions > 150
+
+
+def test_a_vector_parameter_that_becomes_a_number_narrows_its_loop():
+    d = Diagram(1.0, steps=2)
+    d.add("gain", Gain(2.0), d.add("delay", Delay(1, [1.0, 2.0]), "gain"))
+    d.add("scope", Scope(), y="gain")
+    assert run(d)["y"].shape == (2, 2)
+    assert run(d.with_parameters({"delay.initial": 3.0}))["y"].shape == (2,)
+
+
+def test_a_change_inside_a_subsystem_sets_up_only_that_block(monkeypatch):
+    inner = Diagram(parameters={"k": 2.0})
+    inner.add("out", Output(), inner.add("gain", Gain("=k"), inner.add("in", Input())))
+    d = Diagram(1.0, steps=1)
+    d.add("y", Output(), d.add("sub", inner, d.add("c", Constant(3.0))))
+    assert run(d)["y"][0] == 6
+    configured = counted(monkeypatch, sys.modules[plan.__module__], "configure")
+    assert run(d.with_parameters({"sub.k": 5.0}))["y"][0] == 15
+    assert [block.gain for block, _ in configured] == [5.0]
