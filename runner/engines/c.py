@@ -1,4 +1,4 @@
-"""The engine that turns the whole diagram into one C loop, for very long runs.
+"""The engine that turns the whole diagram into one C loop, with the code that an export has.
 
 Sizes and parameters are compiled in, so each new diagram costs a run of the system's compiler.
 """

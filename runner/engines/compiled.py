@@ -100,11 +100,15 @@ class CompiledEngine:
             self._drive, self._expected = _Driver(loop), 0
 
     def _cause(self, row: TaskRow, fault: int) -> BaseException:
-        error, self._error = self._error, None
+        error, self._error, function = self._error, None, row.task.call.function
+        if error:
+            return error
         if row.kernel and row.kernel.text:
-            where = failed_check(row.task.call.function, row.arguments, fault)
+            where = failed_check(function, row.arguments, fault)
             return IndexError(f"its kernel used an index out of range{where}")
-        return error or RuntimeError("its kernel raised an error, such as an index out of range")
+        code = getattr(function, "__code__", None)
+        where = f" ({code.co_filename}, line {code.co_firstlineno})" if code else ""
+        return RuntimeError(f"its kernel raised an error, such as an index out of range{where}")
 
     def _address(self, array: np.ndarray) -> int:
         self._kept.append(array)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ...blocks.core.errors import located
 from ..compiler.llvm.kernels import CompiledKernel, compiled_kernel
-from ..compiler.signature import KernelArgument, Shapes, argument_kind
+from ..compiler.signature import ArgumentKind, KernelArgument, Shapes, argument_kind
 from .schedule import Schedule, Task
 
 OUTDATED = -1  # what a fused loop returns if a constant that is built into it has changed
@@ -70,7 +70,7 @@ def task_row(schedule: Schedule, task: Task) -> TaskRow:
     call = task.call
     if call.is_python:
         return TaskRow(task)
-    kinds = [argument_kind(variable.value) for variable in call.arguments]
+    kinds: list[ArgumentKind] = [argument_kind(variable.value) for variable in call.arguments]
     shapes = tuple(getattr(variable.value, "shape", ()) for variable in call.arguments)
     values = tuple(
         int(variable.value) if kind in ("int", "bool") else schedule.span(task.leaf, variable).start

@@ -1,4 +1,4 @@
-# pyright: reportAttributeAccessIssue=false
+# pyright: reportAttributeAccessIssue=false, reportPrivateImportUsage=false
 """numba, for a user's kernel that is outside the translator's subset or has no source."""
 
 import io

@@ -4,6 +4,7 @@ Those in portable.py serve a PLC, and differ from these in signed zeros and in l
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -43,7 +44,7 @@ def whole_power(base: int, exponent: int) -> int:
     return _square_and_multiply(1, base, abs(exponent))
 
 
-def _square_and_multiply(power: float, base: float, exponent: int) -> float:
+def _square_and_multiply(power: Any, base: Any, exponent: int) -> Any:
     for _ in range(63):
         if exponent <= 0:
             break

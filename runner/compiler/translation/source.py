@@ -5,6 +5,7 @@ import dis
 import functools
 import inspect
 import linecache
+import tokenize
 from collections import Counter
 from dataclasses import dataclass
 from types import CodeType
@@ -68,7 +69,7 @@ def _source_of(code: CodeType, file: str) -> KernelSource:
         # Dedenting would fail on a docstring that reaches further left than its function.
         is_indented = lines[0][0].isspace()
         tree = ast.parse("if 1:\n" * is_indented + "".join(lines)).body[0]
-    except (OSError, SyntaxError, IndexError):
+    except (OSError, SyntaxError, IndexError, tokenize.TokenError):
         raise Untranslatable("has no source that can be read; define it in a .py file") from None
     tree = tree.body[0] if isinstance(tree, ast.If) else tree
     if not (isinstance(tree, ast.FunctionDef) and _is_source_of(tree, code)):

@@ -1,11 +1,15 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
+import pytest
 from driving import drive
 
 from measureloop.blocks import Block, Gain, kernel
+from measureloop.runner.compiler.llvm import loader
+from measureloop.runner.engines import driver
 
 SCRIPT = """
 import sys
@@ -63,3 +67,13 @@ def test_code_that_points_into_this_process_is_not_stored(tmp_path, monkeypatch)
     monkeypatch.setenv("MEASURELOOP_CACHE", str(tmp_path))
     assert drive(Reader(), [7.0])["y"].tolist() == [7]
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("file", ["translator.py", "exact.py", "printer.py", "fused_loop.py"])
+def test_an_edit_to_the_compiler_changes_the_keys(file, monkeypatch):
+    def key():
+        return loader._toolchain.__wrapped__() + driver.loop_sources.__wrapped__()
+
+    before, read = key(), Path.read_bytes
+    monkeypatch.setattr(Path, "read_bytes", lambda path: read(path) + b"#" * (path.name == file))
+    assert key() != before

@@ -24,6 +24,7 @@ def busy():
     return d
 
 
+@pytest.mark.filterwarnings("ignore:.*is held in between")
 @pytest.mark.parametrize("most_sections", [1, 1000])
 def test_it_gives_the_compiled_engines_bits_however_it_is_split(
     tmp_path, monkeypatch, most_sections

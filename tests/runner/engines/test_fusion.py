@@ -62,6 +62,7 @@ def busy(middle):
     return d
 
 
+@pytest.mark.filterwarnings("ignore:.*is held in between")
 @pytest.mark.parametrize("middle", [b.Gain(0.5), Halved()], ids=["kernel", "python"])
 def test_a_run_may_change_over_at_any_tick_and_through_a_checkpoint(middle, tmp_path):
     expected = run(busy(middle), seed=5, inputs={"u": READING})

@@ -39,7 +39,8 @@ def beyond_the_subset(u, y, M, gain, count, flag):
 
 @pytest.mark.parametrize("mode", MODES)
 def test_it_takes_every_kind_of_argument_and_checks_its_indices(mode):
-    with fusing(mode), pytest.raises(RunError, match="'block' failed at tick 2") as caught:
+    said = r"'block' failed at tick 2.*test_fallback.py, line \d+"
+    with fusing(mode), pytest.raises(RunError, match=said) as caught:
         drive(Custom(beyond_the_subset), [0.5, 5.0, 50.0])
     assert caught.value.result["y"].tolist() == [3, 9]
 
