@@ -60,23 +60,24 @@ def formula_fields(error: ValidationError) -> set[Any]:
 
 def _is_about_formula(problem: Any) -> bool:
     kind, value = problem["type"], problem["input"]
-    is_choice_of_words = kind == "literal_error" and "'" in problem["ctx"]["expected"]
-    if not problem["loc"] or kind in ("missing", "extra_forbidden") or is_choice_of_words:
+    if not problem["loc"]:
         return False
-    is_time = kind == "int_parsing" and _seconds(value) is not None
-    return is_time or any(map(is_formula, leaves(value)))
+    if kind == "value_error":  # from a vector, a matrix or a nested object
+        return any(map(is_formula, leaves(value)))
+    if kind == "literal_error":
+        return is_formula(value) and "'" not in problem["ctx"]["expected"]
+    if kind.startswith("int_") and _seconds(value) is not None:
+        return True
+    return kind.startswith(("float_", "int_", "bool_")) and is_formula(value)
 
 
 def defer(block: "Block", given: Mapping[str, Any], fields: Collection[str]) -> None:
     """Fill in a block whose `fields` could not be validated yet, and were its only fault."""
-    values = {}
-    for name, field in type(block).model_fields.items():
-        if name not in given:
-            values[name] = field.get_default(call_default_factory=True)
-        elif name in fields:
-            values[name] = frozen(given[name])
-        else:
-            values[name] = _adapter(field).validate_python(given[name])
+    known = type(block).model_fields
+    values = {
+        name: frozen(value) if name in fields else _adapter(known[name]).validate_python(value)
+        for name, value in given.items()
+    }
     block.__setstate__({"__dict__": values, "__pydantic_fields_set__": set(given)})
 
 
@@ -178,8 +179,9 @@ def _built(block: _B, written: Mapping[str, Any], values: Values) -> _B:
     kind, given = type(block), block.given()
     for name in sorted(written, key=lambda name: name not in _RATE):
         named = values
-        if "dt" in values and name not in _RATE:
-            named = {**values, "dt": values["dt"] * given.get("every", 1)}
+        every = nearest_whole(given.get("every", block.every))
+        if "dt" in values and name not in _RATE and isinstance(every, int):
+            named = {**values, "dt": values["dt"] * every}
         with located(f"{kind.__name__}: {name}"):
             given[name] = _result(written[name], named)
     try:

@@ -212,6 +212,13 @@ class Block(BaseModel, metaclass=_Positional):
         if not (cls.__name__ in DEFINED and cls.__module__.startswith("measureloop.")):
             DEFINED[cls.__name__] = cls
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        super().__setstate__(state)
+        # A pickle from an earlier release lacks the parameters that came later.
+        for name, info in type(self).model_fields.items():
+            if name not in vars(self):
+                vars(self)[name] = info.get_default(call_default_factory=True)
+
     def __repr_args__(self) -> list[tuple[str | None, Any]]:
         return list(self.given().items())
 

@@ -9,7 +9,14 @@ from pydantic import Field, PlainValidator, WithJsonSchema
 
 from ..core.block import Block, Context, Setup
 from ..core.errors import InputError, located, suggest
-from ..core.formulas.model import MAX_FORMULAS, NamedValues, PortKernel, check_names, free_names
+from ..core.formulas.model import (
+    MAX_FORMULAS,
+    NamedValues,
+    PortKernel,
+    check_names,
+    free_names,
+    malformed,
+)
 from ..core.formulas.parser import Formula, parse
 from ..core.formulas.values import frozen
 from ..core.formulas.writer import Place
@@ -27,17 +34,17 @@ _TICKS = "ticks in state"
 
 def _formula_as_given(value: Any) -> Any:
     if not (isinstance(value, str) or (isinstance(value, int | float) and abs(value) < 1e308)):
-        raise ValueError("expected a number, or a formula as text")
+        raise malformed("expected a number, or a formula as text")
     return value
 
 
 def _transition_as_given(value: Any) -> dict[str, Any]:
     if not isinstance(value, dict) or "to" not in value:
-        raise ValueError('expected an object such as {"from": "a", "to": "b", "when": "u > 1"}')
+        raise malformed('expected an object such as {"from": "a", "to": "b", "when": "u > 1"}')
     for key in value.keys() - _TRANSITION_KEYS:
-        raise ValueError(f"unknown key {key!r}. {suggest(str(key), _TRANSITION_KEYS)}")
+        raise malformed(f"unknown key {key!r}. {suggest(str(key), _TRANSITION_KEYS)}")
     if not isinstance(actions := value.get("set", {}), dict):
-        raise ValueError('"set" must give formulas by variable, such as {"count": "count + 1"}')
+        raise malformed('"set" must give formulas by variable, such as {"count": "count + 1"}')
     for formula in (value.get("when", True), *actions.values()):
         _formula_as_given(formula)
     return frozen(value)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from pydantic import AfterValidator, PlainValidator, WithJsonSchema
+from pydantic_core import PydanticCustomError
 
 from ..block import Setup
 from ..errors import InputError, located, suggest
@@ -25,6 +26,11 @@ MAX_CHARACTERS = 100_000
 _JOINED = "joined inputs"  # no port of a formula can have this name
 
 
+def malformed(complaint: str) -> PydanticCustomError:
+    """A validator's refusal of a value in which text that starts with "=" is not a number."""
+    return PydanticCustomError("malformed", "{complaint}", {"complaint": complaint})
+
+
 def _formulas(value: Any) -> str | tuple[str, ...]:
     if isinstance(value, Mapping):
         value = [f"{state} = {formula}" for state, formula in value.items()]
@@ -32,9 +38,9 @@ def _formulas(value: Any) -> str | tuple[str, ...]:
         return value
     is_list = isinstance(value, list | tuple) and 0 < len(value) <= MAX_FORMULAS
     if not is_list or not all(type(item) in (str, int, float) for item in value):
-        raise ValueError(f"expected a formula as text, or a list of up to {MAX_FORMULAS} of them")
+        raise malformed(f"expected a formula as text, or a list of up to {MAX_FORMULAS} of them")
     if sum(len(str(item)) for item in value) > MAX_CHARACTERS:
-        raise ValueError(f"the formulas of one list may have {MAX_CHARACTERS:,} characters in all")
+        raise malformed(f"the formulas of one list may have {MAX_CHARACTERS:,} characters in all")
     return tuple(map(str, value))
 
 
@@ -170,7 +176,9 @@ class FormulaModel:
         if isinstance(x0, Mapping):
             for name in x0.keys() - self.states:
                 raise InputError(f"{what}: no state is {name!r}. {suggest(name, self.states)}")
-            x0 = np.hstack([x0.get(name, 0.0) for name in self.states] or [0.0])
+            if any(map(np.ndim, x0.values())):
+                raise InputError(f"{what}: a state is one number. Give each an equation.")
+            x0 = [x0.get(name, 0.0) for name in self.states] or 0.0
         if np.size(x0) not in (1, count := len(self.equations)):
             raise InputError(
                 f"{what} has {np.size(x0)} entries, expected {count}: one for each equation."
