@@ -129,7 +129,7 @@ def _updated_node(
     block, edits = node.block, changes.blocks.get(name)
     if not (edits or binding_of(block) or block.free_names() or isinstance(block, Subsystem)):
         return node
-    inputs, ports = (tuple(node.wires.values()), {}) if node.by_position else ((), node.wires)
+    inputs, ports = _as_given(node)
     with located(f"block {name!r}"):
         if edits:
             names = node.wires.keys() - diagram.parameters.keys()
@@ -146,6 +146,14 @@ def _updated_node(
         inner = changes.inside.get(name, _NO_CHANGES)
         block = _with_inside(block, scope, inner, is_stale or bool(edits))
     return node if block is node.block else Node(block, node.wires, node.by_position)
+
+
+def _as_given(node: Node) -> tuple[tuple[str, ...], Mapping[str, str]]:
+    """A node's sources by position and by name. `replace` may have moved them out of order."""
+    in_order = zip(node.wires, node.block.free_names(), strict=False)
+    if node.by_position and all(port == name for port, name in in_order):
+        return tuple(node.wires.values()), {}
+    return (), node.wires
 
 
 def _has_taken(old: Block, new: Block) -> bool:

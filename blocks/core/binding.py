@@ -78,6 +78,7 @@ def defer(block: "Block", given: Mapping[str, Any], fields: Collection[str]) -> 
         name: frozen(value) if name in fields else _adapter(known[name]).validate_python(value)
         for name, value in given.items()
     }
+    # This gives the other parameters their defaults.
     block.__setstate__({"__dict__": values, "__pydantic_fields_set__": set(given)})
 
 

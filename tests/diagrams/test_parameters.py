@@ -134,6 +134,17 @@ def test_an_outer_parameter_does_not_capture_a_wired_input():
         d.add("clash", b.Expression("2*m"), m="one")
 
 
+def test_wires_that_were_carried_over_by_name_stay_so():
+    inner = Diagram()
+    inner.add(
+        "e", b.Expression("p - q"), inner.add("a", b.Constant(1)), inner.add("b", b.Constant(4))
+    )
+    inner.add("y", b.Output(), "e")
+    d = Diagram(1, steps=1, parameters={"k": 10})
+    d.add("y", b.Output(), d.add("sub", inner.replace("e", b.Expression("k*(q - p)"))))
+    assert last(d) == {"y": 30}
+
+
 def test_a_block_keeps_its_numbers_in_a_diagram_without_its_parameters():
     d = Diagram(0.1, steps=2)
     d.add("half", reused()["half"], d.add("gain", spring()["gain"], d.add("one", b.Constant(1))))

@@ -1,9 +1,12 @@
 import json
 
+import jsonschema
+import numpy as np
 import pytest
 
 from measureloop import blocks as b
-from measureloop.diagrams import Diagram, Subsystem, from_dict, load, to_dict
+from measureloop.diagrams import Diagram, Subsystem, from_dict, load, schema, to_dict
+from measureloop.runner import run
 
 
 class Scaled(b.Gain):
@@ -20,6 +23,26 @@ def around(block, **ports):
 
 def inside(diagram, **options):
     return around(Subsystem(diagram, **options))
+
+
+def test_version_2_opens_whole(root):
+    frozen = root / "tests" / "frozen" / "diagram-v2.json"
+    result = run(load(frozen), engine="python")
+    t = np.arange(9) / 4
+    expected = {
+        "mixed": 2 * t - 2 * np.where(t >= 1, 3, -1),
+        "late": [0, 0, 0, 0, 0, 0, 2, 2, 4],
+        "dead": 4 * np.maximum(t - 0.5, 0),
+        "x": 1 + 2 * t**2,
+        "lag": 4 * (1 - np.exp(-2 * t)),
+        "mark": [0, 0, 2, 2, 2, 5, 5, 5, 8],
+        "gated": [-2, -2, 2, 3, -2, 5, 6, -2, 8],
+    }
+    for name, values in expected.items():
+        np.testing.assert_allclose(result[name], values, atol=1e-12, err_msg=name)
+    data = json.loads(frozen.read_bytes())
+    assert to_dict(load(frozen)) == data
+    jsonschema.validate(data, schema())
 
 
 def test_what_the_release_saved_stays_version_1(root):

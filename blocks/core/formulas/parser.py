@@ -109,6 +109,8 @@ class Formula:
         """The error for a name that stands for nothing, with the nearest of those that do."""
         if name in FUNCTIONS:
             mend = f"To call the function, write {name}(x). {mend}"
+        elif name == "e":
+            mend = f"For Euler's number, write exp(1). {mend}"
         return self.error(name, f"unknown name {name!r}. {suggest(name, [*known, 'pi'])} {mend}")
 
 

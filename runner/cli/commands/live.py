@@ -62,7 +62,6 @@ def command(
     Each output line is CSV: t, then the scopes' signals. A diagram with no Input reads nothing, and
     runs in real time.
     """
-    from ....diagrams.settings import steps_of
     from ...online import live, serial_lines, stream_lines
     from ...simulation.simulation import Simulation
 
@@ -71,10 +70,10 @@ def command(
         simulation.restore(resume)
     if port is not None and not simulation.inputs:
         raise InputError(f"{diagram}: it has no Input for the port to feed. Add an Input block.")
+    count: Any = steps
     if steps is None and stop is None and not simulation.inputs:
         stop = simulation.diagram.stop
-        steps = simulation.diagram.steps if stop is None else None
-    count: Any = steps_of(steps, stop, simulation.dt, simulation.tick)
+        count = simulation.diagram.steps if stop is None else None
     with contextlib.ExitStack() as stack:
         lines = None
         if port is not None:
@@ -92,6 +91,7 @@ def command(
             pace=pace,
             checkpoint=checkpoint,
             remark=note,
+            stop=stop,
         )
     if summary.garbled and summary.garbled == summary.missing == summary.lines:
         note("Every line was garbled. Check --column, --decimal and --baud.")
