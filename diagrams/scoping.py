@@ -150,8 +150,8 @@ def _updated_node(
 
 def _as_given(node: Node) -> tuple[tuple[str, ...], Mapping[str, str]]:
     """A node's sources by position and by name. `replace` may have moved them out of order."""
-    in_order = zip(node.wires, node.block.free_names(), strict=False)
-    if node.by_position and all(port == name for port, name in in_order):
+    ports = input_ports(node.block, len(node.wires)) if node.block.free_names() else ()
+    if node.by_position and all(a == b for a, b in zip(node.wires, ports, strict=False)):
         return tuple(node.wires.values()), {}
     return (), node.wires
 

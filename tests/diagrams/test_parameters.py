@@ -295,18 +295,25 @@ def test_a_changed_parameter_needs_no_new_kernel():
     assert kernels(reused()) == kernels(reused().with_parameters({"gain": np.float64(0.3)}))
 
 
-def test_a_block_whose_ports_depend_on_its_numbers_can_wait_for_them():
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        lambda a: b.KalmanFilter(a if a == 0.5 else f"={a}", 1, 1, Q=1, R=1),
+        lambda a: b.ExtendedKalmanFilter(transition=f"x = {a}*x + w", C=1, x0=0, Q=1, R=1),
+    ],
+)
+def test_a_block_whose_ports_depend_on_outer_parameters_can_wait_for_them(estimator):
     def loop(a):
         inner = Diagram()
-        inner.add("filter", b.KalmanFilter(a, 1, 1, Q=1, R=1), inner.add("u", b.Input()), "u")
+        inner.add("filter", estimator(a), inner.add("u", b.Input()), "u")
         inner.add("y", b.Output(), "filter")
         d = Diagram(1, steps=5, parameters={"a": 0.5})
         d.add("y", b.Output(), d.add("sub", inner, d.add("one", b.Constant(1))))
         return d
 
-    assert last(loop("=a")) == last(loop(0.5))
+    assert last(loop("a")) == last(loop(0.5))
     with pytest.raises(InputError, match="unknown name 'aa'"):
-        loop("=aa").check()
+        loop("aa").check()
 
 
 @pytest.mark.parametrize("label", all_specimens())
