@@ -62,7 +62,7 @@ class CompiledEngine:
 
     def expect(self, ticks: int) -> None:
         """It pauses to compile only for ticks announced here, so a paced run never waits."""
-        mode = chosen_mode()
+        mode, self._announced = chosen_mode(), ticks
         if mode == "never":
             self._drive, self._expected = self._walk_table, 0
         elif not self.is_fused and (ticks or mode == "always"):
@@ -76,7 +76,7 @@ class CompiledEngine:
         done = self._run_announced(count) if self._expected else self._drive(self._job_address)
         if done == OUTDATED:
             self._drive, self._fusion = self._walk_table, None
-            self.expect(0)
+            self.expect(self._announced if count > 1 else 0)
             done = self._drive(self._job_address)
         if done < count and job[_FAILED] >= 0:
             row = self._rows[job[_FAILED]]

@@ -3,6 +3,7 @@
 import functools
 import math
 import os
+import time
 from collections.abc import Sequence
 
 from ...blocks.core.errors import InputError
@@ -22,7 +23,8 @@ _LOAD, _COMPILE, _COMPILE_LINE = 1e-3, 0.03, 1e-4
 _TWICE_AS_DEAR = 30_000  # lines, at which each takes twice as long to compile
 _LONGEST_WAIT = 10.0  # Ctrl-C is not heard while LLVM works
 # A loop is kept on disk, so later runs may repay a part of its cost: this much, but at most 3/4.
-_CREDIT = 0.1
+# It is granted once in so many seconds, which bounds the loss in a sweep over many structures.
+_CREDIT, _CREDIT_EVERY = 0.1, 1.0
 _LONGEST_INLINED = 1500  # lines of a kernel, beyond which its call is a small part of its time
 
 _MOST_REMEMBERED = 1024
@@ -39,6 +41,8 @@ def chosen_mode() -> str:
 class Fusion:
     """One structure's account: the work done on the table, against the cost of its own loop."""
 
+    _last_compiled = -math.inf  # the time at which any was
+
     def __init__(self, schedule: Schedule, rows: Sequence[TaskRow]) -> None:
         self._schedule, self._rows = schedule, rows
         lengths = [_inlined_length(row) for row in rows]
@@ -51,12 +55,12 @@ class Fusion:
         self._measured_saving = 0.0
         lines = sum(lengths) + 5 * (len(rows) + len(schedule.fed) + len(schedule.tapped))
         cost = _COMPILE + _COMPILE_LINE * lines * (1 + lines / _TWICE_AS_DEAR)
-        self._price = max(cost - _CREDIT, cost / 4) if cost < _LONGEST_WAIT else math.inf
+        self._cost = cost if cost < _LONGEST_WAIT else math.inf
         self._has_searched = False
 
     def note(self, ticks: int, seconds: float) -> None:
         """Count work done on the table."""
-        if self._price == math.inf:
+        if self._cost == math.inf:
             return
         _ticks_run[self._key] = _ticks_run.pop(self._key, 0) + ticks
         if len(_ticks_run) > _MOST_REMEMBERED:
@@ -66,10 +70,11 @@ class Fusion:
 
     def loop_for(self, expected: int) -> int | None:
         """The address of the loop, if the ticks run and expected repay getting it."""
-        if self._price == math.inf:
+        if self._cost == math.inf:
             return None
         gain = max(self._saving, self._measured_saving) * (_ticks_run.get(self._key, 0) + expected)
-        if gain >= self._price:
+        has_credit = time.monotonic() - Fusion._last_compiled > _CREDIT_EVERY
+        if gain >= max(self._cost - _CREDIT * has_credit, self._cost / 4):
             return self.loop()
         if gain >= _LOAD and not self._has_searched:
             self._has_searched = True
@@ -82,7 +87,9 @@ class Fusion:
             from .fused_loop import FusedLoop
 
             loop = FusedLoop(self._schedule, self._rows, self._inlined, self._absent_limits)
-            return loop.built(self._key)
+            built = loop.built(self._key)
+            Fusion._last_compiled = time.monotonic()
+            return built
 
         return loader.obtain(self._key, build).addresses[0]
 

@@ -88,4 +88,5 @@ def task_row(schedule: Schedule, task: Task) -> TaskRow:
         for i, first in enumerate(firsts)
     )
     with located(f"block {task.leaf.name!r}"):
-        return TaskRow(task, compiled_kernel(call.function, arguments), arguments, values, shapes)
+        kernel = compiled_kernel(call.function, arguments, shapes)
+    return TaskRow(task, kernel, arguments, values, shapes)

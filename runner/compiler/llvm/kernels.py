@@ -1,4 +1,4 @@
-"""Kernels as entries of a table. Each is compiled once, for all sizes and parameters."""
+"""Kernels as entries of a table. One compilation serves all sizes and parameters."""
 
 import weakref
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from .loader import BuiltCode
 from .text import module
 
 _LARGEST_UNROLLED = 4
+_MANY_ARGUMENTS = 40
 _SHORT_KERNEL = 1500  # bytes of bytecode, helpers included
 
 _shipped: "weakref.WeakKeyDictionary[Function, dict[object, CompiledKernel]]"
@@ -32,21 +33,25 @@ class CompiledKernel(NamedTuple):
 
 
 def compiled_kernel(
-    function: Function, arguments: tuple[KernelArgument, ...]
+    function: Function, arguments: tuple[KernelArgument, ...], shapes: Shapes
 ) -> CompiledKernel | None:
     """None stands for a generated kernel that reaches a kernel outside the subset."""
-    if found := _shipped.get(function, {}).get(arguments):
+    # One that joins many blocks' kernels serves a single diagram, and for any sizes it would take
+    # several times as long to compile.
+    only = shapes if isinstance(function, GeneratedKernel) and len(shapes) > _MANY_ARGUMENTS else ()
+    if found := _shipped.get(function, {}).get((arguments, only)):
         return found
     signature = KernelSignature(arguments, not is_shipped(function))
     identity = f"{fingerprint(function, compiled=True).digest} {signature}"
     try:
-        kernel = _translated(function, signature, identity)
+        sizes: list[Shapes | None] = [only] if only else [None, *_fixed_sizes(function, signature)]
+        kernel = _translated(function, signature, identity, sizes)
     except InputError:
         if any(isinstance(member, GeneratedKernel) for member in with_helpers(function)):
             return None
         kernel = _through_numba(function, signature, identity)
     if not signature.is_checked:  # a user's helpers and constants may be redefined between runs
-        _shipped.setdefault(function, {})[arguments] = kernel
+        _shipped.setdefault(function, {})[arguments, only] = kernel
     return kernel
 
 
@@ -61,8 +66,9 @@ def failed_check(function: Function, arguments: tuple[KernelArgument, ...], faul
     return f" ({file}, line {line})"
 
 
-def _translated(function: Function, signature: KernelSignature, identity: str) -> CompiledKernel:
-    sizes: list[Shapes | None] = [None, *_fixed_sizes(function, signature)]
+def _translated(
+    function: Function, signature: KernelSignature, identity: str, sizes: list[Shapes | None]
+) -> CompiledKernel:
     name = loader.code_key(f"{identity} {sizes}")
 
     def build() -> BuiltCode:

@@ -146,7 +146,7 @@ def fuses(diagram, steps):
 
 def test_a_long_run_fuses_and_new_parameters_compile_nothing(empty_cache, monkeypatch):
     assert not fuses(loop(11), 2000)
-    assert fuses(loop(11), 2_000_000)
+    assert fuses(loop(11), 5_000_000)
     monkeypatch.setattr(object_code, "optimised", lambda *_: pytest.fail("it compiled again"))
     other = loop(11).with_parameters({"pi.kp": 1.0, "pi.ki": 0.0, "r.value": -1.0})
     assert fuses(other, 10)
@@ -154,7 +154,7 @@ def test_a_long_run_fuses_and_new_parameters_compile_nothing(empty_cache, monkey
 
 
 def test_many_short_runs_fuse(empty_cache):
-    fused = [fuses(loop(12).with_parameters({"pi.kp": 0.001 * n}), 20_000) for n in range(1, 100)]
+    fused = [fuses(loop(12).with_parameters({"pi.kp": 0.001 * n}), 50_000) for n in range(1, 100)]
     assert not fused[0]
     assert fused[-1]
 
@@ -163,7 +163,7 @@ def test_stepping_never_waits_for_the_compiler(empty_cache, monkeypatch):
     simulation = Simulation(loop(13))
     monkeypatch.setattr(fusion.Fusion, "loop", lambda _: pytest.fail("it compiled"))
     simulation.expect(100)
-    monkeypatch.setattr(simulation._engine._fusion, "_price", 0.0)
+    monkeypatch.setattr(simulation._engine._fusion, "_cost", 0.0)
     for _ in range(200):
         simulation.step()
     assert not simulation._engine.is_fused
@@ -182,6 +182,11 @@ def test_a_limit_that_was_absent_is_not_built_in_for_good():
     with fusing("always"):
         assert run(loop(14), 500)["y"].max() > 0.9
         assert run(loop(14, upper=0.5), 500)["y"].max() == 0.5
+
+
+def test_a_long_run_fuses_again_when_it_gets_a_limit(empty_cache):
+    assert fuses(loop(16), 5_000_000)
+    assert fuses(loop(16, upper=0.5), 5_000_000)
 
 
 def test_a_later_process_finds_the_loop_for_other_parameters(tmp_path):
