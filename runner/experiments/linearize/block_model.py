@@ -1,5 +1,6 @@
 """One block's small-signal equations, read off its program, and what had to be assumed."""
 
+import contextlib
 import itertools
 import math
 from collections.abc import Collection, Iterator
@@ -28,6 +29,7 @@ from .wires import source_of
 
 # These fit a model to the signal as they go, so a small change has no response of its own.
 ADAPTIVE = (ModelFree, RLS, AutonomousEstimator, StepResponseEstimator, SettlingPredictor)
+_LOOK_AHEAD = 12  # ticks
 
 
 class BlockModel:
@@ -49,7 +51,8 @@ class BlockModel:
         self.point, self.name, self.ports = point, name, ports
         self.leaf, self.program = point.plan.leaves[name], point.plan.programs[name]
         self.part = point.parts.get(name, ContinuousPart(None))
-        self.is_adaptive, self.is_curved = isinstance(self.leaf.block, ADAPTIVE), False
+        self.is_adaptive = isinstance(self.leaf.block, ADAPTIVE)
+        self.is_curved = self.is_periodic = False
         self.rings: dict[str, Ring] = {}
         self.memory: set[str] = set()
         if state := self.part.state or (not self.leaf.wires and point.state_vector(name)):
@@ -62,6 +65,10 @@ class BlockModel:
         if self.is_adaptive:
             return
         tick = self._trace(Tape(self.ports))
+        if tick.tape.limited:  # a state that a limit holds is still a signal
+            with contextlib.suppress(MeasureloopError):
+                self.memory |= self._trace(Tape(self.ports, lifts_limits=True)).memory
+            tick = self._trace(Tape(self.ports))
         changing = [mode for mode in tick.modes if mode.has_changed]
         if changing:
             self._find_rings(tick)
@@ -119,12 +126,16 @@ class BlockModel:
                 f"{str(error).rstrip('.')}. Linearise at another time."
             ) from error
 
-    def _next(self, tick: TracedTick) -> TracedTick:
+    def _next(self, tick: TracedTick, count: int = 1) -> TracedTick:
+        """The tick after this one, which is `count` periods after the operating point."""
         values = self.point.values(self.name)
-        values |= {key: array.after() for key, array in tick.arrays.items() if array.written}
+        values |= {
+            key: a.after() if a.written else a.before.reshape(a.shape)
+            for key, a in tick.arrays.items()
+        }
         for clock, step in (("tick", 1.0), ("t", self.point.plan.dt)):
             if clock in values:
-                values[clock] += step * self.leaf.every
+                values[clock] += step * self.leaf.every * count
         return self._trace(Tape(self.ports), values)
 
     def _find_rings(self, tick: TracedTick) -> None:
@@ -140,6 +151,8 @@ class BlockModel:
         values, is_steady = run_until_steady(self.point, self.name, watched, period)
         if tick.tape.curved:  # its slopes depend on these states, so they must not drift
             values |= {key: tick.arrays[key].after() for key in tick.memory - self.rings.keys()}
+        if not is_steady and all(_is_whole(values[key]) for key in watched):
+            return False  # these count for ever, and so are no start-up
         self.point.states.update({Port(self.name, key): value for key, value in values.items()})
         return is_steady
 
@@ -183,9 +196,20 @@ class BlockModel:
             yield "adapts to its signals. It is taken for small changes about its present state."
         if any(not isinstance(value, np.ndarray | float) for value in values.values()):
             yield "keeps state in Python objects. That state is taken as constant."
-        counts = "tick" in self.program.variables or any(mode.has_changed for mode in tick.modes)
-        if counts and _pattern(self._next(tick)) != _pattern(tick):
+        self.is_periodic = self._alternates(tick)
+        if self.is_periodic:
             yield "does not do the same on every tick. It is taken as on the present one."
+
+    def _alternates(self, tick: TracedTick) -> bool:
+        """Whether a count of the ticks decides where the signals go."""
+        counts = [mode for mode in tick.modes if mode.has_changed and _is_whole(mode.after())]
+        if "tick" not in self.program.variables and len(counts) <= bool(self.rings):
+            return False
+        later = tick
+        for count in range(1, _LOOK_AHEAD):
+            if _pattern(later := self._next(later, count)) != _pattern(tick):
+                return True
+        return False
 
     def _passes(self, network: Network) -> bool:
         inputs = [s for e in network.values() for s, age in e.terms if not age]

@@ -88,33 +88,43 @@ def in_order(network: Network) -> list[NetNode]:
 
 
 def with_delay_lines(network: Network) -> Network:
-    """Each long shift register as one node, which its readers take at several ages."""
-    copies = {
-        node: term
-        for node, equation in network.items()
-        for term, weight in equation.terms.items()
-        if len(equation.terms) == 1 and weight == 1 and not equation.is_derivative
-        if term[1] and term[0][:2] == node[:2] and term[0] != node
-    }
-    lengths = Counter(node[:2] for node in copies)
-    copies = {node: term for node, term in copies.items() if lengths[node[:2]] > SHORT}
-    heads: dict[NetNode, tuple[NetNode, int]] = {}
-    for node in graphlib.TopologicalSorter({n: [t[0]] for n, t in copies.items()}).static_order():
-        if node in copies:
-            source, age = copies[node]
-            head, older = heads.get(source, (source, 0))
-            heads[node] = head, age + older
+    """Each long shift register as a few nodes that are read at many ages.
 
-    def shortened(terms: Terms) -> Terms:
+    A register may add to what it passes along, as a transposed FIR filter does.
+    """
+    links: dict[NetNode, tuple[NetNode, int]] = {}
+    for node, equation in network.items():
+        own = [term for term in equation.terms if term[0][:2] == node[:2]]
+        is_link = len(own) == 1 and equation.terms[own[0]] == 1 and not equation.is_derivative
+        if is_link and own[0][0] != node:
+            links[node] = own[0]
+    lengths = Counter(node[:2] for node in links)
+    links = {node: term for node, term in links.items() if lengths[node[:2]] > SHORT}
+    try:
+        order = list(
+            graphlib.TopologicalSorter({n: t[:1] for n, t in links.items()}).static_order()
+        )
+    except graphlib.CycleError:  # a register that recirculates
+        return network
+    heads: dict[NetNode, tuple[NetNode, int]] = {}  # what each mere copy is a copy of
+    for node in order:
+        if node in links and len(network[node].terms) == 1:
+            head, older = heads.get(links[node][0], (links[node][0], 0))
+            heads[node] = head, links[node][1] + older
+
+    def unrolled(reader: NetNode) -> Terms:
         result: Terms = {}
-        for (source, age), weight in terms.items():
+        waiting = list(network[reader].terms.items())
+        for (source, age), weight in waiting:
             head, older = heads.get(source, (source, 0))
-            add_scaled(result, {(head, age + older): weight}, 1.0)
+            if head in links and head.block == reader.block and head[:2] != reader[:2]:
+                terms = network[head].terms.items()
+                waiting += [((s, age + older + more), weight * w) for (s, more), w in terms]
+            else:
+                add_scaled(result, {(head, age + older): weight}, 1.0)
         return result
 
-    return (
-        {n: replace(e, terms=shortened(e.terms)) for n, e in network.items()} if heads else network
-    )
+    return {n: replace(e, terms=unrolled(n)) for n, e in network.items()} if links else network
 
 
 def within_groups(network: Network) -> dict[NetNode, Terms]:

@@ -147,6 +147,11 @@ def loop_gain(
         if isinstance(leaves[name].block, ADAPTIVE):
             raise InputError(f"{name!r} is adaptive, so the loop has no linear model.")
     small = job.small_signal(point, False)
+    for name, model in small.blocks.items():
+        if model.is_periodic:
+            raise InputError(
+                f"{name!r} does not do the same on every tick, so the margins are not known."
+            )
     gain = job.loop_gain(small)
     if gain.is_zero:
         raise InputError(" ".join([*job.notes, *small.notes]))

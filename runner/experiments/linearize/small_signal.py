@@ -73,6 +73,8 @@ class SmallSignal:
         }
 
     def state_name(self, node: NetNode) -> str:
+        if is_marker(node.block):
+            node = NetNode(*self.point.plan.leaves[node.block].wires["u"], node.index)
         value = self.point.plan.programs[node.block].variables[node.variable].value
         block = self.point.plan.leaves[node.block].block
         if node.variable == self.point.state_vector(node.block):

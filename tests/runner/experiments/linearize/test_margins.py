@@ -7,6 +7,7 @@ from loops import brute_force, grows, loop, plant
 from pytest import approx
 
 from measureloop.blocks import (
+    FIR,
     PID,
     Constant,
     Delay,
@@ -25,7 +26,7 @@ from measureloop.blocks import (
     TransportDelay,
 )
 from measureloop.diagrams import Diagram, Subsystem, load
-from measureloop.runner.experiments.linearize.experiment import linearize, loop_margins
+from measureloop.runner.experiments.linearize.experiment import linearize, loop_gain, loop_margins
 
 
 def held(num, den, dt):
@@ -250,6 +251,13 @@ def test_a_moving_average_adds_no_pole_at_one():
 
     for time in (None, 1.0, 3.9, 50):
         expect(loop_margins(d, "pi", time), response, 1e-3, 1.5)
+
+
+def test_a_long_fir_filter_is_a_delay_line():
+    d = loop(0.01, pi=PID(0.5, 0.1), plant=plant(1, [3, 1]), fir=FIR(np.full(600, 1 / 600)))
+    fir, mean = (loop_gain(x, "pi")[0] for x in (d, d.replace("fir", MovingAverage(600))))
+    assert len(fir.system.A) < 5
+    assert fir.margins.gain_margin == approx(mean.margins.gain_margin)
 
 
 def test_a_subsystems_port_is_opened_outside_it():
