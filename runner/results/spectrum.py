@@ -139,7 +139,7 @@ def _stretches(values: Vec, breaks: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     """The start and the length of each run of samples with no gap."""
     is_present = np.isfinite(values)
     changes = np.flatnonzero(is_present[1:] != is_present[:-1]) + 1
-    edges = np.union1d([0, len(values), *changes], breaks.clip(0, len(values)))
+    edges = np.union1d(np.r_[0, changes, len(values)], breaks.clip(0, len(values)))
     kept = is_present[edges[:-1]]
     return edges[:-1][kept], np.diff(edges)[kept]
 

@@ -284,6 +284,6 @@ def _without_running_sums(network: Network, tick: TracedTick) -> Network:
             weight = terms[newest]
             taps = dict.fromkeys(zip(itertools.repeat(line), range(0, age, every)), weight)
             ring = tick.arrays[line.variable]
-            value = weight * len(taps) * ring.before[list(ring.written)[line.index]]  # at rest
+            value = weight * len(taps) * ring.before[list(ring.written)[line.at]]  # at rest
             result[node] = replace(equation, terms=taps, value=value)
     return result

@@ -21,7 +21,7 @@ class NetNode(NamedTuple):
 
     block: str
     variable: str
-    index: int
+    at: int  # a flat index
 
 
 Terms = dict[tuple[NetNode, int], float]

@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ....blocks.core.kernels import Vec
-from .system import DelaySystem
+from .system import Complex, DelaySystem
 
-Response = Callable[[Vec], np.ndarray]
+Response = Callable[[Vec], Complex]
 
 TINY = 1e-9  # a loop gain below this, or above its inverse, is zero or infinite
 _ON_THE_EDGE = 1e-10  # a pole that grows by less in a sample is on the boundary, not beyond it
@@ -18,7 +18,7 @@ _LEAST_TURNS, _MOST_TURNS = 12, 20_000
 _COARSE = 0.35  # a change in the logarithm from one frequency to the next that is looked into
 
 
-def frequency_grid(rates: np.ndarray, nyquist: float, dead_time: float = 0.0) -> Vec:
+def frequency_grid(rates: Complex, nyquist: float, dead_time: float = 0.0) -> Vec:
     """From far below the slowest of these poles up to Nyquist, and close about each resonance."""
     rates = rates[np.isfinite(rates)]
     fastest = nyquist if nyquist < math.inf else np.abs(rates).max(initial=0.0) or 1.0
@@ -34,7 +34,7 @@ def frequency_grid(rates: np.ndarray, nyquist: float, dead_time: float = 0.0) ->
 
 def resolved(
     response: Response, grid: Vec, dead_time: float, floor: float
-) -> tuple[Vec, np.ndarray, int]:
+) -> tuple[Vec, Complex, int]:
     """More frequencies, until a response L and 1 + L change little from one to the next.
 
     A dead time turns the phase for ever, so that is followed only while |L| is above `floor`.

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -149,7 +149,8 @@ def _dependent(forms: dict[NodeSample, Form]) -> dict[NodeSample, Form]:
     if not taken:
         return {sample: {} for sample in samples}
     table = np.array([[form.get(sample, 0.0) for form in forms.values()] for sample in taken])
-    R, order = linalg.qr(table / np.abs(table).max(axis=1)[:, None], mode="r", pivoting=True)
+    factors: Any = linalg.qr(table / np.abs(table).max(axis=1)[:, None], mode="r", pivoting=True)
+    R, order = factors
     rank = np.count_nonzero(np.abs(np.diag(R)) > 1e-13 * abs(R[0, 0]))
     weights = linalg.solve_triangular(R[:rank, :rank], R[:rank, rank:])
     basis = [samples[i] for i in order[:rank]]

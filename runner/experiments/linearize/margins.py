@@ -10,6 +10,7 @@ import numpy as np
 
 from ....blocks.core.kernels import Vec
 from .frequencies import TINY, Response, subdivided
+from .system import Complex
 
 _POLISHED = 12  # of the crossings of each kind, those nearest to instability
 
@@ -63,7 +64,7 @@ class Margins:
 
 
 def find_margins(
-    response: Response, grid: Vec, values: np.ndarray, nyquist: float, unstable: int
+    response: Response, grid: Vec, values: Complex, nyquist: float, unstable: int
 ) -> Margins:
     """`values` is L on a resolved grid. `unstable` counts the closed loop's unstable poles."""
     grid, values = _polished(response, grid, values)
@@ -88,11 +89,11 @@ def find_margins(
 
 
 @np.errstate(all="ignore")
-def _log_size(values: np.ndarray) -> Vec:
+def _log_size(values: Complex) -> Vec:
     return np.log(np.abs(values))
 
 
-def _phase_from_half_turn(values: np.ndarray) -> Vec:
+def _phase_from_half_turn(values: Complex) -> Vec:
     """The angle of −L, where that can be followed through 0."""
     size = np.abs(values)
     return np.where(
@@ -105,7 +106,7 @@ def _sign_changes(level: Vec) -> np.ndarray:
     return np.flatnonzero(((level[:-1] > 0) != (level[1:] > 0)) & is_known)
 
 
-def _polished(response: Response, grid: Vec, values: np.ndarray) -> tuple[Vec, np.ndarray]:
+def _polished(response: Response, grid: Vec, values: Complex) -> tuple[Vec, np.ndarray]:
     """With more frequencies about the crossings that may decide, and about the nearest point."""
     for _ in range(3):
         size, distance = _log_size(values), np.abs(1 + values)
@@ -128,7 +129,7 @@ def _polished(response: Response, grid: Vec, values: np.ndarray) -> tuple[Vec, n
 
 
 def _crossings(
-    grid: Vec, values: np.ndarray, level_of: Callable[[np.ndarray], Vec]
+    grid: Vec, values: Complex, level_of: Callable[[np.ndarray], Vec]
 ) -> tuple[Vec, np.ndarray, np.ndarray]:
     """Where a level passes through 0: the frequencies, the loop gain there, and if it is rising."""
     level = level_of(values)
@@ -138,7 +139,7 @@ def _crossings(
     return grid[i] * (grid[i + 1] / grid[i]) ** share, between, level[i + 1] > 0
 
 
-def _real_crossings(grid: Vec, values: np.ndarray, nyquist: float) -> tuple[Vec, Vec, np.ndarray]:
+def _real_crossings(grid: Vec, values: Complex, nyquist: float) -> tuple[Vec, Vec, np.ndarray]:
     """Where L is real and negative: the factors that make it −1, and the frequencies.
 
     The last array says how many poles turn unstable as the gain rises past each factor.
@@ -167,7 +168,9 @@ def _gain_margins(
     chosen = min(ranges, key=lambda i: (i != here, min(away[i : i + 2])), default=None)
     first = here if chosen is None else chosen
     end = first + int(away[first + 1] <= away[first])
-    limits = (None, None) if chosen is None else (float(ends[chosen + 1]), float(ends[chosen]))
+    upper, lower = (
+        (None, None) if chosen is None else (float(ends[chosen + 1]), float(ends[chosen]))
+    )
     if not 0 < end <= len(factors):
-        return math.inf, None, *limits
-    return float(ends[end]), float(frequencies[end - 1]), *limits
+        return math.inf, None, upper, lower
+    return float(ends[end]), float(frequencies[end - 1]), upper, lower

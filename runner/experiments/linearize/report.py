@@ -13,7 +13,7 @@ from .frequencies import frequency_grid, resolved, subdivided, unstable_poles
 from .loop import LoopGain
 from .margins import Margins
 from .result import Linearization
-from .system import DelaySystem, as_rates
+from .system import Complex, DelaySystem, as_rates
 from .wording import margin_lines, verdict
 
 _FREQUENCY = "frequency (rad/s)"
@@ -82,7 +82,7 @@ def _add_model(report: Report, model: Linearization, system: DelaySystem) -> Non
     grid = grid[(grid >= 10 * grid[0]) & (grid <= (grid[-1] if system.dt else grid[-1] / 100))]
     for label, (i, j) in pairs.items():
 
-        def response(frequencies: Vec, i: int = i, j: int = j) -> np.ndarray:
+        def response(frequencies: Vec, i: int = i, j: int = j) -> Complex:
             return system.response(1j * frequencies)[:, i, j]
 
         at = _finer(resolved(response, grid, system.dead_time, math.inf)[0])
@@ -104,7 +104,7 @@ def _finer(grid: Vec) -> Vec:
     return np.union1d(grid, more)[:-1]
 
 
-def _shown(grid: Vec, values: np.ndarray, marks: list[float], dead_time: float) -> np.ndarray:
+def _shown(grid: Vec, values: Complex, marks: list[float], dead_time: float) -> np.ndarray:
     """The frequencies about the crossovers, without the many turns that a dead time adds."""
     low, high = (min(marks) / 100, 100 * max(marks)) if marks else (10 * grid[0], math.inf)
     if dead_time:
@@ -119,7 +119,7 @@ def _bode_axes() -> tuple[Plot, Plot]:
     )
 
 
-def _loop_bode(grid: Vec, values: np.ndarray, margins: Margins) -> tuple[Plot, Plot]:
+def _loop_bode(grid: Vec, values: Complex, margins: Margins) -> tuple[Plot, Plot]:
     size, phase = _bode_axes()
     size.line(grid, _decibels(values), "loop gain L").hline(0.0)
     size.line(grid, -_decibels(1 + values), "sensitivity", color=2, dashed=True)
@@ -134,12 +134,12 @@ def _loop_bode(grid: Vec, values: np.ndarray, margins: Margins) -> tuple[Plot, P
 
 
 @np.errstate(divide="ignore")
-def _decibels(values: np.ndarray) -> Vec:
+def _decibels(values: Complex) -> Vec:
     sizes = 20 * np.log10(np.abs(values))
     return np.where(np.isfinite(sizes), sizes, np.nan)
 
 
-def _degrees(grid: Vec, values: np.ndarray) -> Vec:
+def _degrees(grid: Vec, values: Complex) -> Vec:
     """The unwrapped phase, which starts near −90° for each integrator."""
     degrees = np.degrees(np.unwrap(np.angle(np.nan_to_num(values))))
     slope = np.diff(_decibels(values[:3])[:2]) / (20 * np.diff(np.log10(grid[:2])))
@@ -147,17 +147,19 @@ def _degrees(grid: Vec, values: np.ndarray) -> Vec:
     return degrees - 360 * np.round((degrees[:1] - start) / 360)
 
 
-def _nyquist(values: np.ndarray, margins: Margins) -> Plot:
+def _nyquist(values: Complex, margins: Margins) -> Plot:
     lower = margins.lower_gain_margin if margins.stable else margins.gain_margin
     reach = min(max(2.0, 1.25 / (lower or 1.0)), 20.0)
     limits = {"x_range": (-1.1 * reach, 0.7 * reach), "y_range": (-0.8 * reach, 0.8 * reach)}
     plot = Plot("Nyquist plot", "real", "imaginary", height=1.8, equal_scales=True, **limits)  # pyright: ignore
-    near = np.where(np.abs(values) < 50 * reach, values, complex(math.nan, math.nan))
-    circle = np.exp(2j * math.pi * np.linspace(0, 1, 200))
+    near: Complex = np.where(np.abs(values) < 50 * reach, values, complex(math.nan, math.nan))
+    circle: Complex = np.exp(2j * math.pi * np.linspace(0, 1, 200))
     plot.line(circle.real, circle.imag, "|L| = 1", faint=True)
     if margins.stable:
-        touching = circle / margins.peak_sensitivity - 1
-        plot.line(touching.real, touching.imag, "peak sensitivity", color=2, faint=True)
+        radius = 1 / margins.peak_sensitivity
+        plot.line(
+            radius * circle.real - 1, radius * circle.imag, "peak sensitivity", color=2, faint=True
+        )
     plot.line(near.real, -near.imag, "negative frequencies", color=5, dashed=True)
     plot.line(near.real, near.imag, "loop gain L", color=0)
     return plot.markers([-1.0], [0.0], "−1", color=1)
@@ -168,11 +170,11 @@ def _finite_part(system: DelaySystem) -> DelaySystem:
     return system.without_dead_time() or system.expanded(_MOST_ROOTS // 2, approximates=True)
 
 
-def _poles(system: DelaySystem) -> np.ndarray:
+def _poles(system: DelaySystem) -> Complex:
     return _believed(_finite_part(system).rates, system)
 
 
-def _zeros(system: DelaySystem) -> np.ndarray:
+def _zeros(system: DelaySystem) -> Complex:
     short = _finite_part(system)
     if not 0 < len(short.A) <= _MOST_ROOTS or not short.C.any():
         return np.zeros(0, complex)
@@ -183,7 +185,7 @@ def _zeros(system: DelaySystem) -> np.ndarray:
     return _believed(as_rates(found[np.abs(found) < 1e6], system.dt), system)
 
 
-def _believed(rates: np.ndarray, system: DelaySystem) -> np.ndarray:
+def _believed(rates: Complex, system: DelaySystem) -> Complex:
     """Without those at z = 0, and the endless row that a dead time in a loop makes."""
     rates = rates[rates.real * system.dt > -20] if system.dt else rates
     if system.without_dead_time():
@@ -191,7 +193,7 @@ def _believed(rates: np.ndarray, system: DelaySystem) -> np.ndarray:
     return rates[np.abs(rates.imag) * system.dead_time <= 2 * math.pi * _TURNS]
 
 
-def _add_roots(report: Report, roots: dict[str, np.ndarray], system: DelaySystem) -> None:
+def _add_roots(report: Report, roots: dict[str, Complex], system: DelaySystem) -> None:
     plot = Plot("Poles and zeros", "real part (1/s)", "imaginary part (rad/s)", height=1.3)
     markers: list[Marker] = ["cross", "ring", "dot"]
     for (label, found), marker in zip(roots.items(), markers, strict=False):

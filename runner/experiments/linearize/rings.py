@@ -35,7 +35,7 @@ class Ring:
         """All the entries that a head writes in turn."""
         index: list = list(np.unravel_index(self.heads[number], self.shape))
         index[self.axis] = index[self.axis] + self.stride * np.arange(self.period)
-        return np.ravel_multi_index(index, self.shape, mode="wrap")
+        return np.asarray(np.ravel_multi_index(index, self.shape, mode="wrap"))
 
 
 def find_ring(now: TracedArray, then: TracedArray) -> Ring | None:

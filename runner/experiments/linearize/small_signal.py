@@ -74,7 +74,7 @@ class SmallSignal:
 
     def state_name(self, node: NetNode) -> str:
         if is_marker(node.block):
-            node = NetNode(*self.point.plan.leaves[node.block].wires["u"], node.index)
+            node = NetNode(*self.point.plan.leaves[node.block].wires["u"], node.at)
         value = self.point.plan.programs[node.block].variables[node.variable].value
         block = self.point.plan.leaves[node.block].block
         if node.variable == self.point.state_vector(node.block):
@@ -83,10 +83,10 @@ class SmallSignal:
                 len(names := self.point.plan.channel_names.get(Port(node.block, port), ()))
                 == value.size
             ):
-                return f"{node.block}.{names[node.index]}"
+                return f"{node.block}.{names[node.at]}"
         rings = self.blocks[node.block].rings if node.block in self.blocks else {}
         count = len(rings[node.variable].heads) if node.variable in rings else value.size
-        return f"{node.block}.{node.variable}" + f"[{node.index}]" * (count > 1)
+        return f"{node.block}.{node.variable}" + f"[{node.at}]" * (count > 1)
 
     def system(
         self,

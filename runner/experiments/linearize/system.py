@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ....blocks.core.kernels import Mat, Vec
 from ....blocks.design.models import Matrices, zero_order_hold
+
+Complex = NDArray[np.complex128]
 
 _NUMBERS_AT_ONCE = 2**20
 _SECTIONS = 200  # that stand in for a delay which is too long to have a state for each sample
@@ -55,12 +57,12 @@ class DelaySystem:
             return self.A, self.A, self.A
         shifted = self.A - np.eye(len(self.A)) * bool(self.dt)
         balanced, (scale, order) = linalg.matrix_balance(shifted, separate=True)
-        T, unitary = linalg.schur(balanced, output="complex", check_finite=False)
+        T, unitary, *_ = linalg.schur(balanced, output="complex", check_finite=False)
         back = np.argsort(order)
         return T, (scale[:, None] * unitary)[back], (unitary.conj().T / scale)[:, back]
 
     @property
-    def rates(self) -> np.ndarray:
+    def rates(self) -> Complex:
         """The eigenvalues of A, as poles in the s-plane."""
         return as_rates(np.diag(self._schur[0]), self.dt)
 
@@ -212,16 +214,14 @@ class DelaySystem:
         return y
 
 
-def as_rates(shifted: np.ndarray, dt: float) -> np.ndarray:
+def as_rates(values: ArrayLike, dt: float) -> Complex:
     """Values of z − 1 as s = ln(z) / dt. With dt = 0 they are values of s already."""
-    shifted = shifted.astype(complex)
+    shifted: Complex = np.asarray(values, dtype=np.complex128)
     if not dt:
         return shifted
     with np.errstate(divide="ignore"):
         size = 0.5 * np.log1p(np.maximum(2 * shifted.real + np.abs(shifted) ** 2, -1.0))
-    rates = (1j / dt) * np.angle(1 + shifted)
-    rates.real = size / dt
-    return rates
+    return size / dt + (1j / dt) * np.angle(1 + shifted)
 
 
 def _solved(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:

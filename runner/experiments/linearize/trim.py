@@ -146,7 +146,7 @@ class _NewtonSearch:
         found = []
         for node in nodes:
             port = Port(node.block, node.variable)
-            values = self.point.signals.get(port, self.point.states[port])
+            values = (self.point.signals if port in self.point.signals else self.point.states)[port]
             found.append(np.ravel(values.flat[self._places(node)])[0])
         return np.array(found)
 
@@ -160,7 +160,7 @@ class _NewtonSearch:
         ring = (
             self.models[node.block].rings.get(node.variable) if node.block in self.models else None
         )
-        return ring.track(node.index) if ring else node.index
+        return ring.track(node.at) if ring else node.at
 
 
 def _equilibrated(J: Mat) -> tuple[Vec, Vec]:
