@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from numpy.linalg import LinAlgError
+
 from ....blocks.core.errors import MeasureloopError
 from ....diagrams.plan import plan
 from ...parallel.runs import Case
@@ -38,5 +40,5 @@ def margins_of(case: Case, wire: str | None, engine: str) -> CandidateMargins:
     try:
         gain, notes = loop_gain(case.diagram, wire, None, case.inputs, engine)
         return CandidateMargins(gain.margins, notes)
-    except MeasureloopError as error:
+    except (MeasureloopError, LinAlgError) as error:
         return CandidateMargins(None, [str(error)])
