@@ -74,7 +74,7 @@ class BlockModel:
             self._find_rings(tick)
         counts = [mode for mode in changing if _is_whole(mode.after())]
         is_starting = len(counts) > bool(self.rings)  # a ring has one pointer that never rests
-        gain = "its present gain"
+        gain = "its converged gain" if converges else "its present gain"
         if is_starting or (converges and len(changing) > len(counts)):
             is_steady = self._run_on(tick)
             gain = (

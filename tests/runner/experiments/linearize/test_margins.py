@@ -292,6 +292,7 @@ def test_the_heater_starts_at_its_limit_and_has_margins_all_the_same():
     assert start.margins.phase_margin == approx(later.margins.phase_margin)
     assert "'pi' (PID) is at a limit. It is taken as if it had none." in start.notes
     assert "present gain" in later.notes[0]
+    assert "converged gain" in linearize(heater, loop="pi", trim=True).notes[0]
     saturated = linearize(heater, loop="pi", time=5)
     assert saturated.margins is None and "'pi' (PID) is at a limit" in saturated.notes[1]
 
