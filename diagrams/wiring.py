@@ -10,6 +10,9 @@ from ..blocks.core.block import Block
 from ..blocks.core.errors import InputError, suggest
 from ..blocks.estimators.estimator import Estimator
 from ..blocks.library.terminals import Scope
+from .subsystem import Subsystem
+
+_CONTROLS = {"enable": "enabled=True", "trigger": 'trigger="rising", "falling" or "either"'}
 
 
 class Port(NamedTuple):
@@ -62,7 +65,9 @@ def wired(block: Block, inputs: tuple[str, ...], ports: Mapping[str, str]) -> No
             free = block.free_names()
             for name in difflib.get_close_matches(port, free.keys() - ports.keys() - wires.keys()):
                 raise free[name].unknown(name, [port])
-            raise InputError(f"it has no input {port!r}. {suggest(port, known)}")
+            is_control = isinstance(block, Subsystem) and port in _CONTROLS
+            mend = f"Give it {_CONTROLS[port]}." if is_control else suggest(port, known)
+            raise InputError(f"it has no input {port!r}. {mend}")
         if port in wires:
             raise InputError(f"input {port!r} is wired twice. Join two signals with a Sum.")
         wires[port] = source

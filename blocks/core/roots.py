@@ -13,7 +13,8 @@ MAX_ROOTS = 500
 
 def _root(entry: Any) -> float | tuple[float, float]:
     is_pair = isinstance(entry, list | tuple) and len(entry) == 2
-    parts, kind = (entry, numbers.Real) if is_pair else ([entry], numbers.Complex)
+    parts: list[Any] = list(entry) if is_pair else [entry]
+    kind = numbers.Real if is_pair else numbers.Complex
     if not all(isinstance(part, kind) and not isinstance(part, bool) for part in parts):
         raise ValueError("expected a list of numbers, or of pairs [real, imaginary]")
     root = complex(*parts)

@@ -49,7 +49,7 @@ def transfer_parameters_of(system: Any, stated: Mapping[str, Any]) -> dict[str, 
 
 def _timing_of(system: Any, stated: Mapping[str, Any]) -> dict[str, Any]:
     """The parameters `continuous` and `sample_time`, and whatever else was stated."""
-    if _is_sections(system) or (isinstance(system, tuple) and len(system) == 3):
+    if _is_sections(system) or _is_triple(system):
         return dict(stated)
     if not hasattr(system, "dt"):
         raise InputError(
@@ -83,6 +83,10 @@ def _is_sections(system: Any) -> bool:
     return isinstance(system, np.ndarray | list)
 
 
+def _is_triple(system: Any) -> bool:
+    return isinstance(system, tuple) and len(system) == 3
+
+
 def _factors_of(system: Any) -> ZerosPoles | None:
     if hasattr(system, "to_zpk") and hasattr(system, "gain"):
         system = system.zeros, system.poles, system.gain
@@ -94,6 +98,8 @@ def _factors_of(system: Any) -> ZerosPoles | None:
         raise InputError("expected (zeros, poles, gain): two lists and a real number.") from None
     if factored.zeros.ndim > 1 or factored.poles.ndim > 1:
         raise InputError("it has several outputs. Give each a block of its own.")
+    if not np.isfinite([*factored.zeros, *factored.poles, factored.gain]).all():
+        raise InputError("its zeros, poles and gain are not all finite. Check their design.")
     return factored
 
 

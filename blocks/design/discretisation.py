@@ -29,7 +29,7 @@ def discretise(model: Matrices, dt: float, method: Method, prewarp: float | None
             )
         dt = math.tan(math.pi * prewarp * dt) / (math.pi * prewarp)
     if method == "euler":
-        _warn_if_unstable(np.linalg.eigvals(model.A), dt)
+        _warn_if_unstable(np.linalg.eigvals(model.A).astype(complex), dt)
     units = balance(model.A)
     return in_units(_bilinear(in_units(model, units), dt, _WEIGHT_OF_THE_END[method]), 1 / units)
 

@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..core.errors import InputError
 from ..core.kernels import Mat, Vec
+from ..core.parameters import check_matrices
+from ..core.roots import MAX_ROOTS
 
 Complex = NDArray[np.complex128]
 Response = Callable[[Complex], Complex]  # the gain at some values of s or z
@@ -29,7 +31,9 @@ class ZerosPoles(NamedTuple):
 
     @classmethod
     def of(cls, zeros: ArrayLike, poles: ArrayLike, gain: Any) -> Self:
-        return cls(*(np.array(roots, complex, ndmin=1) for roots in (zeros, poles)), float(gain))
+        return cls(
+            np.array(zeros, complex, ndmin=1), np.array(poles, complex, ndmin=1), float(gain)
+        )
 
     @classmethod
     def of_polynomials(cls, numerator: ArrayLike, denominator: ArrayLike) -> Self:
@@ -41,14 +45,18 @@ class ZerosPoles(NamedTuple):
     @classmethod
     def of_sections(cls, sections: ArrayLike) -> Self:
         """From scipy's second-order sections."""
+        check_matrices(sections=sections)
         rows = np.array(sections, float, ndmin=2)
+        if 2 * len(rows) > MAX_ROOTS:
+            raise InputError(f"sections has {len(rows):,} rows. Give at most {MAX_ROOTS // 2}.")
         if rows.shape[1] != 6:
             raise InputError(
                 f"sections has {rows.shape[1]} columns. Give a row [b0, b1, b2, a0, a1, a2] for "
                 'each section, as scipy\'s output="sos" does.'
             )
         parts = [cls.of_polynomials(row[:3], row[3:]) for row in rows]
-        zeros, poles = ([root for part in parts for root in part[i]] for i in (0, 1))
+        zeros = [root for part in parts for root in part.zeros]
+        poles = [root for part in parts for root in part.poles]
         while 0 in zeros and 0 in poles:  # a first-order section is padded with these
             zeros.remove(0)
             poles.remove(0)

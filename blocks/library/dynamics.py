@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
+from pydantic import field_validator
 
 from ..core.block import Block, Context, Setup
 from ..core.dynamics import Dynamics, Integrable
@@ -44,6 +45,13 @@ class Delay(Block):
 
     samples: Samples = 1
     initial: Vector = 0.0
+
+    @field_validator("samples", mode="before")
+    @classmethod
+    def _is_whole(cls, samples: Any) -> Any:
+        if isinstance(samples, float) and 1e-6 < samples % 1 < 1 - 1e-6:
+            raise ValueError("expected a whole number. For any time in seconds, use TransportDelay")
+        return samples
 
     def widths(self, inputs: Mapping[str, int]) -> Mapping[str, int]:
         return {"y": max(inputs["u"], np.size(self.initial))}

@@ -43,7 +43,7 @@ class Jacobians(NamedTuple):
 
     slope: Mat
     own: Mat  # the part of the derivative by x that passes through no wire
-    signals: dict[Port, Mat]
+    signals: Mapping[Port, Mat]
 
 
 class Equations:

@@ -22,7 +22,7 @@ class _Affine:
 
     __slots__ = ("terms",)
 
-    def __init__(self, terms: Vec) -> None:
+    def __init__(self, terms: np.ndarray) -> None:
         self.terms = terms  # a factor for each unknown, and then the constant
 
     def __add__(self, other: Any) -> Any:

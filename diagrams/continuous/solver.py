@@ -5,9 +5,7 @@ and exports see ordinary blocks. The solver comes first in the plan. Its update 
 through wires of its own, and each member's update then copies its share of the result.
 """
 
-import functools
 import itertools
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -15,7 +13,6 @@ import numpy as np
 
 from ...blocks.core.dynamics import ContinuousBlock
 from ...blocks.core.errors import InputError, located
-from ...blocks.core.generated import GeneratedKernel
 from ...blocks.core.kernels import Function, Mat
 from ...blocks.core.program import BoundCall, Program, Role, Variable
 from ...blocks.design.exponential import augmented, expect_finite, increments
@@ -23,9 +20,10 @@ from ...blocks.library.routing import copy_at
 from ..diagram import Diagram, Port
 from ..gates import InnerBlock
 from . import kernels
-from .equations import Equations, Term, places_of
+from .equations import Equations, Term
 from .groups import find_groups
 from .members import is_continuous, is_too_wide, member_of
+from .substep_code import SubstepCode
 
 if TYPE_CHECKING:
     from ..plan import ExecutionPlan
@@ -179,7 +177,7 @@ class _SolverProgram:
         own += [self._declare(name, "work", np.zeros(shape)) for name, shape in work.items()]
         for name, size in {"level": 1, "peak": n, "error": n}.items():
             own.append(self._declare(name, "state", np.zeros(size)))
-        code = _SubstepCode([variable.name for variable in own])
+        code = SubstepCode([variable.name for variable in own])
         for term in equations.terms:
             code.add(term, {v.name: self._private(term, v) for v in _arguments(term)})
         is_python = any(call.is_python for term in equations.terms for call in term.relation.calls)
@@ -220,66 +218,3 @@ def _tables(equations: Equations, dt: float, levels: int) -> dict[str, Any]:
         "Q": F[:, :, size + terms :] / h / h,
     }
     return {name: np.concatenate(band) for name, band in bands.items()} | {"K": K}
-
-
-_SUBSTEPS = '''\
-def take_substeps({arguments}):
-    """Exponential Runge-Kutta substeps, each as long as its error allows."""
-    start_tick(z, solved, peak, level, progress, doubt, terms)
-    for attempt in range(attempts):
-        for stage in range({kernels.STAGES}):
-            now = t + dt * progress[{kernels.STAGE_TIME}]
-            {evaluation}
-            deduct_linear_part(z, K)
-            next_stage(stage, z, base, change, whole, solved, level, progress, T, P, Q)
-        judge_substep(
-            z, whole, solved, peak, level, progress, doubt, error, even_level, last_level, substeps
-        )
-        if progress[{kernels.DONE}] >= 1.0:
-            break
-    end_tick(doubt, error)
-'''
-_HELPERS = (
-    *(kernels.start_tick, kernels.next_stage, kernels.judge_substep, kernels.end_tick),
-    *(kernels.combine, kernels.deduct_linear_part, copy_at),
-)
-
-
-class _SubstepCode:
-    """The kernel of a nonlinear group, which calls its members' own kernels at every stage."""
-
-    def __init__(self, own: Sequence[str]) -> None:
-        self._own = own
-        self.shared: dict[Variable, str] = {}  # the members' variables, and their names in the text
-        self._functions: list[Function] = []
-        self._lines: list[str] = []
-        self._row = 0
-
-    def add(self, term: Term, variables: dict[str, Variable]) -> None:
-        names = {"t": "now", "tick": "tick"} | {
-            name: self.shared.setdefault(variable, f"v{len(self.shared)}")
-            for name, variable in variables.items()
-        }
-        for name, at in places_of(term.relation.reads, self._row).items():
-            self._lines.append(f"combine(z, R, {at.start}, {names[name]})")
-        self._row += len(term.arguments)
-        for call in term.relation.calls:
-            arguments = ", ".join(names[variable.name] for variable in call.arguments)
-            self._lines.append(f"member{len(self._functions)}({arguments})")
-            self._functions.append(call.function)
-        for name, at in places_of(term.relation.writes, term.place.start).items():
-            self._lines.append(f"copy_at({names[name]}, z, {at.start})")
-
-    def kernel(self) -> GeneratedKernel:
-        text = _SUBSTEPS.format(
-            arguments=", ".join([*self._own, *self.shared.values()]),
-            evaluation=f"\n{' ' * 12}".join(self._lines),
-            kernels=kernels,
-        )
-        return _kernel(text, tuple(self._functions))
-
-
-@functools.lru_cache(maxsize=256)
-def _kernel(text: str, functions: tuple[Function, ...]) -> GeneratedKernel:
-    members = {f"member{i}": function for i, function in enumerate(functions)}
-    return GeneratedKernel(text, {helper.__name__: helper for helper in _HELPERS} | members)

@@ -102,6 +102,11 @@ def test_a_rate_inside_a_triggered_subsystem_is_refused():
         drive(Subsystem(counter(every=2), trigger="rising"), trigger=ON)
 
 
+def test_a_control_wire_without_its_parameter_names_that():
+    with pytest.raises(b.InputError, match="Give it enabled=True"):
+        drive(Subsystem(counter()), enable=ON)
+
+
 def test_a_wide_control_signal_is_refused():
     with pytest.raises(b.InputError, match="input 'enable' has width 2"):
         drive(Subsystem(counter(), enabled=True), enable=np.ones((3, 2)))

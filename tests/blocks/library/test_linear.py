@@ -127,6 +127,15 @@ def test_a_missing_channel_keeps_its_last_value():
 def test_a_column_and_a_rounded_count_are_taken():
     assert b.StateSpace(np.eye(2), [1, 0], [1, 0], x0=np.array([[1], [2]])).x0 == (1, 2)
     assert b.Delay(0.3 / 0.1).samples == 3
+    with pytest.raises(b.InputError, match="use TransportDelay"):
+        b.Delay(2.35)
+
+
+@pytest.mark.parametrize("system", [[[1], [1, 1]], np.ones((2, 6, 2)), ([np.nan], [1], 1), (1, 2)])
+def test_what_is_no_system_is_refused(system):
+    for kind in (b.StateSpace, b.TransferFunction):
+        with pytest.raises(b.InputError, match=r"expected|finite"):
+            kind.from_control(system)
 
 
 @pytest.mark.parametrize(

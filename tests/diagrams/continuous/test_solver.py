@@ -171,7 +171,9 @@ def test_a_stiff_linear_part_needs_no_substeps():
 def test_the_stiff_linear_part_of_a_nonlinear_ode_needs_no_substeps_either():
     equations = [f"w' = ({K}*i - 1e-5*w*abs(w))/{J}", f"i' = (v - {R}*i - {K}*w)/{L}"]
     drawn = run(motor(0.05, friction=b.Expression("1e-5*w*abs(w)")), 20)["out"]
-    assert_close(run(chain(b.ODE(equations), dt=0.05), 20, inputs={"u": 1})["out"][:, 0], drawn, 1e-7)
+    assert_close(
+        run(chain(b.ODE(equations), dt=0.05), 20, inputs={"u": 1})["out"][:, 0], drawn, 1e-7
+    )
 
 
 def test_a_current_limit_in_the_stiff_motor():
@@ -247,6 +249,18 @@ def test_an_ode_sees_the_time_and_its_neighbours_between_the_ticks(block):
     result = run(chain(lag(), block, dt=0.5), 20, inputs={"u": 1.0})
     expected = solved(lambda t, x: np.cos(3 * t) - x**3 + 1 - np.exp(-t), [0], result.t)
     assert_close(result["out"], expected[0], 1e-7)
+
+
+def draining(t, x, u, p, dx):
+    dx[0] = u[0] - math.sqrt(x[0])
+
+
+@pytest.mark.parametrize("engine", ["python", "compiled"])
+def test_a_trial_step_may_leave_the_domain_but_the_state_may_not(engine):
+    result = run(chain(b.ODE(draining, [1.0]), dt=3), 3, inputs={"u": 0.1}, engine=engine)
+    assert_close(result["out"], solved(lambda t, x: 0.1 - abs(x) ** 0.5, [1], result.t)[0], 1e-7)
+    with pytest.raises(RunError):
+        run(chain(b.ODE(draining, [-1.0])), 3, inputs={"u": 0.1}, engine=engine)
 
 
 def test_a_linear_ode_is_exact_even_alone():
