@@ -11,7 +11,7 @@ import numpy as np
 
 from measureloop.blocks import PID, Noise, Scope, Step, Sum, TransferFunction, TransportDelay
 from measureloop.diagrams import Diagram
-from measureloop.runner.experiments.tune import tune
+from measureloop.runner import sweep, tune
 
 STEPS = 2000
 # Gain, denominator, dead time and dt; and kp and Ti by SIMC, with the half rule and tau_c = delay.
@@ -45,8 +45,6 @@ def pid_loop(num, den, delay, dt) -> Diagram:
 
 
 def main() -> None:
-    from measureloop.runner import sweep
-
     warnings.simplefilter("ignore")
     print("plant                    terms   IAE/SIMC  phase  peak S  jitter  trials  seconds")
     for name, (*plant, rule) in PLANTS.items():

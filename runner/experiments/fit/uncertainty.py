@@ -19,6 +19,7 @@ from .noise_spectrum import BandPowers, NoiseSpectrum, band_of
 _RANK_TOLERANCE = 1e-6
 _DRAWS = 1000
 _PASSES = 4
+_LEAKAGE = 0.03  # of the residuals' variance
 _TINY = 1e-30
 
 
@@ -52,7 +53,7 @@ class Sensitivity:
 
 
 class ResidualNoise:
-    """The noise behind the residuals of a fit whose Jacobian has this orthonormal basis."""
+    """The noise behind residuals with an RMS of 1, of a fit whose Jacobian has this basis."""
 
     def __init__(self, residuals: Vec, basis: Mat, stretches: Sequence[ResidualStretch]) -> None:
         self._residuals, self._basis, self._stretches = residuals, basis, stretches
@@ -97,14 +98,15 @@ class ResidualNoise:
         """The probability that noise alone would follow these further regressors so closely."""
         from scipy.special import fdtrc
 
-        std = np.sqrt(self._variance)
+        # Where a spectrum is very low, it holds mostly what leaks from the ends of the stretches.
+        std = np.sqrt(np.maximum(self._variance, _LEAKAGE))
         rest, fitted = self._transform(self._residuals) / std, self._transform(self._basis)
         sums, ranks = [], []
         for columns in (fitted, np.hstack([fitted, self._transform(regressors)])):
             basis = Sensitivity(columns / std[:, None]).basis
             sums.append(np.sum(np.square(rest - basis @ (basis.T @ rest))) + _TINY)
             ranks.append(basis.shape[1])
-        added, left = ranks[1] - ranks[0], len(rest) - ranks[1]
+        added, left = ranks[1] - ranks[0], np.sum(self._variance / np.square(std)) - ranks[1]
         if added < 1 or left < 1:
             return 1.0
         return float(fdtrc(added, left, max(sums[0] / sums[1] - 1, 0) * left / added))
