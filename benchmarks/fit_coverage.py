@@ -112,7 +112,7 @@ def trial(experiment, noise, generator):
 
 def main() -> None:
     warnings.simplefilter("ignore")
-    trials = int(sys.argv[1]) if sys.argv[1:] else 150
+    trials = int(sys.argv[1]) if sys.argv[1:] else 120
     print("experiment  noise        held (%)  textbook  warned  each constant")
     for name in sys.argv[2:] or EXPERIMENTS:
         for colour, noise in NOISES.items():

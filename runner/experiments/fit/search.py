@@ -57,8 +57,8 @@ class LeastSquares:
         problem, count = self.problem, len(self.problem.datasets)
         parts = self._pool.map(problem.predict, [(p, i) for p in points for i in range(count)])
         found: list[FitPoint | None] = []
-        for index, values in enumerate(points):
-            own = parts[index * count : (index + 1) * count]
+        for values in points:
+            own: list[Any] = [next(parts) for _ in range(count)]
             if failures := [part for part in own if isinstance(part, str)]:
                 self.failure = self.failure or failures[0]
                 found.append(None)
@@ -142,7 +142,7 @@ class LeastSquares:
         jobs = [
             (s, r) for index, sides in moves for s in sides for r in problem.recordings_of(index)
         ]
-        outcomes = iter(self._pool.map(problem.predict, jobs))
+        outcomes = self._pool.map(problem.predict, jobs)
         for index, sides in moves:
             found, value = [], at.values[index]
             for side in sides:

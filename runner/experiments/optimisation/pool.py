@@ -2,7 +2,8 @@
 
 import functools
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Self, TypeVar
 
 from numpy.typing import ArrayLike
@@ -34,11 +35,11 @@ class TrialPool:
     """
 
     def __init__(self, label: str, expected: int, workers: int | None, show: bool | None) -> None:
-        self.runs, self.stopped, self.is_slow = 0, False, False
+        self.runs, self.stopped = 0, False
         self._expected, self._workers = expected, None if workers is None else worker_count(workers)
         self._progress = Progress(label, expected, show)
         self._pool: LocalPool | None = None
-        self._seconds = self._pace = 0.0
+        self._seconds, self._recent = 0.0, deque[float](maxlen=8)
 
     def __enter__(self) -> Self:
         self._progress.__enter__()
@@ -50,24 +51,32 @@ class TrialPool:
         self._progress(self._expected)
         self._progress.__exit__()
 
-    def map(self, function: Callable[[Job], Value], jobs: Sequence[Job]) -> list[Value]:
-        if pool := self._worth_sharing(len(jobs)):
+    @property
+    def is_slow(self) -> bool:
+        """Whether even a round of two jobs is worth sharing."""
+        return self._repays(2)
 
-            def batch(start: int, stop: int) -> Any:
-                return functools.partial(_run_batch, function, jobs[start:stop])
+    def map(self, function: Callable[[Job], Value], jobs: Sequence[Job]) -> Iterator[Value]:
+        """Each value in turn, so that those before an interruption are not lost."""
 
-            values = list(in_order(pool, batch, range(len(jobs)), self._should_stop))
-        else:
-            values, started = [], time.perf_counter()
-            for job in jobs:
-                if self._should_stop(len(values)):
-                    raise KeyboardInterrupt
-                values.append(function(job))
-            seconds = time.perf_counter() - started
-            self._seconds, self._pace = self._seconds + seconds, seconds / max(len(jobs), 1)
-            self.is_slow |= self._pace > _ROUND_SECONDS / 2 and self._seconds > _START_SECONDS
-        self.runs += len(jobs)
-        return values
+        def batch(start: int, stop: int) -> Any:
+            return functools.partial(_run_batch, function, jobs[start:stop])
+
+        for index, job in enumerate(jobs):
+            if pool := self._pool_for(len(jobs) - index):
+                for value in in_order(pool, batch, range(index, len(jobs)), self._should_stop):
+                    self.runs += 1
+                    yield value
+                return
+            if self._should_stop(index):
+                raise KeyboardInterrupt
+            started = time.perf_counter()
+            value = function(job)
+            if self.runs:  # the first may have had to compile
+                self._recent.append(seconds := time.perf_counter() - started)
+                self._seconds += seconds
+            self.runs += 1
+            yield value
 
     def despite_interruption(self, work: Callable[[], Value]) -> Value:
         """Do work without which there is no result. Only a second Ctrl-C abandons it."""
@@ -79,15 +88,19 @@ class TrialPool:
             self.stopped = True
             return work()
 
-    def _worth_sharing(self, jobs: int) -> LocalPool | None:
-        if jobs < 2 or self._seconds < _START_SECONDS or jobs * self._pace < _ROUND_SECONDS:
+    def _repays(self, jobs: int) -> bool:
+        recent = self._recent
+        return self._seconds > _START_SECONDS and jobs * sum(recent) > _ROUND_SECONDS * len(recent)
+
+    def _pool_for(self, jobs: int) -> LocalPool | None:
+        if jobs < 2 or not self._repays(jobs):
             return None
         if self._pool is None and (size := self._workers or worker_count(None)) > 1:
             self._pool = LocalPool(size)
         return self._pool
 
-    def _should_stop(self, done: int) -> bool:
-        return self._progress(min(self.runs + done, self._expected - 1)) and not self.stopped
+    def _should_stop(self, _: int) -> bool:
+        return self._progress(min(self.runs, self._expected - 1)) and not self.stopped
 
 
 def simulate(

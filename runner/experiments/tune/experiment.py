@@ -124,7 +124,7 @@ def tune(
         search = TuningSearch(unknowns, goal, TrialRunner(bench, chosen, pool, may_guess), most)
         best, idle = _search(search, PidStarts(bench, roles.controllers, changed), pool)
         check = TrialRunner(bench.judging(shown), new_seeds, pool, may_guess=False)
-        before, after = pool.despite_interruption(lambda: check([search.start, best.values]))
+        before, after = pool.despite_interruption(lambda: [*check([search.start, best.values])])
     verdict = judge(search.goal, before, after, bench.is_noisy)
     said += [*verdict.warnings, *search_warnings(search, idle, pool.stopped)]
     for sentence in said:
@@ -167,7 +167,7 @@ def _search(
         search.search(starts)
         return search.idle_unknowns()
     except KeyboardInterrupt:
-        if not search.tried:
+        if not any(map(search.goal.works, search.tried.values())):
             raise
         pool.stopped = True
         return search.best(), []

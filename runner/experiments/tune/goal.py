@@ -15,8 +15,8 @@ from .trials import MARGINS, TuningTrial
 DEFAULT_MARGINS = {"phase_margin": 45.0, "peak_sensitivity": 2.0}
 FREE_JITTER = 2.0  # in %
 
-# Each percent of jitter that is not free adds this share to the cost.
-_JITTER_CHARGE = 0.1
+# Near this jitter, doubling the gain no longer pays even where it halves the IAE.
+_JITTER_SCALE = 20.0
 # A limit is aimed at with this share to spare, and with so many deviations between the seeds.
 _SPARE = 0.01
 _DEVIATIONS = 4.0
@@ -82,9 +82,8 @@ class Goal:
         costs = trial.metrics[self.metric]
         if self.free_jitter is None:
             return costs
-        return costs * (
-            1 + _JITTER_CHARGE * np.maximum(trial.metrics["jitter"] - self.free_jitter, 0)
-        )
+        charged = np.maximum(trial.metrics["jitter"] - self.free_jitter, 0)
+        return costs * np.square(1 + charged / _JITTER_SCALE)
 
     def cost(self, trial: TuningTrial) -> float:
         with np.errstate(all="ignore"):

@@ -5,6 +5,7 @@ there. So nothing is assumed of the plant's gain, sign, time scale or stability,
 decide between the candidates.
 """
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -18,7 +19,7 @@ from ..optimisation.probes import leaves_of
 from ..optimisation.unknowns import Unknown, Values
 from .roles import nonzero_values
 from .search import TuningSearch
-from .trials import Bench
+from .trials import Bench, TuningTrial
 
 GAINS = ("kp", "ki", "kd")
 
@@ -27,6 +28,7 @@ _SHAPES = ((1, 0.1, 0.03), (1, 0.5, 0.1), (1, 3, 0.1), (1, 0.1, 0.7), (1, 0.3, 2
 _IN_DECADE = 3
 # Of a cascade, this many designs for one PID are kept while the next is designed.
 _KEPT = 3
+_DAMPED = 1.7  # a peak sensitivity
 
 
 class PidStarts:
@@ -45,13 +47,28 @@ class PidStarts:
                 for base in (bases if moved else ())
                 for gains in self._candidates(base, pid, varies)
             ]
-            if trials := search.ranked(search.evaluate(points)):
-                bases = [trial.values for trial in trials[:_KEPT]]
+            trials = search.ranked(search.evaluate(points))
+            if kept := self._promising(trials, points, pid):
+                bases = kept
                 for index in moved:
-                    value = search.leader().values[index] or bases[0][index]
+                    leader = search.leader()
+                    value = (not leader.failure and leader.values[index]) or bases[0][index]
                     search.unknowns[index] = _like(search.unknowns[index], value)
                 placed.update(moved)
         return placed
+
+    def _promising(self, ranked: list[TuningTrial], points: list[Values], pid: str) -> list[Values]:
+        """The best, or while an outer loop is still open, the quickest that are well damped."""
+        if ranked and not ranked[0].failure:
+            return [trial.values for trial in ranked[:_KEPT]]
+        return list(itertools.islice((p for p in points if self._is_damped(p, pid)), _KEPT))
+
+    def _is_damped(self, values: Values, pid: str) -> bool:
+        try:
+            found = self._bench.margins(self._bench.with_values(values), pid)
+        except BAD_POINT:
+            return False
+        return bool(found["stable"]) and found["peak_sensitivity"] < _DAMPED
 
     def _gains(self, values: Values, pid: str) -> Vec:
         block = self._bench.with_values(values)[pid]

@@ -37,7 +37,7 @@ class TuningSearch:
         self,
         unknowns: Sequence[Unknown],
         goal: Goal,
-        run: Callable[[Sequence[Values]], list[TuningTrial]],
+        run: Callable[[Sequence[Values]], Iterable[TuningTrial]],
         most_trials: int,
     ) -> None:
         self.unknowns, self.goal, self._run, self._most = list(unknowns), goal, run, most_trials
@@ -50,7 +50,8 @@ class TuningSearch:
         rounded = [tuple(map(_rounded, self.unknowns, point)) for point in points]
         new = [point for point in dict.fromkeys(rounded) if point not in self.tried]
         room = max(self._most - len(self.tried), 0)
-        self.tried |= zip(new, self._run(new[:room]), strict=False)
+        for trial in self._run(new[:room]):
+            self.tried[trial.values] = trial
         if len(new) > room:
             self.is_exhausted = True
             raise _OutOfTrials

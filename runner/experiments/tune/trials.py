@@ -1,7 +1,7 @@
 """Trying values: a run for each plant and seed, and the margins for each plant and loop."""
 
 import functools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -86,9 +86,7 @@ class Bench:
         """The figures of each seed or of the loop, or else why there are none."""
         try:
             diagram = self.with_values(job.values, job.plant)
-            return (
-                [self._margins(diagram, job.loop)] if job.loop else self._runs(diagram, job.seeds)
-            )
+            return [self.margins(diagram, job.loop)] if job.loop else self._runs(diagram, job.seeds)
         except BAD_POINT as error:
             return str(error) or type(error).__name__
 
@@ -103,7 +101,7 @@ class Bench:
             found.append(self.criteria(simulation.advance(steps, data)))
         return found
 
-    def _margins(self, diagram: Diagram, loop: str) -> Figures:
+    def margins(self, diagram: Diagram, loop: str) -> Figures:
         found = self.loop_gain(diagram, loop).margins
         either_way = max(found.gain_margin, 1 / found.gain_margin)
         figures = {name: getattr(found, name) for name in ("stable", *MARGINS)}
@@ -119,7 +117,7 @@ class TrialRunner:
         self._bench, self._seeds, self._pool = bench, seeds, pool
         self._affine: dict[tuple[int, str], AffineLoop | None] | None = None if may_guess else {}
 
-    def __call__(self, points: Sequence[Values]) -> list[TuningTrial]:
+    def __call__(self, points: Sequence[Values]) -> Iterator[TuningTrial]:
         plants = range(len(self._bench.plants))
         loops = [(plant, loop) for plant in plants for loop in self._bench.loops]
         # Slow runs are worth a job each, and quick ones are quicker together.
@@ -134,11 +132,10 @@ class TrialRunner:
                 for (p, w), m in zip(loops, margins, strict=True)
                 if not m
             ]
-        outcomes, trials = iter(self._pool.map(self._bench, jobs)), []
+        outcomes = self._pool.map(self._bench, jobs)
         for values, margins in zip(points, known, strict=True):
             runs = [next(outcomes) for _ in range(len(plants) * len(groups))]
-            trials.append(_trial(values, runs, [m or next(outcomes) for m in margins], len(plants)))
-        return trials
+            yield _trial(values, runs, [m or next(outcomes) for m in margins], len(plants))
 
     def _find_affine_loops(self, points: Sequence[Values], loops: list[tuple[int, str]]) -> None:
         def gain_at(plant: int, loop: str, values: Values) -> LoopGain:

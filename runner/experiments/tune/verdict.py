@@ -61,8 +61,8 @@ def judge(goal: Goal, before: TuningTrial, after: TuningTrial, is_noisy: bool) -
     ]
     if goal.free_jitter and (jitter := float(kept.metrics["jitter"].mean())) > _RESTLESS:
         said.append(
-            f"The control is restless: each tick it moves by {jitter:.0f} % of its usual size. To "
-            "calm it, limit the jitter (--limit jitter=10), or tune a filter too."
+            f"The control is restless: in an average tick it moves by {jitter:.0f} % of its size. "
+            "To calm it, limit the jitter (--limit jitter=10), or tune a filter too."
         )
     if math.isinf(goal.cost(kept)):
         said.append(
