@@ -9,6 +9,7 @@ formula, which takes the noise to be white.
 
 import sys
 import warnings
+from collections.abc import Callable
 from unittest import mock
 
 import numpy as np
@@ -22,16 +23,18 @@ from measureloop.runner.experiments.fit.uncertainty import ResidualNoise
 
 DT = 0.1
 
+Colour = Callable[[np.random.Generator, int], np.ndarray]
 
-def filtered(num, den):
-    def draw(generator, n):
+
+def filtered(num: list[float], den: list[float]) -> Colour:
+    def draw(generator: np.random.Generator, n: int) -> np.ndarray:
         noise = signal.lfilter(num, den, generator.standard_normal(n + 2000))[2000:]
         return noise / np.linalg.norm(signal.lfilter(num, den, signal.unit_impulse(2000)))
 
     return draw
 
 
-def flicker(generator, n):
+def flicker(generator: np.random.Generator, n: int) -> np.ndarray:
     spectrum = np.fft.rfft(generator.standard_normal(4 * n))
     noise = np.fft.irfft(np.append(0, spectrum[1:] / np.sqrt(np.arange(1, len(spectrum)))))
     return noise[:n] / noise.std()
@@ -72,7 +75,7 @@ EXPERIMENTS = {
 }
 
 
-def recording(experiment, noise, generator):
+def recording(experiment: tuple, noise: Colour, generator: np.random.Generator) -> dict:
     (_, _, A, B), rows, signals, is_step, has_gaps = experiment
     u = np.ones(rows) if is_step else np.repeat(generator.choice([-1.0, 1.0], rows // 20), 20)
     sampled = signal.cont2discrete((np.array(A), np.array(B), np.eye(len(A)), 0 * np.array(B)), DT)
@@ -87,16 +90,16 @@ def recording(experiment, noise, generator):
     return log
 
 
-def trial(experiment, noise, generator):
-    """For each constant, whether each of the two intervals holds it."""
+def trial(experiment: tuple, noise: Colour, generator: np.random.Generator) -> tuple:
+    """For each constant, whether each of the two intervals holds it, and whether fit warned."""
     (equations, truth, _, _), _, signals, _, _ = experiment
     starts = {name: value * generator.uniform(0.6, 1.6) for name, value in truth.items()}
     d = Diagram(DT)
     d.add("plant", ODE(equations, parameters=starts), u=d.add("u", Input()))
     textbook, errors = [], ResidualNoise.errors
 
-    def also_textbook(self, influence):  # the residuals have an RMS of 1
-        std, correlation = errors(self, influence)
+    def also_textbook(noise: ResidualNoise, influence: np.ndarray) -> tuple:
+        std, correlation = errors(noise, influence)  # of residuals with an RMS of 1
         textbook.append(np.linalg.norm(influence, axis=0) / std)
         return std, correlation
 

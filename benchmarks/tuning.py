@@ -7,7 +7,9 @@ margins. A plain script on scipy's Nelder-Mead, with no margins and no check, st
 
 import time
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 from unittest import mock
 
 import control
@@ -16,7 +18,7 @@ from scipy.optimize import minimize
 
 from measureloop.blocks import PID, Noise, Scope, Step, Sum, TransferFunction
 from measureloop.diagrams import Diagram
-from measureloop.runner import run, tune
+from measureloop.runner import DiagramTuning, run, tune
 from measureloop.runner.experiments.tune.trials import Bench
 from measureloop.runner.simulation.feeds import random_stream
 
@@ -51,10 +53,10 @@ def respond(system: control.StateSpace, noise: float, seed: int) -> np.ndarray:
     return control.forced_response(system, T, 1 - drawn).outputs
 
 
-def tune_on_forced_response(loop: Diagram, noise: float):
+def tune_on_forced_response(loop: Diagram, noise: float) -> DiagramTuning:
     blank = run(loop)
 
-    def runs(bench, diagram, seeds):
+    def runs(bench: Bench, diagram: Diagram, seeds: range) -> list[dict[str, float]]:
         system, probes = (
             closed_loop(*(getattr(diagram["pid"], g[4:]) for g in GAINS)),
             bench.criteria.probes,
@@ -73,14 +75,14 @@ def tune_on_forced_response(loop: Diagram, noise: float):
 
 
 def plain_script(noise: float) -> int:
-    def iae(logs):
+    def iae(logs: np.ndarray) -> float:
         system, seeds = closed_loop(*np.exp(logs)), range(4 if noise else 1)
         return sum(np.abs(1 - respond(system, noise, seed)[0]).sum() for seed in seeds)
 
     return minimize(iae, np.log([0.9, 0.3, 0.5]), method="Nelder-Mead").nfev
 
 
-def timed(work, repeats: int = 1):
+def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
     """The least processor time, and the result."""
     times = []
     for _ in range(repeats):

@@ -32,7 +32,7 @@ PLANTS = {
 }
 
 
-def pid_loop(num, den, delay, dt) -> Diagram:
+def pid_loop(num: list[float], den: list[float], delay: float, dt: float) -> Diagram:
     d = Diagram(dt, steps=STEPS)
     d.add("error", Sum("+-"), d.add("setpoint", Step()), "reading")
     d.add("load", Step(time=STEPS * dt / 2, after=0.5 / num[-1]))
