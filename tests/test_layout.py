@@ -14,7 +14,7 @@ ORDER = [
         f"runner.{name}"
         for name in (
             *("compiler", "engines", "results", "simulation", "recordings", "report"),
-            *("parallel", "export", "online", "experiments", "cli"),
+            *("parallel", "export", "online", "experiments", "editor", "cli"),
         )
     ),
 ]
