@@ -9,7 +9,7 @@ from measureloop.diagrams import Diagram, Subsystem, from_dict, load, schema, to
 from measureloop.runner import run
 
 
-class Scaled(b.Gain):
+class ScaledGain(b.Gain):
     note: str = ""
     scale: float = 1.0
 
@@ -57,7 +57,7 @@ def test_what_the_release_saved_stays_version_1(root):
     "diagram",
     [
         Diagram(1, parameters={}, layout={}, continuous=False),
-        around(Scaled(2, note="=a", scale=3)),
+        around(ScaledGain(2, note="=a", scale=3)),
         around(b.Delay(0.3 / 0.1)),
         around(b.Integrator(), u="step", reset="step"),
         inside(around(b.Gain(2)), every=2),
@@ -77,7 +77,7 @@ def test_nothing_new_is_version_1(diagram):
         around(b.Gain("=2*pi")),
         around(b.Gain([1, "=dt"])),
         around(b.Gain(every="1 s")),
-        around(Scaled(scale="=1/3")),
+        around(ScaledGain(scale="=1/3")),
         around(b.DeadbeatObserver(b.Thermometer("=2"))),
         around(b.DeadbeatObserver(b.TransferFunction(zeros=[-1], poles=[0.5], gain=1))),
         around(b.Abs()),

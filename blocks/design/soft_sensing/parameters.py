@@ -12,11 +12,11 @@ from ...core.parameters import Matrix, NonNegative, Positive, Vector, as_matrix,
 LONGEST_DELAY, MAX_LAB_DELAY = 1001, 100_000
 
 
-class _Part(BaseModel):
+class _SensorPart(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
 
-class LagRegression(_Part):
+class LagRegression(_SensorPart):
     """s = intercept + model_weight·(the Kalman filter's estimate) + Σ weights·taps.
 
     Each signal is standardised as (signal − `centre`)·`gain`, and held back by its entry in
@@ -78,7 +78,7 @@ class LagRegression(_Part):
 _BY_SIGNAL = ("centre", "gain", "delays")
 
 
-class ErrorModel(_Part):
+class ErrorModel(_SensorPart):
     """How far a soft sensor is off, from errors on data that it was not fitted to.
 
     `std` holds without laboratory values. `lab_std` holds while they come at least every

@@ -164,7 +164,7 @@ def test_contradictions_are_refused():
         outputs(b.Compare(">", 2), X, Y)
 
 
-@pytest.mark.parametrize(("guess", "ours"), [("R_TRIG", "Edge"), ("Median", "MedianFilter")])
+@pytest.mark.parametrize(("guess", "ours"), [("R_TRIG", "Edge"), ("MovingMedian", "MedianFilter")])
 def test_a_name_from_another_tool_leads_to_ours(guess, ours):
     with pytest.raises(b.InputError, match=f"Did you mean '{ours}'"):
         block_type(guess)

@@ -106,7 +106,7 @@ def test_version_1_still_opens(root):
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        ({"version": 2}, "Upgrade"),
+        ({"version": 3}, "Upgrade"),
         ({"version": 1, "blocks": []}, "0 SoftSensor blocks"),
         ({"version": 1, "blocks": {"s": {"type": "SoftSensor", **MODEL, "K": 1}}}, "K has shape"),
     ],
