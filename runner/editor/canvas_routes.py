@@ -1,0 +1,5 @@
+"""The canvas's routes."""
+
+from .routing import Routes
+
+routes = Routes()

@@ -1,0 +1,5 @@
+"""The panel's routes."""
+
+from .routing import Routes
+
+routes = Routes()
