@@ -1,3 +1,4 @@
+from .editor.app import edit as edit
 from .experiments.calibrate import Calibration as Calibration
 from .experiments.calibrate import calibrate as calibrate
 from .experiments.compare import Comparison as Comparison

@@ -14,7 +14,7 @@ from ...blocks.core.errors import InputError, MeasureloopError
 from .help_layout import CommandsByTask, FlagsByTopic
 
 COMMANDS = {
-    "Build a diagram": ("examples", "blocks", "check", "draw", "schema"),
+    "Build a diagram": ("edit", "examples", "blocks", "check", "draw", "schema"),
     "Simulate it": ("run", "compare", "sweep", "reproduce"),
     "Design the loop": (
         "linearize",
