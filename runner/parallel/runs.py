@@ -159,7 +159,8 @@ def _runs(part: _Part, engine: str, stopped: Stopped) -> Iterator[Outcome[Result
             if ready is None or case.draw:
                 ready = simulation = None  # so that the next simulation can take over its engine
                 ready, results = case.prepared(seeds[0], engine), []
-                ready[0].expect(min(share * ready[1], 2**63))
+                if not case.draw:  # a drawn order or delay may give each run another structure
+                    ready[0].expect(min(share * ready[1], 2**63))
             elif not (results := ready[0].repeat(seeds, *ready[1:])):
                 ready[0].reset(seeds[0])
             if not results:

@@ -51,26 +51,33 @@ def scores(result: Result) -> list[Score]:
             continue
         truth = result[panel.truth]
         setpoint = result[panel.setpoint or panel.truth]
-        stepping = np.atleast_2d((setpoint if setpoint.shape == truth.shape else truth).T)
-        targets = np.atleast_2d(truth.T)
+        stepping = _channels(setpoint if setpoint.shape == truth.shape else truth)
+        targets = _channels(truth)
         limits = [_limits(*pair, panel.band) for pair in zip(targets, stepping, strict=True)]
         for name in panel.signals:
             if name in (panel.truth, panel.setpoint, panel.control):
                 continue
-            if result[name].shape != truth.shape:
+            if (estimate := result[name]).shape != truth.shape:
                 continue
             labels = [(name, panel.truth)]
             if truth.ndim > 1:
                 labels = list(zip(result.columns(name), result.columns(panel.truth), strict=True))
-            for channel, error in enumerate(result[name].T - targets):
+            for channel, values in enumerate(_channels(estimate)):
+                error = values - targets[channel]
                 counts = [settling_index(error[rows], limit) for rows, limit in limits[channel]]
                 seconds = tuple(None if count is None else count * period for count in counts)
                 found.append(Score(*labels[channel], seconds, rmse(error), float(error[-1])))
     return found
 
 
+def _channels(signal: np.ndarray) -> list[Vec]:
+    return [signal] if signal.ndim == 1 else list(signal.T)
+
+
 def segments(truth: Vec) -> list[slice]:
     """The rows from each step of the truth to the next. A truth that varies freely has one."""
+    if not np.count_nonzero(truth[1:] != truth[:-1]):  # the usual case in a sweep, and a quick one
+        return [slice(0, len(truth))]
     truth = held(truth)
     changes = np.flatnonzero(truth[1:] != truth[:-1]) + 1
     is_stepped = len(changes) <= _MOST_STEPS and (np.diff(changes) > 1).all()
@@ -93,7 +100,7 @@ def settling_index(error: Vec, limit: float) -> int | None:
 
     A missing sample is not outside the limit, but missing samples alone do not count as settled.
     """
-    outside = np.flatnonzero(np.abs(error) > limit)
+    outside = (np.abs(error) > limit).nonzero()[0]
     first = int(outside[-1]) + 1 if len(outside) else 0
     rest = error[first:]
     has_sample = len(rest) and (not math.isnan(rest[-1]) or not np.isnan(rest).all())

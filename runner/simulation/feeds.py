@@ -58,6 +58,16 @@ class Feeds:
             due = self.rows[(leaf.offset - tick) % leaf.every : self.filled : leaf.every, columns]
             due[:] = draw(self.generators[leaf.name], len(due))
 
+    def whole(self, seed: int, steps: int, tables: Mapping[str, Mat]) -> Mat:
+        """All the rows of a run from tick 0, in an array of their own."""
+        rows = np.zeros((steps, self.buffer.shape[1]))
+        for leaf, draw, columns in self._random:
+            due = rows[leaf.offset :: leaf.every, columns]
+            due[:] = draw(random_stream(seed, leaf.name), len(due))
+        for name, table in tables.items():
+            rows[:, self.inputs[name]] = table[:steps]
+        return rows
+
     def attach(self, tables: Mapping[str, Mat]) -> bool:
         """Let a lone Input's own data stand in for the buffer, if it can. That spares a copy."""
         table = next(iter(tables.values())) if len(tables) == 1 and not self._random else None

@@ -1,6 +1,5 @@
 """A diagram in motion: stepped one sample at a time, or advanced by many."""
 
-import contextlib
 import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NoReturn, Self
@@ -41,7 +40,7 @@ class Simulation:
     seed
         Chooses the noise. The same seed gives the same bits.
     engine
-        "compiled"; "python", for debugging; or "c", for very long runs, which needs a C
+        "compiled"; "python", for debugging; or "c", which runs the exported C and needs a C
         compiler.
 
     Attributes
@@ -342,25 +341,25 @@ class Simulation:
         # Drawing all the noise first and making all the results last keeps each part's code in the
         # processor's cache, which saves a third of a short run's time.
         feeds, schedule, rows = self._feeds, self._schedule, self._rows(0, steps)
-        if steps > len(feeds.rows) or any(task.call.is_python for task in schedule.tasks):
+        if any(task.call.is_python for task in schedule.tasks):
             return []
         size = steps * feeds.rows.shape[1] + rows * len(self._last)
         seeds = seeds[: min(self._chunk // steps, _NUMBERS_AT_ONCE // max(size, 1))]
-        tables, fed, finished = self.check_inputs(inputs, steps), [], []
-        for seed in seeds:
-            self.reset(seed)
-            feeds.draw(0, steps)
-            for name, table in tables.items():
-                feeds.rows[:steps, feeds.inputs[name]] = table[:steps]
-            fed.append((feeds.rows[:steps].copy(), np.empty((len(self._last), rows))))
-        with contextlib.suppress(BlockFailure):
-            for feed, records in fed:
+        seeds = [whole_number(seed, "seed", 0) for seed in seeds]
+        tables, finished = self.check_inputs(inputs, steps), []
+        fed = [feeds.whole(seed, steps, tables) for seed in seeds]
+        self.reset()
+        try:
+            for feed in fed:
                 schedule.reset()
-                self._connect(feed, records)
+                self._connect(feed, records := np.empty((len(self._last), rows)))
                 if self._engine.advance(0, steps, 0, 0) < steps or self.watch.coarse_steps():
                     break
                 finished.append(records)
-        self._connect(feeds.rows, self._last)
+        except BlockFailure:
+            pass
+        finally:
+            self._connect(feeds.rows, self._last)
         results = []
         for seed, records in zip(seeds, finished, strict=False):
             self.seed, self.tick = seed, steps

@@ -105,7 +105,7 @@ def stream(
         The data of each Input block, by name: a row for each tick, or one number for a
         constant. NaN is a missing sample.
     engine
-        "compiled"; "python", for debugging; or "c", for very long runs, which needs a C
+        "compiled"; "python", for debugging; or "c", which runs the exported C and needs a C
         compiler.
     progress
         Whether to show a progress bar. None shows one on a terminal or in a notebook.

@@ -88,7 +88,7 @@ def sweep(
     cluster
         A Dask client, or the address of a Dask scheduler. None runs on this machine.
     engine
-        "compiled"; "python", for debugging; or "c", for very long runs, which needs a C
+        "compiled"; "python", for debugging; or "c", which runs the exported C and needs a C
         compiler.
     progress
         Whether to show a progress bar. None shows one on a terminal or in a notebook.

@@ -47,14 +47,15 @@ class Summariser:
 
     def __call__(self, result: Result) -> RunSummary:
         found = default_metrics(result) if self.metrics is None else self._own(self.metrics(result))
-        names = self.signals
-        if names is None:
-            names = [name for name in result if _width(result[name]) <= MAX_DEFAULT_WIDTH]
-        widths = tuple((name, _width(result[name])) for name in names)
+        if self.signals is None:
+            signals = [(n, v) for n, v in result.signals.items() if _width(v) <= MAX_DEFAULT_WIDTH]
+        else:
+            signals = [(name, result[name]) for name in self.signals]
+        names, widths = dict(signals), tuple([(name, _width(values)) for name, values in signals])
         rows = max(1, self.max_numbers // max(1, sum(width for _, width in widths)))
         thinning = max(1, math.ceil(len(result.ticks) / rows))
         kept = slice((len(result.ticks) - 1) % thinning, None, thinning)  # so the last row is in
-        curves = [result[name][kept].T.ravel() for name in names]
+        curves = [v[kept] if v.ndim == 1 else v[kept].T.ravel() for _, v in signals]
         truths = {name: truth for name, truth in _truths(result).items() if name in names}
         for name, truth in truths.items():
             error = np.abs(result[name][kept] - result[truth][kept])
@@ -93,7 +94,7 @@ def default_metrics(result: Result) -> dict[str, float]:
     for panel in result.panels:
         found |= _loop_metrics(result, panel)
     truths = _truths(result)
-    for name, values in result.items():
+    for name, values in result.signals.items():
         if len(values) and _width(values) <= MAX_DEFAULT_WIDTH:
             columns = {name: values} if values.ndim == 1 else result.columns(name)
             for label, channel in columns.items():
@@ -132,7 +133,7 @@ def _truths(result: Result) -> dict[str, str]:
         if panel.truth is not None
         for name in panel.signals
         if name not in (panel.truth, panel.setpoint, panel.control)
-        and result[name].shape == result[panel.truth].shape
+        and result.signals[name].shape == result.signals[panel.truth].shape
     }
 
 
