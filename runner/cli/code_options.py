@@ -5,7 +5,12 @@ from typing import Annotated
 import typer
 
 Target = Annotated[
-    str, typer.Option("--to", metavar="c|st|fmu", help="C, Structured Text for a PLC, or an FMU.")
+    str,
+    typer.Option(
+        "--to",
+        metavar="c|st|fmu|arduino",
+        help="C, Structured Text for a PLC, an FMU, or an Arduino library.",
+    ),
 ]
 BlockName = Annotated[
     str | None,

@@ -1,8 +1,10 @@
 """One piece of code with named inputs and outputs, in the typed form: what each target prints."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 from ...diagrams.diagram import Port
+from .operation_count import count_operations
 from .translation.assembly import Section
 from .translation.ir import Store, stores_in
 
@@ -14,6 +16,7 @@ class Signal:
     store: Store
     valid: Store | None = None  # where a missing sample is not passed as NaN
     is_late: bool = False  # an input on which no output of the same tick depends
+    units: tuple[str, ...] = ()  # of each channel, where a scope gives any
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,8 @@ class ExportModel:
     fault: Store | None
     checked_blocks: list[str]
     covariances: dict[str, dict[Port, Store]]
+    tunables: dict[str, Store] = field(default_factory=dict)  # inputs, by the diagram's names
+    refused: Store | None = None  # the output that tells of an invalid value among those
 
     @property
     def title(self) -> str:
@@ -43,7 +48,8 @@ class ExportModel:
     @property
     def ports(self) -> list[Store]:
         pairs = [(signal.store, signal.valid) for signal in (*self.inputs, *self.outputs)]
-        return [store for pair in (*pairs, [self.fault]) for store in pair if store]
+        others = [*self.tunables.values(), self.refused, self.fault]
+        return [store for group in (*pairs, others) for store in group if store]
 
     @property
     def probes(self) -> dict[Port, Store]:
@@ -72,3 +78,33 @@ class ExportModel:
             "temporaries": self.locals(),
         }
         return {key: sum(s.size * sizes[s.kind] for s in group) for key, group in groups.items()}
+
+    def operations(self) -> dict[str, int] | None:
+        """The most floating-point operations of each kind in one step. None if there is no most."""
+        return count_operations([line for section in self.sections for line in section.body])
+
+    def notes(self, name: Callable[[Store], str], int_bytes: int) -> list[str]:
+        """What a file's header says of the tunable parameters and of the cost."""
+        notes = [describe_cost(self.memory(int_bytes), self.operations())]
+        if self.refused:
+            notes.append(
+                f"Between two steps you may change {', '.join(map(name, self.tunables.values()))}. "
+                f"While any of these is invalid, {name(self.refused)} is set, and the last valid "
+                "values stay in use."
+            )
+        return notes
+
+
+def describe_memory(memory: dict[str, int]) -> str:
+    sizes = "{state:,} bytes of state, {constants:,} of constants, {temporaries:,} of temporaries"
+    return sizes.format(**memory)
+
+
+def describe_cost(memory: dict[str, int], operations: dict[str, int] | None) -> str:
+    work = "has no worst case, since a signal sets the length of a loop"
+    if operations is not None:
+        kinds = ", ".join(f"{count:,} {name}" for name, count in operations.items() if count)
+        total = sum(operations.values())
+        work = f"takes at most {total:,} floating-point operation{'s' * (total != 1)}"
+        work += f": {kinds}" * bool(total)
+    return f"It needs {describe_memory(memory)}. A step {work}."

@@ -2,26 +2,31 @@
 
 import os
 import re
+from collections.abc import Collection, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...blocks.core.errors import InputError, located, suggest
 from ...blocks.core.storage import PathLike, atomic_path
 from ...diagrams.diagram import Diagram
+from ..compiler.export_model import describe_memory as describe_memory
 from ..compiler.targets.c import CModule
 from ..compiler.targets.structured_text import FunctionBlock
 from ..compiler.targets.text import MARK, identifier
 from ..compiler.translation.operations import LIBM_FUNCTIONS, STANDARD_FUNCTIONS
-from .fmu import fmu_archive
+from .arduino import AVR_FUNCTIONS, is_reserved_on_arduino, library_files
+from .fmu import fmu_archive, variable_names
 from .model_builder import build_model
 from .part import Part, select
 from .plcopen import plcopen_xml
 
-ENDINGS = {"c": (".c", ".h"), "st": (".st", ".xml"), "fmu": (".fmu",)}
+ENDINGS = {"c": (".c", ".h"), "st": (".st", ".xml"), "fmu": (".fmu",), "arduino": (".c", ".h")}
 _IS_SINGLE = {"double": False, "single": True, "float": True, "lreal": False, "real": True}
 # A header of one of these names would hide the standard one.
-_STANDARD_HEADERS = ("math", "stdbool", "stdint", "stddef", "stdlib", "string", "float", "features")
+_STANDARD_HEADERS = (
+    "math", "stdbool", "stdint", "stddef", "stdlib", "string", "float", "features", "arduino",
+)  # fmt: skip
 
 Code = CModule | FunctionBlock
 
@@ -42,6 +47,12 @@ class Export:
         The bytes of data that the code needs, as "state", "constants" and "temporaries".
     files
         The files that were written.
+    operations
+        The most floating-point operations that one step can take: "add" (with subtractions),
+        "multiply", "divide", "compare", and each maths function by its name. None if a signal sets
+        the length of a loop in one of your own kernels.
+    tunables
+        For each tunable parameter, by the name that it was given as, its name in the code.
     """
 
     name: str
@@ -50,6 +61,8 @@ class Export:
     outputs: dict[str, int]
     memory: dict[str, int]  # bytes of state, constants and temporaries
     files: list[Path]
+    operations: dict[str, int] | None = None
+    tunables: dict[str, str] = field(default_factory=dict)
 
 
 def export(
@@ -61,11 +74,12 @@ def export(
     precision: str = "double",
     name: str | None = None,
     all_outputs: bool = False,
+    tunable: str | Sequence[str] | None = None,
 ) -> Export:
     """Write a diagram, or one block or subsystem of it, as C, Structured Text or an FMU.
 
-    Parameters are compiled in. Noise sources and supervisors stay on the host: their outputs
-    become inputs of the code. `sil` checks the code against the simulation.
+    Parameters are compiled in, unless they are `tunable`. Noise sources and supervisors stay on the
+    host: their outputs become inputs of the code. `sil` checks the code against the simulation.
 
     Parameters
     ----------
@@ -73,7 +87,8 @@ def export(
         The diagram to export, or the one that holds `block`.
     to
         "c" gives .c and .h files. "st" gives Structured Text, as .st and as PLCopen .xml. "fmu"
-        gives an FMI 2.0 co-simulation FMU, and needs a C compiler.
+        gives an FMI 2.0 co-simulation FMU, and needs a C compiler. "arduino" gives a library with
+        an example sketch, in a folder of its own inside `out`.
     out
         A file with the target's ending, or else a folder, which is made if need be. A file that
         `out` does not name is replaced only if it is an earlier export.
@@ -88,11 +103,15 @@ def export(
     all_outputs
         Export every output of `block`. Otherwise the code has its first output, `valid`, and those
         that the diagram reads. A subsystem always has all its outputs.
+    tunable
+        The parameters that can be changed while the code runs, named as for
+        `Diagram.with_parameters`: "pi.kp", or a named parameter. One that needs a redesign on the
+        host, such as the Q of a steady-state Kalman filter, raises InputError.
 
     Returns
     -------
     Export
-        The files, the ports, the period and the memory needed.
+        The files, the ports, the period, and the memory and operations needed.
 
     Examples
     --------
@@ -103,20 +122,42 @@ def export(
     ['estimator.c', 'estimator.h']
     >>> done.inputs, done.outputs
     ({'y': 1}, {'estimate': 1, 'valid': 1})
+    >>> from measureloop.blocks import PID, Input
+    >>> from measureloop.diagrams import Diagram
+    >>> d = Diagram(dt=0.1, name="control")
+    >>> _ = d.add("pi", PID(kp=2, ki=1), d.add("error", Input()))
+    >>> export(d, "c", "firmware", tunable=["pi.kp", "pi.upper"]).tunables
+    {'pi.kp': 'pi_kp', 'pi.upper': 'pi_upper'}
     """
-    code = generate(select(diagram, block, all_outputs), to, precision, name)
+    code = generate(select(diagram, block, all_outputs), to, precision, name, tunable)
     paths = paths_for(out, to, code.name)
     with located(diagram.place):
-        contents = render(code, to, paths[0].stem)
-    _write(dict(zip(paths, contents, strict=True)), Path(out))
+        files = dict(zip(paths, render(code, to, paths[0].stem), strict=True))
+    if to == "arduino" and isinstance(code, CModule):
+        others = library_files(code, paths[0].stem).items()
+        files |= {paths[0].parents[1] / path: content for path, content in others}
+    _write(files, Path(out))
+    model = code.model
+    names = variable_names(model) if to == "fmu" else {}
+    tunables = {given: names.get(s) or code.printer.name(s) for given, s in model.tunables.items()}
+    ports = [store for store in model.ports if store not in model.tunables.values()]
     inputs, outputs = (
-        {code.printer.name(s): s.size for s in code.model.ports if s.role == role}
+        {code.printer.name(s): s.size for s in ports if s.role == role}
         for role in ("input", "output")
     )
-    return Export(code.name, code.model.period, inputs, outputs, memory_of(code), paths)
+    return Export(
+        code.name, model.period, inputs, outputs, memory_of(code), list(files),
+        model.operations(), tunables,
+    )  # fmt: skip
 
 
-def generate(part: Part, to: str, precision: str, name: str | None = None) -> Code:
+def generate(
+    part: Part,
+    to: str,
+    precision: str,
+    name: str | None = None,
+    tunable: str | Sequence[str] | None = None,
+) -> Code:
     if to not in ENDINGS:
         raise InputError(f"unknown target {to!r}. {suggest(str(to), ENDINGS)}")
     if (is_single := _IS_SINGLE.get(str(precision).lower())) is None:
@@ -125,10 +166,20 @@ def generate(part: Part, to: str, precision: str, name: str | None = None) -> Co
         raise InputError(
             f"{part.instrumented.place}: it has no output to compute. Add an Output block."
         )
-    functions = STANDARD_FUNCTIONS if to == "st" else LIBM_FUNCTIONS
-    model = build_model(part, functions, is_single, validity=to == "st")
+    functions = {"st": STANDARD_FUNCTIONS, "arduino": AVR_FUNCTIONS}.get(to, LIBM_FUNCTIONS)
+    model = build_model(part, functions, is_single, to == "st", _tunable_names(tunable))
+    name = identifier(name or part.name)
     with located(part.instrumented.place):
-        return (FunctionBlock if to == "st" else CModule)(model, identifier(name or part.name))
+        if to == "arduino":
+            return CModule(model, name, is_reserved_on_arduino)
+        return (FunctionBlock if to == "st" else CModule)(model, name)
+
+
+def _tunable_names(tunable: str | Sequence[str] | None) -> list[str]:
+    names = [tunable] if isinstance(tunable, str) else () if tunable is None else tunable
+    if not (isinstance(names, Collection) and all(isinstance(name, str) for name in names)):
+        raise InputError(f'tunable is {tunable!r:.60}. Give a list of names, such as ["pi.kp"].')
+    return sorted(names) if isinstance(names, set) else list(dict.fromkeys(names))
 
 
 def render(code: Code, to: str, stem: str) -> list[bytes]:
@@ -144,16 +195,14 @@ def memory_of(code: Code) -> dict[str, int]:
     return code.model.memory(code.printer.int_bytes)
 
 
-def describe_memory(memory: dict[str, int]) -> str:
-    sizes = "{state:,} bytes of state, {constants:,} of constants, {temporaries:,} of temporaries"
-    return sizes.format(**memory)
-
-
 def paths_for(out: PathLike, to: str, name: str) -> list[Path]:
     path, ending = Path(out), Path(out).suffix.lower()
     is_folder = os.path.isdir(path) or os.fspath(out).endswith(("/", os.sep))
+    stem = name + "_block" * (".h" in ENDINGS[to] and name.lower() in _STANDARD_HEADERS)
     if is_folder or not any(ending in endings for endings in ENDINGS.values()):
-        path /= name + "_block" * (to == "c" and name.lower() in _STANDARD_HEADERS)
+        path /= Path(stem, "src", stem) if to == "arduino" else stem
+    elif to == "arduino":
+        raise InputError(f"{out}: expected a folder for the library, such as Arduino/libraries.")
     elif ending not in ENDINGS[to]:
         raise InputError(f"{out}: expected a folder, or a name that ends in {ENDINGS[to][0]}.")
     elif to == "c" and re.search(r"""["'\\\x00-\x1f\ud800-\udfff]|\?\?""", path.stem):
@@ -174,7 +223,8 @@ def _write(files: dict[Path, bytes], named: Path) -> None:
                 raise InputError(
                     f"{path} exists, and is no earlier export. Move it, or export elsewhere."
                 )
-        next(iter(files)).parent.mkdir(parents=True, exist_ok=True)
+        for path in files:
+            path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(
             f"cannot write to {named}: {error.strerror}. Choose another place."

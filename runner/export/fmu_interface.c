@@ -1,13 +1,25 @@
-/* FMI 2.0 co-simulation around generated code. It needs no header of the standard.
+/* FMI 2.0 co-simulation around generated code.
  *
- * The file that includes this one defines model, real, GUID, PERIOD, INPUTS, OUTPUTS,
- * FEEDS_THROUGH, FAULT(m), model_init, model_output, model_step, and variable(), which finds a
- * value reference: the inputs come first, then the outputs, then internal values.
+ * The file that includes this one defines model, real, GUID, PERIOD, INPUTS, OUTPUTS, VARIABLES,
+ * PARAMETERS, FEEDS_THROUGH, FAULT(m), REFUSED(m), model_init, model_output, model_step, and
+ * variable(), which finds a value reference: the inputs come first, then the outputs, then internal
+ * values, and the parameters last.
  */
 #include <stddef.h>
 #include <stdlib.h>
 #include <string.h>
 
+/* An importer that compiles the sources brings the standard's header, and may set the functions'
+ * names and visibility in it. Without the header, the same is declared here. */
+#if defined __has_include
+#if __has_include("fmi2Functions.h")
+#include "fmi2Functions.h"
+#endif
+#endif
+
+#if defined fmi2Functions_h
+#define FMI(type, name) type name
+#else
 #define PASTE(a, b) a##b
 #define JOIN(a, b) PASTE(a, b)
 #if defined FMI2_FUNCTION_PREFIX
@@ -17,113 +29,203 @@
 #else
 #define FMI(type, name) type name
 #endif
-
-enum { STATUS_OK = 0, STATUS_DISCARD = 2, STATUS_ERROR = 3, CO_SIMULATION = 1 };
-
+typedef enum { fmi2OK, fmi2Warning, fmi2Discard, fmi2Error, fmi2Fatal, fmi2Pending } fmi2Status;
+typedef enum { fmi2ModelExchange, fmi2CoSimulation } fmi2Type;
+typedef enum {
+    fmi2DoStepStatus, fmi2PendingStatus, fmi2LastSuccessfulTime, fmi2Terminated
+} fmi2StatusKind;
 typedef struct {
-    void (*logger)(void *, const char *, int, const char *, const char *, ...);
-    void *(*allocate)(size_t, size_t);
-    void (*release)(void *);
-    void (*step_finished)(void *, int);
-    void *environment;
-} Callbacks;
+    void (*logger)(void *, const char *, fmi2Status, const char *, const char *, ...);
+    void *(*allocateMemory)(size_t, size_t);
+    void (*freeMemory)(void *);
+    void (*stepFinished)(void *, fmi2Status);
+    void *componentEnvironment;
+} fmi2CallbackFunctions;
+#endif
+
+#define LOG_CATEGORY "logStatusError"
+
+/* The states of the standard's section 4.2.4, as bits. */
+enum { INSTANTIATED = 1, INITIALIZING = 2, STEPPING = 4, TERMINATED = 8, ANY_MODE = 15 };
 
 typedef struct {
     model block;
-    double start, time, ticks;
+    double start, stop, time, ticks;
+    int mode;
     bool has_new_inputs;
 } State;
 
 typedef struct {
     State state;
     model preview;
-    Callbacks callbacks;
-    char name[128];
+    void (*logger)(void *, const char *, fmi2Status, const char *, const char *, ...);
+    void *environment;
+    char name[]; /* as long as the importer's */
 } Instance;
 
-static int complain(const Callbacks *callbacks, const char *name, const char *message)
+static fmi2Status refuse(const Instance *self, const char *message)
 {
-    if (callbacks && callbacks->logger)
-        callbacks->logger(callbacks->environment, name, STATUS_ERROR, "logStatusError", message);
-    return STATUS_ERROR;
+    if (self->logger)
+        self->logger(self->environment, self->name, fmi2Error, LOG_CATEGORY, message);
+    return fmi2Error;
 }
 
-static int refuse(Instance *self, const char *message)
+/* Opens a function: it declares `self`, and refuses a call in any but these modes. */
+#define ENTER(modes, otherwise)        \
+    Instance *self = component;        \
+    if (!self)                         \
+        return fmi2Error;              \
+    if (!(self->state.mode & (modes))) \
+    return refuse(self, otherwise)
+
+/* A span of time in ticks. A master's time carries rounding, so a very short one is none. */
+static double in_ticks(const State *state, double seconds)
 {
-    return complain(&self->callbacks, self->name, message);
+    double ticks = seconds / PERIOD;
+    return fabs(ticks) < 1e-4 + 1e-14 * (state->ticks + fabs(state->start) / PERIOD) ? 0.0 : ticks;
 }
 
-/* How many ticks `time` lies past the next one to run. A master's time carries rounding. */
-static double ticks_past(const State *state, double time)
+/* How many ticks the present time lies past the next one to run. */
+static double ticks_due(const State *state)
 {
-    double past = (time - state->start) / PERIOD - state->ticks;
-    return fabs(past) < 1e-4 + 1e-14 * (state->ticks + fabs(state->start) / PERIOD) ? 0.0 : past;
+    return in_ticks(state, state->time - state->start - state->ticks * PERIOD);
+}
+
+static void start_afresh(State *state)
+{
+    memset(state, 0, sizeof *state);
+    model_init(&state->block);
+    state->stop = INFINITY;
+    state->mode = INSTANTIATED;
+    state->has_new_inputs = true;
+}
+
+/* The block as it would be after this tick's outputs, without committing to them. */
+static model *preview(Instance *self)
+{
+    self->preview = self->state.block;
+    model_output(&self->preview);
+    return &self->preview;
+}
+
+/* Parameters are set one by one, so only the whole set can be judged, when it is to be used. */
+static fmi2Status check_parameters(Instance *self)
+{
+    if (PARAMETERS && REFUSED(preview(self)))
+        return refuse(self, "A parameter has a value that the diagram would refuse.");
+    return fmi2OK;
 }
 
 FMI(const char *, fmi2GetTypesPlatform)(void) { return "default"; }
 FMI(const char *, fmi2GetVersion)(void) { return "2.0"; }
 
-FMI(int, fmi2Reset)(Instance *self)
+FMI(void *, fmi2Instantiate)(const char *name, fmi2Type type, const char *guid,
+                             const char *resources, const fmi2CallbackFunctions *callbacks,
+                             int visible, int logging)
 {
-    memset(&self->state, 0, sizeof self->state);
-    model_init(&self->state.block);
-    self->state.has_new_inputs = true;
-    return STATUS_OK;
-}
-
-FMI(Instance *, fmi2Instantiate)(const char *name, int type, const char *guid,
-                                 const char *resources, const Callbacks *callbacks, int visible,
-                                 int logging)
-{
-    Instance *self;
+    Instance *self = calloc(1, sizeof *self + (name ? strlen(name) : 0) + 1);
     (void)resources, (void)visible, (void)logging;
-    if (type != CO_SIMULATION || !guid || strcmp(guid, GUID)) {
-        complain(callbacks, name, "Expected co-simulation, and the GUID in modelDescription.xml.");
+    if (!self)
+        return NULL;
+    if (name)
+        strcpy(self->name, name);
+    if (callbacks) {
+        self->logger = callbacks->logger;
+        self->environment = callbacks->componentEnvironment;
+    }
+    if (!*self->name || type != fmi2CoSimulation || !guid || strcmp(guid, GUID)) {
+        refuse(self, "Expected a name, co-simulation, and the GUID in modelDescription.xml.");
+        free(self);
         return NULL;
     }
-    if (!(self = calloc(1, sizeof *self)))
-        return NULL;
-    if (callbacks)
-        self->callbacks = *callbacks;
-    if (name)
-        strncpy(self->name, name, sizeof self->name - 1);
-    model_init(&self->state.block);
-    self->state.has_new_inputs = true;
+    start_afresh(&self->state);
     return self;
 }
 
-FMI(void, fmi2FreeInstance)(Instance *self) { free(self); }
+FMI(void, fmi2FreeInstance)(void *component) { free(component); }
 
-FMI(int, fmi2SetupExperiment)(Instance *self, int has_tolerance, double tolerance, double start,
-                              int has_stop, double stop)
+FMI(fmi2Status, fmi2Reset)(void *component)
 {
-    (void)has_tolerance, (void)tolerance, (void)has_stop, (void)stop;
+    ENTER(ANY_MODE, "");
+    start_afresh(&self->state);
+    return fmi2OK;
+}
+
+FMI(fmi2Status, fmi2SetDebugLogging)(void *component, int on, size_t count,
+                                     const char *const *categories)
+{
+    ENTER(ANY_MODE, "");
+    (void)on;
+    for (size_t i = 0; i < count; i++)
+        if (!categories || !categories[i] || strcmp(categories[i], LOG_CATEGORY))
+            return refuse(self, "The only log category is " LOG_CATEGORY ".");
+    return fmi2OK;
+}
+
+FMI(fmi2Status, fmi2SetupExperiment)(void *component, int has_tolerance, double tolerance,
+                                     double start, int has_stop, double stop)
+{
+    ENTER(INSTANTIATED, "fmi2SetupExperiment must come before fmi2EnterInitializationMode.");
+    (void)has_tolerance, (void)tolerance;
+    if (!isfinite(start) || (has_stop && !(stop >= start)))
+        return refuse(self, "An experiment needs a finite start, and no stop before that.");
     self->state.start = self->state.time = start;
-    return STATUS_OK;
+    self->state.stop = has_stop ? stop : (double)INFINITY;
+    return fmi2OK;
 }
 
-FMI(int, fmi2SetReal)(Instance *self, const unsigned *references, size_t count,
-                      const double *values)
+FMI(fmi2Status, fmi2EnterInitializationMode)(void *component)
 {
+    ENTER(INSTANTIATED, "It has been initialised already. Call fmi2Reset first.");
+    self->state.mode = INITIALIZING;
+    return fmi2OK;
+}
+
+FMI(fmi2Status, fmi2ExitInitializationMode)(void *component)
+{
+    ENTER(INITIALIZING, "fmi2ExitInitializationMode must follow fmi2EnterInitializationMode.");
+    if (check_parameters(self) != fmi2OK)
+        return fmi2Error;
+    self->state.mode = STEPPING;
+    return fmi2OK;
+}
+
+FMI(fmi2Status, fmi2Terminate)(void *component)
+{
+    ENTER(STEPPING, "fmi2Terminate must follow fmi2ExitInitializationMode.");
+    self->state.mode = TERMINATED;
+    return fmi2OK;
+}
+
+FMI(fmi2Status, fmi2SetReal)(void *component, const unsigned *references, size_t count,
+                             const double *values)
+{
+    ENTER(ANY_MODE & ~TERMINATED, "Nothing can be set after fmi2Terminate.");
+    if (count && !(references && values))
+        return refuse(self, "An array is NULL.");
     for (size_t i = 0; i < count; i++) {
-        if (references[i] + 1.0 > INPUTS)
-            return refuse(self, "Only inputs can be set.");
-        *variable(&self->state.block, references[i]) = (real)values[i];
-        self->state.has_new_inputs = true;
+        double at = references[i];
+        if (at >= VARIABLES || (at >= INPUTS && at < VARIABLES - PARAMETERS))
+            return refuse(self, "Only inputs and parameters can be set.");
     }
-    return STATUS_OK;
+    for (size_t i = 0; i < count; i++) {
+        *variable(&self->state.block, references[i]) = (real)values[i];
+        self->state.has_new_inputs |= references[i] + 1.0 <= INPUTS;
+    }
+    return fmi2OK;
 }
 
-FMI(int, fmi2GetReal)(Instance *self, const unsigned *references, size_t count, double *values)
+FMI(fmi2Status, fmi2GetReal)(void *component, const unsigned *references, size_t count,
+                             double *values)
 {
+    ENTER(ANY_MODE, "");
     State *state = &self->state;
-    model *shown = &state->block;
-    /* At a tick, show its outputs without committing to them, unless they need inputs that the
-     * master has yet to give. The last tick's outputs hold until then. */
-    if (ticks_past(state, state->time) == 0.0 && (state->has_new_inputs || !FEEDS_THROUGH)) {
-        self->preview = state->block;
-        model_output(shown = &self->preview);
-    }
+    /* At a tick, show its outputs, unless they need inputs that the master has yet to give. The
+     * last tick's outputs hold until then. */
+    bool is_ready = ticks_due(state) == 0.0 && (state->has_new_inputs || !FEEDS_THROUGH);
+    model *shown = is_ready ? preview(self) : &state->block;
+    if (count && !(references && values))
+        return refuse(self, "An array is NULL.");
     for (size_t i = 0; i < count; i++) {
         bool is_output = references[i] < INPUTS + OUTPUTS;
         const real *found = variable(is_output ? shown : &state->block, references[i]);
@@ -131,78 +233,104 @@ FMI(int, fmi2GetReal)(Instance *self, const unsigned *references, size_t count, 
             return refuse(self, "There is no such value reference.");
         values[i] = *found;
     }
-    return STATUS_OK;
+    return fmi2OK;
 }
 
-FMI(int, fmi2DoStep)(Instance *self, double time, double length, int is_final)
+FMI(fmi2Status, fmi2DoStep)(void *component, double time, double length, int is_final)
 {
+    ENTER(STEPPING, "fmi2DoStep must come between fmi2ExitInitializationMode and fmi2Terminate.");
     State *state = &self->state;
     (void)is_final;
     if (!(length >= 0.0 && isfinite(time + length)))
         return refuse(self, "A step needs a finite time and a length that is not negative.");
+    if (in_ticks(state, time - state->time) != 0.0)
+        return refuse(self, "A step must begin at the start time, or where the last one ended.");
+    if (in_ticks(state, time + length - state->stop) > 0.0)
+        return refuse(self, "The step ends past the stop time of fmi2SetupExperiment.");
+    if (check_parameters(self) != fmi2OK)
+        return fmi2Error;
     state->time = time + length;
-    for (; ticks_past(state, state->time) > 0.0; state->ticks += 1.0)
+    for (; ticks_due(state) > 0.0; state->ticks += 1.0)
         model_step(&state->block);
     state->has_new_inputs = false;
-    return FAULT(&state->block) ? refuse(self, "A block used an index out of range.") : STATUS_OK;
+    return FAULT(&state->block) ? refuse(self, "A block used an index out of range.") : fmi2OK;
 }
 
-FMI(int, fmi2GetFMUstate)(Instance *self, State **saved)
+FMI(fmi2Status, fmi2GetFMUstate)(void *component, void **saved)
 {
-    if (!*saved && !(*saved = malloc(sizeof **saved)))
+    ENTER(ANY_MODE, "");
+    if (!saved || (!*saved && !(*saved = malloc(sizeof(State)))))
         return refuse(self, "There is no memory for the state.");
-    **saved = self->state;
-    return STATUS_OK;
+    *(State *)*saved = self->state;
+    return fmi2OK;
 }
 
-FMI(int, fmi2SetFMUstate)(Instance *self, const State *saved)
+FMI(fmi2Status, fmi2SetFMUstate)(void *component, void *saved)
 {
-    self->state = *saved;
-    return STATUS_OK;
+    ENTER(ANY_MODE, "");
+    if (!saved)
+        return refuse(self, "The state is NULL.");
+    self->state = *(State *)saved;
+    return fmi2OK;
 }
 
-FMI(int, fmi2FreeFMUstate)(Instance *self, State **saved)
+FMI(fmi2Status, fmi2FreeFMUstate)(void *component, void **saved)
 {
-    (void)self;
-    free(*saved);
-    *saved = NULL;
-    return STATUS_OK;
+    ENTER(ANY_MODE, "");
+    if (saved) {
+        free(*saved);
+        *saved = NULL;
+    }
+    return fmi2OK;
 }
 
-/* The standard wants every function present. These have nothing to do, or are not offered. */
+FMI(fmi2Status, fmi2GetRealStatus)(void *component, fmi2StatusKind kind, double *value)
+{
+    ENTER(ANY_MODE, "");
+    if (kind != fmi2LastSuccessfulTime || !value)
+        return fmi2Discard;
+    *value = self->state.time;
+    return fmi2OK;
+}
+
+FMI(fmi2Status, fmi2GetBooleanStatus)(void *component, fmi2StatusKind kind, int *value)
+{
+    ENTER(ANY_MODE, "");
+    if (kind != fmi2Terminated || !value)
+        return fmi2Discard;
+    *value = 0; /* it never asks to end the simulation */
+    return fmi2OK;
+}
+
+/* The standard wants every function present. These have nothing to give, or are not offered. */
 #if defined __GNUC__
 #pragma GCC diagnostic ignored "-Wunused-parameter"
 #endif
-#define IDLE(name, ...) FMI(int, name)(__VA_ARGS__) { return STATUS_OK; }
-#define NO_STATUS(name) FMI(int, name)(Instance *self, int kind, void *value) { return STATUS_DISCARD; }
-#define NO_VALUES(name)                                                                  \
-    FMI(int, name)(Instance *self, const unsigned *references, size_t count, void *values) \
-    { return count ? refuse(self, "All variables are of type Real.") : STATUS_OK; }
-#define NOT_OFFERED(name, ...) \
-    FMI(int, name)(__VA_ARGS__) { return refuse(self, #name " is not offered."); }
+#define NO_STATUS(name, type) \
+    FMI(fmi2Status, name)(void *component, fmi2StatusKind kind, type *value) { return fmi2Discard; }
+#define NO_VALUES(name, type)                                                                     \
+    FMI(fmi2Status, name)(void *component, const unsigned *references, size_t count, type *values) \
+    { ENTER(ANY_MODE, ""); return count ? refuse(self, "All variables are of type Real.") : fmi2OK; }
+#define NOT_OFFERED(name, ...)                \
+    FMI(fmi2Status, name)(__VA_ARGS__) \
+    { ENTER(ANY_MODE, ""); return refuse(self, #name " is not offered."); }
 
-IDLE(fmi2SetDebugLogging, Instance *self, int on, size_t count, const char *const *categories)
-IDLE(fmi2EnterInitializationMode, Instance *self)
-IDLE(fmi2ExitInitializationMode, Instance *self)
-IDLE(fmi2Terminate, Instance *self)
-NO_STATUS(fmi2GetStatus)
-NO_STATUS(fmi2GetRealStatus)
-NO_STATUS(fmi2GetIntegerStatus)
-NO_STATUS(fmi2GetBooleanStatus)
-NO_STATUS(fmi2GetStringStatus)
-NO_VALUES(fmi2GetInteger)
-NO_VALUES(fmi2GetBoolean)
-NO_VALUES(fmi2GetString)
-NO_VALUES(fmi2SetInteger)
-NO_VALUES(fmi2SetBoolean)
-NO_VALUES(fmi2SetString)
-NOT_OFFERED(fmi2CancelStep, Instance *self)
-NOT_OFFERED(fmi2SerializedFMUstateSize, Instance *self, State *saved, size_t *size)
-NOT_OFFERED(fmi2SerializeFMUstate, Instance *self, State *saved, char *bytes, size_t size)
-NOT_OFFERED(fmi2DeSerializeFMUstate, Instance *self, const char *bytes, size_t size, State **saved)
-NOT_OFFERED(fmi2GetDirectionalDerivative, Instance *self, const unsigned *unknowns, size_t count,
+NO_STATUS(fmi2GetStatus, fmi2Status)
+NO_STATUS(fmi2GetIntegerStatus, int)
+NO_STATUS(fmi2GetStringStatus, const char *)
+NO_VALUES(fmi2GetInteger, int)
+NO_VALUES(fmi2GetBoolean, int)
+NO_VALUES(fmi2GetString, const char *)
+NO_VALUES(fmi2SetInteger, const int)
+NO_VALUES(fmi2SetBoolean, const int)
+NO_VALUES(fmi2SetString, const char *const)
+NOT_OFFERED(fmi2CancelStep, void *component)
+NOT_OFFERED(fmi2SerializedFMUstateSize, void *component, void *saved, size_t *size)
+NOT_OFFERED(fmi2SerializeFMUstate, void *component, void *saved, char *bytes, size_t size)
+NOT_OFFERED(fmi2DeSerializeFMUstate, void *component, const char *bytes, size_t size, void **saved)
+NOT_OFFERED(fmi2GetDirectionalDerivative, void *component, const unsigned *unknowns, size_t count,
             const unsigned *knowns, size_t known_count, const double *seed, double *result)
-NOT_OFFERED(fmi2SetRealInputDerivatives, Instance *self, const unsigned *references, size_t count,
+NOT_OFFERED(fmi2SetRealInputDerivatives, void *component, const unsigned *references, size_t count,
             const int *orders, const double *values)
-NOT_OFFERED(fmi2GetRealOutputDerivatives, Instance *self, const unsigned *references, size_t count,
+NOT_OFFERED(fmi2GetRealOutputDerivatives, void *component, const unsigned *references, size_t count,
             const int *orders, double *values)

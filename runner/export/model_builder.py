@@ -2,7 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,15 @@ import numpy as np
 from ...blocks.core.errors import MeasureloopWarning, located
 from ...blocks.core.kernels import Vec, copy
 from ...diagrams.diagram import Port
+from ...diagrams.plan import plan
 from ..compiler.export_model import ExportModel, Signal
 from ..compiler.translation.assembly import Assembly, Section, finished
 from ..compiler.translation.builder import View
 from ..compiler.translation.ir import Body, Number, Store, stores_in
 from ..compiler.translation.translator import Translator
 from .part import Part
+from .tunable.section import TunableAssembly
+from .units import units_of_signals
 
 _LAP = 2**20
 _COVARIANCES = (("P",), ("U", "d"), ("Ut", "d"))  # whole, or as P = U·diag(d)·U'
@@ -23,11 +27,26 @@ _MOST_EXPOSED = 10_000  # numbers of a covariance
 
 
 def build_model(
-    part: Part, functions: Collection[str], is_single: bool, validity: bool
+    part: Part,
+    functions: Collection[str],
+    is_single: bool,
+    validity: bool,
+    tunable: Sequence[str] = (),
 ) -> ExportModel:
     """With `validity`, a flag beside a signal says that it is missing, and no NaN passes a port."""
     translator = Translator(functions, is_single)
-    assembly = Assembly(part.plan, translator, part.stride, part.first, part.prefix)
+    if not tunable:
+        assembly = Assembly(part.plan, translator, part.stride, part.first, part.prefix)
+        return _model(part, assembly, is_single, validity)
+    with located(part.instrumented.place):
+        assembly = TunableAssembly(part, translator, tunable)
+    model = _model(replace(part, plan=assembly.plan), assembly, is_single, validity)
+    with located(part.instrumented.place):
+        assembly.check({*model.stores})
+    return replace(model, tunables=assembly.tunables, refused=assembly.refused)
+
+
+def _model(part: Part, assembly: Assembly, is_single: bool, validity: bool) -> ExportModel:
     late, missing = _late_blocks(part), _may_be_missing(part) if validity else set()
     inputs, reading = _inputs(part, assembly, missing, late)
     with located(part.instrumented.place):
@@ -36,17 +55,30 @@ def build_model(
     entry = [Section("inputs", "Inputs: inside, a missing sample is NaN", reading)]
     output.append(Section("outputs", "Outputs", writing))
     update.append(Section("clock", "On to the next tick", _clock(assembly, is_single)))
-    fault = translator.fault
+    fault = assembly.translator.fault
     roots = [store for signal in outputs for store in (signal.store, signal.valid) if store]
+    if isinstance(assembly, TunableAssembly):
+        output.insert(0, assembly.tuning())
+        roots.append(assembly.refused)
     used = finished([entry, output, update], [*roots, fault])
     stores = [store for store in used if store.role in ("state", "constant")]
     if is_single and assembly.tick in stores:
         _warn_of_clock(part, assembly, [*output, *update[:-1]])
+    units = units_of_signals(plan(part.instrumented) if part.block else part.plan)
+    inputs, outputs = (
+        [_with_units(s, units.get(part.wires.get(s.port, s.port), ())) for s in side]
+        for side in (inputs, outputs)
+    )
     return ExportModel(
         part.name, part.description, part.plan.dt * part.stride, is_single, inputs, outputs,
         entry, output, update, stores, fault if fault in used else None, assembly.checked_blocks,
         _covariances(part, assembly, {store for store in stores if store.role == "state"}),
     )  # fmt: skip
+
+
+def _with_units(signal: Signal, units: tuple[str, ...]) -> Signal:
+    signal.store.note = ", ".join(units[:1] if len(set(units)) == 1 else [u or "?" for u in units])
+    return replace(signal, units=units)
 
 
 def _late_blocks(part: Part) -> set[str]:

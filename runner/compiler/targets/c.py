@@ -1,7 +1,8 @@
 """C99: a header and a source, with no heap and no library but libm."""
 
+import functools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import ClassVar
 
 import numpy as np
@@ -26,10 +27,24 @@ from .printer import (
 )
 from .text import MARK, Namer, comment_lines, identifier
 
+FUNCTIONS = ("init", "step", "output", "update")
 _HELPERS = {
     "minimum": "static inline {0} minimum({0} a, {0} b) {{ return b < a ? b : a; }}",
     "maximum": "static inline {0} maximum({0} a, {0} b) {{ return b > a ? b : a; }}",
 }
+_GROUPS = {
+    "in": "Set these before each step. NAN is a missing sample.",
+    "out": "Read these after it.",
+    "tune": "Change these between steps. They start at the diagram's values.",
+}
+# The Arduino IDE hides warnings by default, but it shows a message.
+_SHORT_DOUBLE = """\
+#include <float.h>
+#if DBL_MANT_DIG < 53
+#warning "double has only 32 bits here, and this code needs 64. Export with --precision single."
+#pragma message("double has only 32 bits here. Export with --precision single.")
+#endif
+"""
 
 
 class CPrinter(Printer):
@@ -38,9 +53,15 @@ class CPrinter(Printer):
     )
     symbols: ClassVar = {"and": "&&", "or": "||"}
 
-    def __init__(self, is_single: bool) -> None:
+    def __init__(
+        self,
+        is_single: bool,
+        is_reserved: Callable[[str], bool] = is_reserved,
+        tunables: Collection[Store] = (),
+    ) -> None:
         super().__init__(Namer(is_reserved, ignores_case=False), is_single, 4 if is_single else 8)
-        self._ports = {role: Namer(is_reserved, ignores_case=False) for role in ("input", "output")}
+        self._groups = {group: Namer(is_reserved, ignores_case=False) for group in _GROUPS}
+        self._tunables = tunables
         self.real = "float" if is_single else "double"
         self.types = {"bool": "bool", "int": f"int{8 * self.int_bytes}_t", "real": self.real}
         self._helpers: set[str] = set()
@@ -52,18 +73,20 @@ class CPrinter(Printer):
             return "NAN" if math.isnan(value) else "-INFINITY" if value < 0 else "INFINITY"
         return self.digits(value) + "f" * self.is_single
 
+    def group(self, store: Store) -> str | None:
+        """The member of the block's struct that holds a port."""
+        return (
+            "tune" if store in self._tunables else {"input": "in", "output": "out"}.get(store.role)
+        )
+
     def place(self, store: Store) -> str:
-        owners = {
-            "input": "self->in.",
-            "output": "self->out.",
-            "state": "self->",
-            "constant": "par.",
-        }
-        return owners.get(store.role, "") + self.name(store)
+        if group := self.group(store):
+            return f"self->{group}.{self.name(store)}"
+        return {"state": "self->", "constant": "par."}.get(store.role, "") + self.name(store)
 
     def name(self, store: Store) -> str:
-        if store.role in ("input", "output"):
-            return self._ports[store.role](store, store.name)
+        if group := self.group(store):
+            return self._groups[group](store, store.name)
         return super().name(store)
 
     def reference(self, reference: Ref) -> str:
@@ -144,29 +167,28 @@ class CPrinter(Printer):
 class CModule:
     """An export model's two files. `printer` knows what each variable is called in them."""
 
-    def __init__(self, model: ExportModel, name: str) -> None:
+    def __init__(
+        self, model: ExportModel, name: str, is_reserved: Callable[[str], bool] = is_reserved
+    ) -> None:
         self.model, self.name = model, identifier(name)
         self.type = f"{self.name}_block"
-        self.printer = printer = CPrinter(model.is_single)
-        for word in ("block", "init", "step", "output", "update"):
+        self.printer = printer = CPrinter(model.is_single, is_reserved, {*model.tunables.values()})
+        for word in ("block", *FUNCTIONS):
             printer.namer(word, f"{self.name}_{word}")
-        for word in ("in", "out"):
+        for word in _GROUPS:
             printer.namer(word, word)
         self._states = [store for store in model.stores if store.role == "state"]
 
     def header(self) -> str:
         model, name, printer = self.model, self.name, self.printer
         guard = f"{name.upper()}_H_INCLUDED"
-        lines = [*self._preamble(), f"#ifndef {guard}\n#define {guard}\n"]
+        lines = [*self._preamble, f"#ifndef {guard}\n#define {guard}\n"]
         lines += ["#include <stdbool.h>\n#include <stdint.h>\n"]
         lines += ['#ifdef __cplusplus\nextern "C" {\n#endif\n']
         lines += [f"#define {name}_PERIOD {model.period!r} /* seconds between steps */\n"]
         lines += [f"typedef struct {self.type} {{"]
-        for role, member, note in (
-            ("input", "in", "Set these before each step. NAN is a missing sample."),
-            ("output", "out", "Read these after it."),
-        ):
-            if ports := [printer.member(store, 2) for store in model.ports if store.role == role]:
+        for member, note in _GROUPS.items():
+            if ports := [printer.member(s, 2) for s in model.ports if printer.group(s) == member]:
                 lines += printer.comment(note, 1)
                 lines += [INDENT + "struct {", *ports, f"{INDENT}}} {member};"]
         lines += printer.comment("The rest is private.", 1) * bool(self._states)
@@ -201,7 +223,8 @@ class CModule:
         for word, lines in calls.items():
             code += [self._signature(word), "{", *lines, "}\n"]
         includes = f'#include "{header_file}"\n\n#include <math.h>\n'
-        return _joined([*self._preamble(), includes, *printer.helpers(), *code]).rstrip() + "\n"
+        includes += _SHORT_DOUBLE * (not model.is_single)
+        return _joined([*self._preamble, includes, *printer.helpers(), *code]).rstrip() + "\n"
 
     def _start(self, store: Store) -> Iterable[str]:
         is_tabled = not is_uniform(store)
@@ -219,16 +242,18 @@ class CModule:
     def _signature(self, word: str) -> str:
         return f"void {self.name}_{word}({self.type} *self)"
 
+    @functools.cached_property
     def _preamble(self) -> list[str]:
-        model = self.model
+        model, printer = self.model, self.printer
         notes = [
             model.title,
             f"{MARK}. To change it, change the diagram and export again.",
             "Compile it without -ffast-math, which drops the tests for missing samples. "
             "With -ffp-contract=off it rounds as the simulation does.",
+            *model.notes(lambda s: printer.place(s).removeprefix("self->"), printer.int_bytes),
             model.fault_legend,
         ]
-        return [line for note in notes for line in self.printer.comment(note, 0)] + [""]
+        return [line for note in notes for line in printer.comment(note, 0)] + [""]
 
 
 def _joined(lines: Iterable[str]) -> str:

@@ -14,7 +14,7 @@ _KEYWORDS = """
     stderr stdin stdout struct switch template this thread_local throw true try typedef typeid
     typename typeof typeof_unqual union unix unsigned using virtual void volatile while xor xor_eq
 """
-_MACROS = "BUFSIZ EDOM EOF ERANGE I INFINITY MAXFLOAT NAN NULL"
+_MACROS = "BUFSIZ DECIMAL_DIG EDOM EOF ERANGE I INFINITY MAXFLOAT NAN NULL"
 _OWN = "self par first isnan minimum maximum"  # the generated code relies on these
 _WORDS = frozenset(f"{_KEYWORDS} {_MACROS} {_OWN}".split())
 _FAMILIES = re.compile(
