@@ -108,9 +108,12 @@ def truth(sample: float, if_missing: float) -> float:
 def gate(a: float, b: float, decisive: float) -> float:
     """One operand whose truth is `decisive` settles the result: 0 for and, 1 for or."""
     other = 1.0 - decisive
-    if truth(a, other) == decisive or truth(b, other) == decisive:
+    # With both tests in one `or`, GCC 12 stops with an internal error as it vectorises the loop.
+    if truth(a, other) == decisive:
         return decisive
-    return math.nan if math.isnan(a) or math.isnan(b) else other
+    if math.isnan(b):
+        return b
+    return a if math.isnan(a) and truth(b, other) == other else truth(b, other)
 
 
 def gate_of_two(a: Vec, b: Vec, y: Vec, decisive: float) -> None:

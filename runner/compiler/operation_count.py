@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import replace
 
 from .translation import algebra
@@ -13,10 +12,10 @@ from .translation.ir import (
     Expression,
     If,
     Loop,
-    Number,
     Ref,
     Store,
     reads,
+    scalar,
     terms,
     walk,
     written,
@@ -26,10 +25,11 @@ BASIC = ("add", "multiply", "divide", "compare")
 _KINDS = {"+": ["add"], "-": ["add"], "*": ["multiply"], "/": ["divide"], "limit": ["compare"] * 2}
 _KINDS |= {name: ["compare"] for name in ("<", "<=", ">", ">=", "==", "!=", "isnan", "min", "max")}
 _KINDS |= {name: [] for name in ("negate", "abs", "int", "whole", "select")}
+_ANY = scalar("any", "real", "local")
 _MOST_ROUNDS = 20_000  # that are looked at one by one, in a nest of loops
 
 _Span = tuple[float, float]
-_Spans = dict[Store, _Span]  # of the whole numbers about which more is known than their bounds
+_Spans = dict[Store, _Span]  # of the scalars about which more is known than their bounds
 
 
 class _Unbounded(Exception):
@@ -56,10 +56,11 @@ def _count(body: Body, spans: _Spans, room: int) -> Counter[str]:
         match statement:
             case Assign(target, value):
                 total += _operations(target, value)
-                if target.kind == "int" and not target.indices:
+                if not target.indices:
                     spans[target.store] = _span(value, spans)
             case If(test, then, otherwise):
                 other = dict(spans)
+                _assume(test, spans)
                 total += _operations(test)
                 total += _count(then, spans, room) | _count(otherwise, other, room)
                 for store in list(spans):
@@ -76,29 +77,19 @@ def _loop(loop: Loop, spans: _Spans, room: int) -> Counter[str]:
     changed = written(loop.body)
     for store in changed:
         spans.pop(store, None)
-    most = math.inf
-    # The code stays inside its arrays, so one that every round indexes bounds the rounds.
-    for index, size in _indices(loop.body, spans):
-        if _steps_with(index, loop.counter, changed):
-            most = min(most, size)
-        if index == Ref(loop.counter):
-            low, high = max(low, 0), min(high, size - 1)
-    most = min(most, (high - low) // abs(loop.step) + 1 if math.isfinite(high - low) else math.inf)
+    most = (high - low) // abs(loop.step) + 1 if math.isfinite(high - low) else math.inf
+    if math.isinf(most):
+        most = _working_rounds(loop.body, {loop.counter}, changed)
     if math.isinf(most):
         raise _Unbounded
     rounds = max(int(most), 0)
     # C computes the last value anew for each test.
-    total = sum((_operations(loop.first), _times(_operations(loop.last), rounds + 1)), Counter())
+    total = _operations(loop.first) + _times(_operations(loop.last), rounds + 1)
     is_exact = abs(loop.step) == 1 or first[0] == first[1]
-    if is_exact and high - low < room and any(isinstance(s, Loop) for s in walk(loop.body)):
-        start = first[0] if abs(loop.step) > 1 else low if loop.step > 0 else high
-        values = range(int(start), int(high + 1 if loop.step > 0 else low - 1), loop.step)
-        if len(values) <= rounds and _shapes_inner_loops(loop):
-            for value in values:
-                inner = spans | {loop.counter: (value, value)}
-                total += _count(loop.body, inner, room // len(values))
-            return total
-    if rounds:
+    if is_exact and high - low < room and _shapes_inner_loops(loop):
+        for value in range(int(low), int(high) + 1)[:: loop.step]:
+            total += _count(loop.body, spans | {loop.counter: (value, value)}, room // rounds)
+    elif rounds:
         total += _times(_count(loop.body, spans | {loop.counter: (low, high)}, room), rounds)
     return total
 
@@ -110,48 +101,83 @@ def _shapes_inner_loops(loop: Loop) -> bool:
     return any(changing.intersection(reads(s.first, s.last)) for s in inner)
 
 
-def _indices(body: Body, spans: _Spans) -> Iterator[tuple[Expression, int]]:
-    """The indices that a body uses whatever the signals are, each with the size of its axis."""
+def _working_rounds(body: Body, stepping: set[Store], changed: set[Store]) -> float:
+    """In how many rounds of a loop a body can do any counted work, if it stays inside its arrays.
+
+    The `stepping` variables have another value in each round, so an axis that one of them indexes
+    bounds the rounds that get there.
+    """
+    each, every, stepping = 0.0, math.inf, set(stepping)
     for statement in body:
         match statement:
             case Assign(target, value):
-                found = terms(target, value)
-            case If(test):
-                found = terms(test)
-            case Loop(_, Number(first), last, 1, inner) if _span(last, spans)[0] >= first:
-                found = ()
-                yield from _indices(inner, spans)
+                own, inner = (target, value), []
+                stepping.discard(target.store)
+                if not target.indices and _steps(value, stepping, changed):
+                    stepping.add(target.store)
+            case If(test, then, otherwise):
+                own, inner = (test,), [then, otherwise]
+            case Loop(_, first, last, _, rounds):
+                own, inner = (first, last), [rounds]
             case _:
-                found = ()
-        for term in found:
-            if isinstance(term, Ref):
-                yield from zip(term.indices, term.store.shape, strict=True)
+                continue
+        references = (term for term in terms(*own) if isinstance(term, Ref))
+        axes = (axis for r in references for axis in zip(r.indices, r.store.shape, strict=True))
+        every = min([every, *(size for index, size in axes if _steps(index, stepping, changed))])
+        is_working = bool(_operations(*own))
+        each += every if is_working else sum(_working_rounds(b, stepping, changed) for b in inner)
+    return min(each, every)
 
 
-def _steps_with(index: Expression, counter: Store, changed: set[Store]) -> bool:
-    """Whether an index has another value for each value of the counter."""
+def _steps(index: Expression, stepping: set[Store], changed: set[Store]) -> bool:
     match index:
-        case Apply("+" | "-" | "*" as symbol, (left, right)):
+        case Apply("+" | "-" | "*" as symbol, (left, right), "int"):
             return any(
-                _steps_with(one, counter, changed)
-                and {counter, *changed}.isdisjoint(reads(other))
+                _steps(one, stepping, changed)
+                and (stepping | changed).isdisjoint(reads(other))
                 and (symbol != "*" or bool(algebra.known(other)))
                 for one, other in ((left, right), (right, left))
             )
-    return index == Ref(counter)
+    return isinstance(index, Ref) and index.store in stepping
+
+
+def _assume(test: Expression, spans: _Spans) -> None:
+    """Narrow the spans to what they are where a test holds."""
+    match test:
+        case Apply("and", operands):
+            for operand in operands:
+                _assume(operand, spans)
+        case Apply("<" | "<=" | ">" | ">=" as symbol, operands):
+            lesser, greater = operands if "<" in symbol else operands[::-1]
+            (a, b), (c, d) = _span(lesser, spans), _span(greater, spans)
+            for side, span in ((lesser, (a, min(b, d))), (greater, (max(a, c), d))):
+                if isinstance(side, Ref) and not side.indices:
+                    spans[side.store] = span
 
 
 def _span(expression: Expression, spans: _Spans) -> _Span:
-    return algebra.bounds(_narrowed(expression, spans))
-
-
-def _narrowed(expression: Expression, spans: _Spans) -> Expression:
-    if isinstance(expression, Ref) and expression.store in spans:
-        return Ref(replace(expression.store, bounds=spans[expression.store]))
-    if isinstance(expression, Apply):
-        operands = tuple(_narrowed(operand, spans) for operand in expression.operands)
-        return replace(expression, operands=operands)
-    return expression
+    """Limits that a number cannot pass."""
+    match expression:
+        case Ref(store, indices) if store.role == "constant":
+            known = map(algebra.known, indices)
+            entries = store.initial[tuple(slice(None) if i is None else i for i in known)]
+            low, high = entries.min().item(), entries.max().item()
+            return (low, high) if low <= high else store.bounds
+        case Ref(store):
+            return spans.get(store, store.bounds)
+        case Apply("real" | "int" | "whole" as name, (operand,)):
+            ends = _span(operand, spans) if operand.kind != "bool" else (0, 1)
+            low, high = (x if name == "real" or math.isinf(x) else math.trunc(x) for x in ends)
+            return low, high
+        case Apply("limit", (low, inner, high)):
+            (a, _), (b, c), (_, d) = (_span(operand, spans) for operand in (low, inner, high))
+            return min(max(a, b), d), max(min(c, d), a)
+        case Apply(name, (left, right), kind) if kind == "int" or name not in "/%":
+            operands = (Ref(replace(_ANY, bounds=_span(x, spans))) for x in (left, right))
+            low, high = algebra.bounds(Apply(name, tuple(operands), kind))
+            return (low, high) if low <= high else _ANY.bounds
+    value = algebra.known(expression)
+    return _ANY.bounds if value is None or math.isnan(value) else (value, value)
 
 
 def _operations(*expressions: Expression) -> Counter[str]:

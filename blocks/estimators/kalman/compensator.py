@@ -107,7 +107,7 @@ class InverseCompensator(ModelBased):
                     for j in range(4):
                         past[s, j] = level
             slope = (level - past[c * each, 0]) / (gap[c] + 1.0)
-            for back in range(int(gap[c]), 0, -1):
+            for back in range(min(int(gap[c]), _LONGEST_BRIDGE), 0, -1):
                 _filter(level - back * slope, c * each, each, sections, past)
             _filter(level, c * each, each, sections, past)
             total += past[(c + 1) * each - 1, 2]

@@ -56,7 +56,7 @@ def find_step(reading: Vec, clock: Vec, means: Mat, flag: Vec, onset: Vec, bins:
 
     The second finds steps that are too gradual to stand out within two bins.
     """
-    completed = int(clock[at.COMPLETED])
+    completed = min(int(clock[at.COMPLETED]), at.LEVELS)  # so that an export sees the bound
     lead = 0
     count = 0
     width = 1

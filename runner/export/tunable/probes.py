@@ -21,7 +21,7 @@ from ...compiler.fingerprint import fingerprint
 from ...compiler.translation.ir import Store
 from ..part import Part
 from .reach import NotTunable, Share, why_no_number
-from .tracing import Decision, Trace
+from .tracing import Decision, TraceLog
 
 Point = tuple[float, ...]  # a value for each coordinate
 
@@ -50,7 +50,7 @@ class Outline(NamedTuple):
 @dataclass(eq=False)
 class Probe:
     point: Point
-    trace: Trace
+    trace: TraceLog
     error: str = ""  # why the host refuses these values
     blocks: dict[str, Block] = field(default_factory=dict)
     programs: dict[str, Program] = field(default_factory=dict)
@@ -90,7 +90,7 @@ class Prober:
 
     def probe(self, point: Point, is_validated: bool = True) -> Probe:
         """An entry whose coordinate is NaN keeps its present value."""
-        probe = Probe(point, Trace())
+        probe = Probe(point, TraceLog())
         traced = [
             probe.trace.traced(x, c.text) for x, c in zip(point, self.coordinates, strict=True)
         ]
@@ -108,7 +108,8 @@ class Prober:
                     probe.programs = self._programs(replanned(self._part, blocks))
                     probe.outline = self._outline(probe.blocks, probe.programs)
             except Exception as error:
-                probe.error = probe.error or str(error) or type(error).__name__
+                said = str(error).removeprefix(f"{self._part.instrumented.place}: ")
+                probe.error = probe.error or said or type(error).__name__
         return probe
 
     def takes_infinity(self, index: int) -> bool:

@@ -112,7 +112,7 @@ class Rules:
         return min(set.intersection(*noted), key=lambda text: (len(text), text), default=None)
 
     def _tree(self, ends: Mapping[_Path, Lines], otherwise: Lines | None = None) -> Lines:
-        """Nested tests that lead to each path's lines. Without `otherwise`, no other path occurs."""
+        """Nested tests that lead to each path's lines. Without `otherwise`, no others occur."""
         first = next(iter(ends.values()))
         if list(ends) == [()] or (otherwise is None and all(x == first for x in ends.values())):
             return first

@@ -1,5 +1,6 @@
 """The first section of a step, which checks the tunable values and passes them on to the blocks."""
 
+import re
 import warnings
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -86,35 +87,40 @@ class TunableAssembly(_VaryingAssembly):
             port: rules for port, rules in self.varying.items() if self.stores.get(port) in used
         }
         constants = {port: rules for port, rules in live.items() if port not in self._changing}
-        for port, rules in constants.items():
-            if rules.lines[port] is None:
-                others = (p.name for p, r in constants.items() if r is rules and not r.lines[p])
-                raise NotTunable(
-                    rules.names_behind(port),
-                    f"it needs a redesign on the host. From it, {rules.survey.prober.subject} "
-                    f"computes {', '.join(others)} by more than plain arithmetic, as for a Riccati "
-                    "solution, a discretisation or a time in ticks. To change it, export again.",
-                )
-        for name in self.tunables:
-            if not any(name in rules.names_behind(port) for port, rules in constants.items()):
-                is_initial = any(name in rules.names_behind(port) for port, rules in live.items())
-                raise NotTunable(
-                    [name],
-                    "it sets only an initial state, so a change on line would have no effect."
-                    if is_initial
-                    else "no output of the exported code depends on it. Leave it out.",
-                )
+        effective = {name for port, rules in constants.items() for name in rules.names_behind(port)}
+        for name in (name for name in self.tunables if name not in effective):
+            is_initial = any(name in rules.names_behind(port) for port, rules in live.items())
+            raise NotTunable(
+                [name],
+                "it sets only an initial state, so a change on line would have no effect."
+                if is_initial
+                else "no output of the exported code depends on it. Leave it out.",
+            )
         for rules in self._rules:
+            self._refuse_designs(rules, [port for port in live if live[port] is rules])
             rules.check_special_values()
         for text in self._cautions(live):
             warnings.warn(text, MeasureloopWarning, stacklevel=2)
+
+    def _refuse_designs(self, rules: Rules, live: list[Port]) -> None:
+        """A state counts as well as a constant: it may be a cache, which would go stale."""
+        roles = {p: self.plan.programs[p.block].variables[p.name].role for p in live}
+        rewritten = {port for port in self._changing if roles.get(port) == "output"}
+        if designed := [p for p in live if rules.lines[p] is None and p not in rewritten]:
+            results = dict.fromkeys(re.sub(r"_\d+$", "", port.name) for port in designed)
+            raise NotTunable(
+                rules.names_behind(designed[0]),
+                f"it needs a redesign on the host. From it, {rules.survey.prober.subject} computes "
+                f"{', '.join(map(repr, results))} by more than plain arithmetic, as for a Riccati "
+                "solution, a discretisation or a time in ticks. To change it, export again.",
+            )
 
     def _cautions(self, live: Mapping[Port, Rules]) -> Iterator[str]:
         for rules in self._rules:
             subject = rules.survey.prober.subject
             if kept := [p.name for p, r in live.items() if r is rules and not r.lines[p]]:
                 yield (
-                    f"{subject} starts from the exported value of {', '.join(kept)}, even if a "
+                    f"{subject} starts with the exported value of its output {kept[0]!r}, even if a "
                     "tunable parameter is changed before the first step."
                 )
             if complaint := rules.survey.unchecked():
@@ -143,7 +149,7 @@ class TunableAssembly(_VaryingAssembly):
         return replace(general, programs=programs)
 
     def _changing_states(self) -> set[Port]:
-        """The states that the blocks' own kernels write. The others are constants in all but name."""
+        """The states that the blocks' own kernels write. The others are constants in effect."""
         bare = self.plan.bare or self.plan
         found = set()
         for name in dict.fromkeys(port.block for port in self.varying):

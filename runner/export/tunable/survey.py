@@ -40,9 +40,9 @@ class Survey:
         self._tie_symmetric_entries()
         self.general = self._nudged(self._start())
         self._moved = self._random.permutation(len(self.coordinates))[:_MOST_MOVED].tolist()
-        if self.as_exported.outline and self.general.outline:
-            if self.as_exported.outline.ports_or_rates != self.general.outline.ports_or_rates:
-                raise self.refusal(self.as_exported)
+        before, after = self.as_exported.outline, self.general.outline
+        if before and after and before.ports_or_rates != after.ports_or_rates:
+            raise self.refusal(self.as_exported)
         self._explore()
         self._bounds = [bound for index in self._moved for bound in self._bounds_of(index)]
         for index, side, edge in self._bounds:
@@ -85,9 +85,11 @@ class Survey:
             for value in (math.inf, -math.inf) if coordinate in self.limits else ():
                 point = _with(self.as_exported.point, index, value)
                 found = self.prober.probe(point, is_validated=False).variables()
-                if math.isnan(coordinate.present) and found.keys() == exported.keys():
-                    if all(np.array_equal(found[k], exported[k], equal_nan=True) for k in found):
-                        coordinate.present = coordinate.store.initial[...] = value
+                is_same = found.keys() == exported.keys() and all(
+                    np.array_equal(found[port], exported[port], equal_nan=True) for port in found
+                )
+                if is_same and math.isnan(coordinate.present):
+                    coordinate.present = coordinate.store.initial[...] = value
             if math.isnan(coordinate.present):
                 cause = "it is not set, so it has no value to start from. Give it one with --set."
                 raise NotTunable(coordinate.names, cause)
@@ -118,7 +120,7 @@ class Survey:
         """A probe that the host accepts, and that differs a little in every coordinate."""
         if nearby := self._nearby(point, _NUDGES[0]):
             return nearby
-        waiting, probe = list(range(len(point))), self._probe(point)
+        waiting, complaints = list(range(len(point))), {}
         for index in waiting * 2:  # one entry may be free to move only once another has
             for size, way in itertools.product(_NUDGES if index in waiting else (), (1, -1)):
                 step = way * size * self._random.uniform(0.5, 1) * (abs(point[index]) or 1.0)
@@ -126,8 +128,9 @@ class Survey:
                     point = probe.point
                     waiting.remove(index)
                     break
+                complaints.setdefault(index, probe.error)
         if waiting:
-            cause = f"{self.prober.subject} takes no value near the present one: {probe.error}"
+            cause = f"a small change of it is refused. {complaints[waiting[0]]}"
             raise NotTunable(self.coordinates[waiting[0]].names, cause)
         return self._probe(point)
 

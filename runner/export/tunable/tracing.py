@@ -22,7 +22,7 @@ _UFUNCS = {
 Decision = tuple[str, bool]  # a test, and its outcome
 
 
-class Trace:
+class TraceLog:
     """What one run has noted, as expressions for a generated kernel."""
 
     def __init__(self) -> None:
@@ -79,8 +79,8 @@ def _comparison(function: Callable[[Any, Any], Any], symbol: str) -> Any:
 
 class Traced(float):
     # Without a __dict__, no memo takes it for a value that it has seen.
-    __slots__ = ("trace", "text")
-    trace: Trace
+    __slots__ = ("text", "trace")
+    trace: TraceLog
     text: str
 
     __add__, __radd__ = (_arithmetic(operator.add, "add", way) for way in (False, True))
