@@ -1,5 +1,6 @@
 """One piece of code with named inputs and outputs, in the typed form: what each target prints."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -79,13 +80,14 @@ class ExportModel:
         }
         return {key: sum(s.size * sizes[s.kind] for s in group) for key, group in groups.items()}
 
+    @functools.cached_property
     def operations(self) -> dict[str, int] | None:
         """The most floating-point operations of each kind in one step. None if there is no most."""
         return count_operations([line for section in self.sections for line in section.body])
 
     def notes(self, name: Callable[[Store], str], int_bytes: int) -> list[str]:
         """What a file's header says of the tunable parameters and of the cost."""
-        notes = [describe_cost(self.memory(int_bytes), self.operations())]
+        notes = [describe_cost(self.memory(int_bytes), self.operations)]
         if self.refused:
             notes.append(
                 f"Between two steps you may change {', '.join(map(name, self.tunables.values()))}. "

@@ -26,10 +26,12 @@ _KINDS = {"+": ["add"], "-": ["add"], "*": ["multiply"], "/": ["divide"], "limit
 _KINDS |= {name: ["compare"] for name in ("<", "<=", ">", ">=", "==", "!=", "isnan", "min", "max")}
 _KINDS |= {name: [] for name in ("negate", "abs", "int", "whole", "select")}
 _ANY = scalar("any", "real", "local")
-_MOST_ROUNDS = 20_000  # that are looked at one by one, in a nest of loops
+_MOST_ROUNDS = 2000  # that are looked at one by one, in a nest of loops
 
 _Span = tuple[float, float]
 _Spans = dict[Store, _Span]  # of the scalars about which more is known than their bounds
+# Of a loop: what it writes, whether its rounds differ in length, and an innermost one's round.
+_Facts = tuple[set[Store], bool, Counter[str] | None]
 
 
 class _Unbounded(Exception):
@@ -43,62 +45,83 @@ def count_operations(body: Body) -> dict[str, int] | None:
     arithmetic of whole numbers are not counted. None if some loop has no bound.
     """
     try:
-        counts = _count(body, {}, _MOST_ROUNDS)
+        counts = _Counting().count(body, {}, _MOST_ROUNDS)
     except _Unbounded:
         return None
     return {name: counts[name] for name in (*BASIC, *sorted(counts.keys() - BASIC))}
 
 
-def _count(body: Body, spans: _Spans, room: int) -> Counter[str]:
-    """It leaves in `spans` what holds after the body."""
-    total: Counter[str] = Counter()
-    for statement in body:
-        match statement:
-            case Assign(target, value):
-                total += _operations(target, value)
-                if not target.indices:
-                    spans[target.store] = _span(value, spans)
-            case If(test, then, otherwise):
-                other = dict(spans)
-                _assume(test, spans)
-                total += _operations(test)
-                total += _count(then, spans, room) | _count(otherwise, other, room)
-                for store in list(spans):
-                    (a, b), (c, d) = spans[store], other.get(store, store.bounds)
-                    spans[store] = min(a, c), max(b, d)
-            case Loop():
-                total += _loop(statement, spans, room)
-    return total
+class _Counting:
+    def __init__(self) -> None:
+        self._facts: dict[int, _Facts] = {}
 
+    def count(self, body: Body, spans: _Spans, room: int) -> Counter[str]:
+        """It leaves in `spans` what holds after the body."""
+        total: Counter[str] = Counter()
+        for statement in body:
+            match statement:
+                case Assign(target, value):
+                    total += _operations(target, value)
+                    if not target.indices:
+                        spans[target.store] = _span(value, spans)
+                case If(test, then, otherwise):
+                    other = dict(spans)
+                    _assume(test, spans)
+                    total += _operations(test)
+                    total += self.count(then, spans, room) | self.count(otherwise, other, room)
+                    for store in list(spans):
+                        (a, b), (c, d) = spans[store], other.get(store, store.bounds)
+                        spans[store] = min(a, c), max(b, d)
+                case Loop():
+                    total += self._loop(statement, spans, room)
+        return total
 
-def _loop(loop: Loop, spans: _Spans, room: int) -> Counter[str]:
-    first, last = (_span(end, spans) for end in (loop.first, loop.last))
-    low, high = (first[0], last[1]) if loop.step > 0 else (last[0], first[1])
-    changed = written(loop.body)
-    for store in changed:
-        spans.pop(store, None)
-    most = (high - low) // abs(loop.step) + 1 if math.isfinite(high - low) else math.inf
-    if math.isinf(most):
-        most = _working_rounds(loop.body, {loop.counter}, changed)
-    if math.isinf(most):
-        raise _Unbounded
-    rounds = max(int(most), 0)
-    # C computes the last value anew for each test.
-    total = _operations(loop.first) + _times(_operations(loop.last), rounds + 1)
-    is_exact = abs(loop.step) == 1 or first[0] == first[1]
-    if is_exact and high - low < room and _shapes_inner_loops(loop):
-        for value in range(int(low), int(high) + 1)[:: loop.step]:
-            total += _count(loop.body, spans | {loop.counter: (value, value)}, room // rounds)
-    elif rounds:
-        total += _times(_count(loop.body, spans | {loop.counter: (low, high)}, room), rounds)
-    return total
+    def _loop(self, loop: Loop, spans: _Spans, room: int) -> Counter[str]:
+        first, last = (_span(end, spans) for end in (loop.first, loop.last))
+        low, high = (first[0], last[1]) if loop.step > 0 else (last[0], first[1])
+        changed, is_uneven, each = self._facts.get(id(loop)) or self._study(loop)
+        for store in changed:
+            spans.pop(store, None)
+        most = (high - low) // abs(loop.step) + 1 if math.isfinite(high - low) else math.inf
+        if math.isinf(most):
+            most = _working_rounds(loop.body, {loop.counter}, changed)
+        if math.isinf(most):
+            raise _Unbounded
+        rounds = max(int(most), 0)
+        # C computes the last value anew for each test.
+        total = _operations(loop.first) + _times(_operations(loop.last), rounds + 1)
+        is_exact = abs(loop.step) == 1 or first[0] == first[1]
+        if is_exact and high - low < room and is_uneven:
+            for value in range(int(low), int(high) + 1)[:: loop.step]:
+                total += self.count(
+                    loop.body, spans | {loop.counter: (value, value)}, room // rounds
+                )
+        elif rounds:
+            if each is None:
+                each = self.count(loop.body, spans | {loop.counter: (low, high)}, room)
+            total += _times(each, rounds)
+        return total
+
+    def _study(self, loop: Loop) -> _Facts:
+        is_innermost = not any(isinstance(statement, Loop) for statement in walk(loop.body))
+        each = self.count(loop.body, {}, 0) if is_innermost else None
+        return self._facts.setdefault(
+            id(loop), (written(loop.body), _shapes_inner_loops(loop), each)
+        )
 
 
 def _shapes_inner_loops(loop: Loop) -> bool:
     """Whether the loops inside may differ in length from round to round, as over a triangle."""
-    inner = [s for s in walk(loop.body) if isinstance(s, Loop)]
-    changing = {loop.counter, *written(loop.body)}
-    return any(changing.intersection(reads(s.first, s.last)) for s in inner)
+    following = {loop.counter}
+    for statement in walk(loop.body):
+        match statement:
+            case Assign(Ref(store, ()), value) if store.kind == "int" and following & {
+                *reads(value)
+            }:
+                following.add(store)
+            case Loop(_, first, last) if following & {*reads(first, last)}:
+                return True
+    return False
 
 
 def _working_rounds(body: Body, stepping: set[Store], changed: set[Store]) -> float:

@@ -147,7 +147,7 @@ def export(
     )
     return Export(
         code.name, model.period, inputs, outputs, memory_of(code), list(files),
-        model.operations(), tunables,
+        model.operations, tunables,
     )  # fmt: skip
 
 

@@ -4,12 +4,14 @@ import contextlib
 import pickle
 import time
 import warnings
+from collections.abc import Callable
 from concurrent.futures import Future
+from importlib.metadata import version
 from typing import Any
 
 from ...blocks.core.errors import InputError, MeasureloopError, MeasureloopWarning
 from .batches import Batch, Work
-from .transport import pack, run_packed
+from .transport import pack
 
 CONNECT_SECONDS = 10
 _LOOK_EVERY_SECONDS = 5.0
@@ -29,6 +31,7 @@ class ClusterPool:
         self._is_borrowed = isinstance(cluster, Client)
         self._client: Any = cluster if self._is_borrowed else _connect(Client, cluster)
         self._executor = self._client.get_executor(pure=False)
+        self._version, self._job = version("measureloop"), _checked_job()
         self.size, self._look_at, self._looks = 1, 0.0, 0
 
     def close(self) -> None:
@@ -51,7 +54,7 @@ class ClusterPool:
             text = "the cluster has no workers. Start one with `dask worker`, or press Ctrl-C."
             warnings.warn(text, MeasureloopWarning, stacklevel=1)
 
-    def submit(self, work: Work) -> Future[bytes]:
+    def submit(self, work: Work) -> Future[Any]:
         try:
             packed = pack(work)
         except Exception as error:
@@ -60,15 +63,44 @@ class ClusterPool:
                 "Keep open files, locks and connections out of blocks and metrics."
             ) from error
         try:
-            return self._executor.submit(run_packed, packed)
+            return self._executor.submit(self._job, self._version, packed)
         except Exception as error:
             raise _lost(error) from error
 
-    def result(self, future: Future[bytes]) -> Batch:
+    def result(self, future: Future[Any]) -> Batch:
         try:
-            return pickle.loads(future.result())
+            if isinstance(answer := future.result(), bytes):
+                return pickle.loads(answer)
         except Exception as error:
             raise _lost(error) from error
+        address, found = answer
+        raise InputError(
+            f"the worker at {address} has {f'measureloop {found}' if found else 'no measureloop'}, "
+            f"and this machine has {self._version}, so their numbers could differ. "
+            "Install the same version on both, and restart the worker."
+        )
+
+
+def _checked_job() -> Callable[[str, bytes], Any]:
+    """A worker's side of a batch, which gives its address and version if that is another one.
+
+    As a local function it travels whole, so it runs under any version, and before any work does.
+    """
+
+    def job(wanted: str, work: bytes) -> Any:
+        from importlib import import_module, metadata
+
+        from distributed import get_worker
+
+        try:
+            found = metadata.version("measureloop")
+        except metadata.PackageNotFoundError:
+            found = None
+        if found != wanted:
+            return get_worker().address, found
+        return import_module("measureloop.runner.parallel.transport").run_packed(work)
+
+    return job
 
 
 def _connect(client: Any, cluster: Any) -> Any:

@@ -120,8 +120,8 @@ class TunableAssembly(_VaryingAssembly):
             subject = rules.survey.prober.subject
             if kept := [p.name for p, r in live.items() if r is rules and not r.lines[p]]:
                 yield (
-                    f"{subject} starts with the exported value of its output {kept[0]!r}, even if a "
-                    "tunable parameter is changed before the first step."
+                    f"{subject} starts with the exported value of its output {kept[0]!r}, even "
+                    "if a tunable parameter is changed before the first step."
                 )
             if complaint := rules.survey.unchecked():
                 yield (
