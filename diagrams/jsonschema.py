@@ -22,7 +22,7 @@ _BLOCKS = {
 }
 _NUMBER = {"type": ["number", "string"], "pattern": "^="}
 _ROW = {"type": "array", "items": _NUMBER, "minItems": 1}
-_DIAGRAM_KEYS = {
+DIAGRAM_KEYS = {
     "name": _TEXT | {"description": "The title of the diagram's drawings and reports."},
     "dt": {"type": "number", "exclusiveMinimum": 0, "description": "The sample time in seconds."},
     "steps": {"type": "integer", "minimum": 1, "description": "The ticks in a run, by default."},
@@ -82,7 +82,7 @@ def schema() -> dict[str, Any]:
     _allow_formulas(definitions)
     own = {key: definitions["Subsystem"]["properties"][key] for key in subsystem_fields()}
     definitions["Subsystem"] |= _ONE_LENGTH | {
-        "properties": own | _DIAGRAM_KEYS | {"about": _TEXT, "ports": _NAMES},
+        "properties": own | DIAGRAM_KEYS | {"about": _TEXT, "ports": _NAMES},
         "required": ["blocks"],
     }
     for name, path in paths.items():
@@ -101,13 +101,18 @@ def schema() -> dict[str, Any]:
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "measureloop diagram",
         "type": "object",
-        "properties": {"$schema": _TEXT, "description": _TEXT, **_DIAGRAM_KEYS}
+        "properties": {"$schema": _TEXT, "description": _TEXT, **DIAGRAM_KEYS}
         | {"version": {"enum": list(range(1, VERSION + 1))}},
         **_ONE_LENGTH,
         "required": ["version", "dt", "blocks"],
         "additionalProperties": False,
         "$defs": definitions,
     }
+
+
+def parameters_schema(kind: type[Block]) -> dict[str, Any]:
+    """One type's parameters as plain values, without the formulas that may stand for them."""
+    return kind.model_json_schema(schema_generator=_Generator)
 
 
 def _add_descriptions(definition: dict[str, Any], kind: type[Block]) -> None:

@@ -45,10 +45,17 @@ def block_types() -> dict[str, type[Block]]:
     >>> block_types()["Gain"](2)
     Gain(gain=2.0)
     """
-    names = [*sys.modules[_LIBRARY].__all__]
-    names += [entry.name for entry in entry_points(group=ENTRY_POINT_GROUP)]
+    names = [*shipped_names(), *plugin_names()]
     found = {name: shipped_type(name) or _plugin_type(name) for name in sorted(names)}
     return {name: kind for name, kind in found.items() if kind}
+
+
+def shipped_names() -> list[str]:
+    return [name for name in sys.modules[_LIBRARY].__all__ if shipped_type(name)]
+
+
+def plugin_names() -> list[str]:
+    return [entry.name for entry in entry_points(group=ENTRY_POINT_GROUP)]
 
 
 def block_type(name: str) -> type[Block]:
@@ -63,6 +70,10 @@ def block_type(name: str) -> type[Block]:
             f"unknown block type {name!r}. {_nearest(name)} `measureloop blocks` lists the types."
         )
     return kind
+
+
+def other_names(name: str) -> tuple[str, ...]:
+    return _KNOWN_ELSEWHERE.get(name, ())
 
 
 def _nearest(name: str) -> str:

@@ -74,17 +74,21 @@ def format_json(data: Any, indent: str = "") -> str:
 def read_json(path: PathLike) -> Any:
     """The data in a JSON file in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
     with located(path):
-        try:
-            with open(path, "rb") as file:
-                raw = file.read(MAX_JSON_BYTES + 1)
-        except OSError as error:
-            raise InputError(f"cannot read it: {error.strerror}. Check the path.") from error
-        if len(raw) > MAX_JSON_BYTES:
-            raise InputError(
-                f"it is larger than the limit of {MAX_JSON_BYTES >> 20} MB for a JSON file. "
-                "Keep recorded data in a file of its own."
-            )
-        return parse_json(_decode(raw))
+        return parse_json(decode_json(read_json_bytes(path)))
+
+
+def read_json_bytes(path: PathLike) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            raw = file.read(MAX_JSON_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read it: {error.strerror}. Check the path.") from error
+    if len(raw) > MAX_JSON_BYTES:
+        raise InputError(
+            f"it is larger than the limit of {MAX_JSON_BYTES >> 20} MB for a JSON file. "
+            "Keep recorded data in a file of its own."
+        )
+    return raw
 
 
 def parse_json(text: str) -> Any:
@@ -126,7 +130,7 @@ def check_version(data: Any, kind: str, newest: int) -> int:
     return int(version)
 
 
-def _decode(raw: bytes) -> str:
+def decode_json(raw: bytes) -> str:
     encoding = json.detect_encoding(raw)
     try:
         return codecs.decode(raw, encoding).lstrip("\ufeff")

@@ -1,11 +1,14 @@
 """The editor, put together."""
 
 import os
+import warnings
 from contextlib import suppress
 
+from ...blocks.core.errors import MeasureloopWarning
 from ...blocks.core.storage import PathLike
 from . import canvas_routes, file_routes, form_routes, panel_routes, uploads
 from .documents import Source
+from .drafts import Drafts
 from .folder import Folder
 from .routing import Workspace
 from .server import PageServer
@@ -27,17 +30,14 @@ def edit(diagram: PathLike | None = None, *, port: int = 0, browser: bool = True
     browser
         Whether to open the page in the default browser.
 
-    Returns
-    -------
-    None
-        Diagrams are saved from the page.
-
     Examples
     --------
     >>> from measureloop.runner import edit
     >>> edit("heater")  # doctest: +SKIP
     """
-    with editor_server(os.getcwd(), diagram, port) as server, suppress(KeyboardInterrupt):
+    server = editor_server(os.getcwd(), diagram, port)
+    shown_in_the_page = warnings.catch_warnings(action="ignore", category=MeasureloopWarning)
+    with suppress(KeyboardInterrupt), shown_in_the_page, server:
         print(server.url, flush=True)
         print(f"Editing in {server.workspace.folder.root}. Ctrl+C stops the editor.", flush=True)
         if browser:
@@ -47,7 +47,10 @@ def edit(diagram: PathLike | None = None, *, port: int = 0, browser: bool = True
 
 def editor_server(root: PathLike, diagram: PathLike | None = None, port: int = 0) -> PageServer:
     workspace = Workspace(Folder(root))
-    workspace.keep(Source.named(diagram, workspace.folder))
+    source = Source.named(diagram, workspace.folder)
+    source.read(workspace.folder)  # a file that cannot be opened is refused here, not in the page
+    workspace.keep(source)
+    workspace.keep(Drafts(workspace.folder))
     modules = (file_routes, form_routes, uploads, canvas_routes, panel_routes)
     routes = [route for module in modules for route in module.routes]
     return PageServer("index.html", routes, workspace, port)

@@ -1,20 +1,35 @@
 import { mountCanvas } from "./canvas/canvas.js";
-import { post } from "./core/api.js";
-import { addCommands, runKey } from "./core/commands.js";
+import { loadCatalogue } from "./core/catalogue.js";
+import { runKey } from "./core/commands.js";
 import { byId } from "./core/dom.js";
-import { parse } from "./core/json.js";
 import { showErrors } from "./core/overlays.js";
-import { store } from "./core/store.js";
+import { mountInspector } from "./forms/inspector.js";
 import { mountPanels } from "./panels/panels.js";
+import { addFileCommands, offerDrafts } from "./shell/files.js";
+import { addHelpCommands } from "./shell/help.js";
+import { addHistoryCommands, mountMenus, mountTitle } from "./shell/menus.js";
+import { mountPalette } from "./shell/palette.js";
+import { mountPath, mountSplitter } from "./shell/regions.js";
+import { startSession } from "./shell/session.js";
+import { mountStatus } from "./shell/status.js";
 
 showErrors();
 addEventListener("keydown", runKey);
-addCommands(
-  { label: "Undo", menu: "Edit", keys: ["Ctrl+Z"], run: () => store.undo() },
-  { label: "Redo", menu: "Edit", keys: ["Ctrl+Shift+Z", "Ctrl+Y"], run: () => store.redo() },
-);
-mountCanvas(byId("canvas"));
+await loadCatalogue();
+
+addFileCommands();
+addHistoryCommands();
+const canvas = mountCanvas(byId("canvas"));
 mountPanels(byId("panels"), byId("run-tools"));
-const { text, file, example } = await post("open");
-store.load(parse(text), { file, example });
+mountPalette(byId("palette"), canvas);
+mountInspector(byId("inspector"), canvas);
+mountStatus(byId("status"), canvas);
+mountPath(byId("path"));
+mountSplitter(byId("splitter"), byId("work"));
+mountTitle(byId("title"));
+addHelpCommands();
+mountMenus(byId("menus"), byId("toolbar"));
+
+offerDrafts(await startSession());
+byId("canvas").focus();
 document.body.dataset.ready = "";

@@ -4,9 +4,10 @@ import { parse, stringify } from "./json.js";
 
 /** The server's refusal, in words for the user. Its `status` is 0 if the server did not answer. */
 export class ApiError extends Error {
-  /** @param {string} message @param {number} status */
-  constructor(message, status) {
+  /** @param {string} message @param {number} status @param {any} [details] The whole answer. */
+  constructor(message, status, details) {
     super(message);
+    this.details = details;
     this.status = status;
   }
 }
@@ -25,8 +26,8 @@ async function send(url, options) {
     throw new ApiError("The editor's server does not answer.", 0);
   });
   if (response.ok) return response;
-  const { error } = await response.json().catch(() => ({ error: response.statusText }));
-  throw new ApiError(error, response.status);
+  const details = await response.json().catch(() => ({ error: response.statusText }));
+  throw new ApiError(details.error, response.status, details);
 }
 
 /**
@@ -54,7 +55,10 @@ export const get = async (route, query) => (await send(address(route, query), {}
 
 /** Copy a file into the editor's folder, and give its name there. @param {File} file @returns {Promise<string>} */
 export async function upload(file) {
-  const response = await send(address("upload", { name: file.name }), { method: "POST", body: file });
+  const response = await send(address("upload", { name: file.name }), {
+    method: "POST",
+    body: file,
+  });
   return (await response.json()).file;
 }
 

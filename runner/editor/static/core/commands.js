@@ -26,13 +26,16 @@ export const isEnabled = (command) => command.enabled?.() ?? true;
 
 /** @param {EventTarget | null} target */
 export const isTextField = (target) =>
-  target instanceof Element && target.matches("textarea, select, input:not([type=checkbox], [type=range])");
+  target instanceof Element &&
+  target.matches("textarea, select, input:not([type=checkbox], [type=range])");
 
 /** Shift is not named with a sign such as "?", which needs it on some keyboards. @param {KeyboardEvent} event */
 function keyName({ key = "", ctrlKey, metaKey, altKey, shiftKey }) {
   const name = key === " " ? "Space" : key.length === 1 ? key.toUpperCase() : key;
   const isSign = /^[^A-Z]$/.test(name);
-  return [(ctrlKey || metaKey) && "Ctrl", altKey && "Alt", shiftKey && !isSign && "Shift", name].filter(Boolean).join("+");
+  return [(ctrlKey || metaKey) && "Ctrl", altKey && "Alt", shiftKey && !isSign && "Shift", name]
+    .filter(Boolean)
+    .join("+");
 }
 
 /** @param {KeyboardEvent} event */
@@ -44,7 +47,9 @@ export function runKey(event) {
   const isTyping = isTextField(target);
   if (isControl && /^(Enter|Space|Arrow\w+|Home|End)$/.test(name)) return;
   if (name === "Ctrl+C" && getSelection()?.toString()) return;
-  const command = commands.find((c) => c.run && c.keys?.includes(name) && (c.whileTyping || !isTyping) && isEnabled(c));
+  const command = commands.find(
+    (c) => c.run && c.keys?.includes(name) && (c.whileTyping || !isTyping) && isEnabled(c),
+  );
   if (!command) return;
   event.preventDefault();
   if (isTyping) target?.dispatchEvent(new Event("change")); // what was typed counts, as if the field were left

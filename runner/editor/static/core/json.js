@@ -13,22 +13,26 @@ export function record(entries = []) {
   const keys = new Set();
   const made = new Proxy(Object.create(null), {
     ownKeys: () => [...keys],
-    defineProperty: (target, key, how) => Reflect.defineProperty(target, key, how) && !!keys.add(key),
-    deleteProperty: (target, key) => Reflect.deleteProperty(target, key) && (keys.delete(key) || true),
+    defineProperty: (target, key, how) =>
+      Reflect.defineProperty(target, key, how) && !!keys.add(key),
+    deleteProperty: (target, key) =>
+      Reflect.deleteProperty(target, key) && (keys.delete(key) || true),
   });
   for (const [key, value] of entries) made[key] = value;
   return made;
 }
 
 /** @param {any} value @returns {value is Record<string, any>} */
-export const isObject = (value) => typeof value === "object" && value !== null && !Array.isArray(value);
+export const isObject = (value) =>
+  typeof value === "object" && value !== null && !Array.isArray(value);
 
 /** A deep copy that can be changed. @template T @param {T} value @returns {T} */
 export function clone(value) {
   /** @type {any} */
   let copy = value;
   if (Array.isArray(value)) copy = value.map(clone);
-  else if (isObject(value)) copy = record(Object.entries(value).map(([key, item]) => [key, clone(item)]));
+  else if (isObject(value))
+    copy = record(Object.entries(value).map(([key, item]) => [key, clone(item)]));
   return copy;
 }
 
@@ -63,7 +67,9 @@ export function parse(text) {
   /** @param {string} token @returns {any} */
   function value(token) {
     if (token !== "[" && token !== "{") {
-      return /^-?\d+$/.test(token) && !Number.isSafeInteger(+token) ? BigInt(token) : JSON.parse(token);
+      return /^-?\d+$/.test(token) && !Number.isSafeInteger(+token)
+        ? BigInt(token)
+        : JSON.parse(token);
     }
     const items = [];
     for (let t = next(); t !== "]" && t !== "}"; t = next()) {
@@ -81,7 +87,8 @@ export function parse(text) {
 export function stringify(value, space = "") {
   if (typeof value === "bigint") return String(value);
   if (typeof value === "number") return numberText(value);
-  if (Array.isArray(value)) return `[${value.map((item) => stringify(item, space)).join(`,${space}`)}]`;
+  if (Array.isArray(value))
+    return `[${value.map((item) => stringify(item, space)).join(`,${space}`)}]`;
   if (!isObject(value)) return JSON.stringify(value ?? null);
   const members = Object.entries(value)
     .filter(([, item]) => item !== undefined)

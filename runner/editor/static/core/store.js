@@ -82,13 +82,19 @@ class Store {
     const wanted = change(levelAt(copy, this.path), copy);
     const document = frozen(copy, this.document);
     if (document !== this.document) {
-      if (merge === undefined || merge !== this.#merging) this.#undo.push({ ...this.#view(), label });
+      if (merge === undefined || merge !== this.#merging)
+        this.#undo.push({ ...this.#view(), label });
       this.#undo.splice(0, this.#undo.length - MAX_UNDO);
       this.#redo = [];
       this.#merging = merge;
     }
-    const isSelection = isObject(wanted) && (Array.isArray(wanted.blocks) || Array.isArray(wanted.wires));
-    this.#show({ document, path: this.path, selection: isSelection ? { ...NOTHING, ...wanted } : this.selection });
+    const isSelection =
+      isObject(wanted) && (Array.isArray(wanted.blocks) || Array.isArray(wanted.wires));
+    this.#show({
+      document,
+      path: this.path,
+      selection: isSelection ? { ...NOTHING, ...wanted } : this.selection,
+    });
   }
 
   /** An edit that gives the whole document. @param {string} label @param {Level} document */
@@ -159,8 +165,12 @@ class Store {
   #show({ document, path, selection }) {
     while (path.length && !isObject(levelAt(document, path)?.blocks)) path = path.slice(0, -1);
     const { blocks } = levelAt(document, path);
-    const isWired = (/** @type {Wire} */ wire) => Object.values(blocks[wire.block]?.inputs ?? []).includes(wire.source);
-    selection = { blocks: selection.blocks.filter((name) => name in blocks), wires: selection.wires.filter(isWired) };
+    const isWired = (/** @type {Wire} */ wire) =>
+      Object.values(blocks[wire.block]?.inputs ?? []).includes(wire.source);
+    selection = {
+      blocks: selection.blocks.filter((name) => name in blocks),
+      wires: selection.wires.filter(isWired),
+    };
     /** @type {Topic[]} */
     const changed = [];
     if (document !== this.document) changed.push("document");
