@@ -54,9 +54,8 @@ def main() -> None:
     for name, method in (("fit", physical), ("identify", black_box), ("static", static)):
         started = time.process_time()
         one, two = method(*sys.argv[1:3])
-        print(
-            f"{name:<10}held-out fit {one:.1f} and {two:.1f} %, in {time.process_time() - started:.1f} s"
-        )
+        seconds = time.process_time() - started
+        print(f"{name:<10}held-out fit {one:.1f} and {two:.1f} %, in {seconds:.1f} s")
 
 
 if __name__ == "__main__":

@@ -49,6 +49,7 @@ Seeds = Annotated[float, _flag("N", "Tune on seeds 0 to N-1, and check on the ne
 PlanFile = Annotated[str | None, _flag("FILE", "Be robust over this plan's plants.", _AIM)]
 Loops = Annotated[list[str] | None, _flag("WIRE", "Take the margins here.", _LOOP, "--loop")]
 At = Annotated[float | None, _flag("SECONDS", "Take them at this time. Default: 0.", _LOOP)]
+NoMargins = Annotated[bool, _flag("", "Tune without regard to margins.", _LOOP, "--no-margins")]
 Truth = Annotated[str | None, _flag("SIGNAL", "The true value.", _LOOP)]
 Setpoint = Annotated[str | None, _flag("SIGNAL", "What the true value is to follow.", _LOOP)]
 Control = Annotated[str | None, _flag("SIGNAL", "The controller's output.", _LOOP)]
@@ -71,6 +72,7 @@ def command(
     plan: PlanFile = None,
     loops: Loops = None,
     at: At = None,
+    no_margins: NoMargins = False,
     truth: Truth = None,
     setpoint: Setpoint = None,
     control: Control = None,
@@ -108,6 +110,7 @@ def command(
         limits=_limits(limits or [], margins),
         plan=None if plan is None else Plan.load(plan),
         loop=loops or (),
+        margins=not no_margins,
         inputs=read_inputs(opened, inputs or [], reading, targets)[0],
         engine=engine,
         **options,

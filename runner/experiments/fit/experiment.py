@@ -11,10 +11,12 @@ import numpy as np
 from ....blocks.core.errors import InputError, MeasureloopWarning, located, suggest
 from ....blocks.library.noise import Noise
 from ....blocks.library.terminals import Input
+from ....diagrams.addresses import lookup
 from ....diagrams.diagram import Diagram
 from ....diagrams.plan import plan
+from ...parallel.runs import Case
 from ...recordings import read_recording
-from ..optimisation.pool import TrialPool
+from ..optimisation.pool import TrialPool, warn_of_run
 from ..optimisation.probes import find_signal, leaves_of, with_probes
 from ..optimisation.unknowns import Unknown, Vary, formula_notes, named_bounds, read_unknowns
 from .datasets import ColumnKey, Dataset, Wiring, make_dataset
@@ -117,6 +119,7 @@ def fit(
     with TrialPool(diagram.name, 500 * len(slots) * len(datasets), workers, progress) as pool:
         problem, found = _search(problem, pool)
         result = _assess(diagram, problem, found, others, pool)
+    warn_of_run(Case(result.diagram, datasets[0].inputs, datasets[0].steps), engine)
     for sentence in result.warnings:
         warnings.warn(sentence, MeasureloopWarning, stacklevel=2)
     return replace(result, notes=tuple(dict.fromkeys(notes)))
@@ -167,7 +170,7 @@ def _unknowns(
         block, _, parameter = name.partition("[")[0].rpartition(".")
         state = programs[block].variables.get("x") if block in programs else None
         if state and parameter == "x0" and np.ndim(x0 := dict(diagram[block]).get("x0", ())) == 0:
-            each = [x0] * np.size(state.value)
+            each = [lookup(diagram, f"{block}.x0").formula or x0] * np.size(state.value)
             diagram = diagram.with_parameters({f"{block}.x0": each}) if each[1:] else diagram
     unknowns = read_unknowns(diagram, asked)
     is_own = [

@@ -1,14 +1,16 @@
 """Running a search's trials: in this process while they are quick, and else on all cores."""
 
+import contextlib
 import functools
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Self, TypeVar
 
 from numpy.typing import ArrayLike
 
-from ....blocks.core.errors import MeasureloopError
+from ....blocks.core.errors import MeasureloopError, MeasureloopWarning, warn
 from ....diagrams.diagram import Diagram
 from ...parallel.batches import Batch, Stopped, in_order
 from ...parallel.local import LocalPool, worker_count
@@ -39,17 +41,18 @@ class TrialPool:
         self._expected, self._workers = expected, None if workers is None else worker_count(workers)
         self._progress = Progress(label, expected, show)
         self._pool: LocalPool | None = None
+        self._stack = contextlib.ExitStack()
         self._seconds, self._recent = 0.0, deque[float](maxlen=8)
 
     def __enter__(self) -> Self:
-        self._progress.__enter__()
+        self._stack.enter_context(self._progress)
+        self._stack.enter_context(warnings.catch_warnings())
+        _silence_plans()
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._pool:
-            self._pool.close()
-        self._progress(self._expected)
-        self._progress.__exit__()
+        with self._stack:
+            self._progress(self._expected)
 
     @property
     def is_slow(self) -> bool:
@@ -96,7 +99,7 @@ class TrialPool:
         if jobs < 2 or not self._repays(jobs):
             return None
         if self._pool is None and (size := self._workers or worker_count(None)) > 1:
-            self._pool = LocalPool(size)
+            self._pool = self._stack.enter_context(contextlib.closing(LocalPool(size)))
         return self._pool
 
     def _should_stop(self, _: int) -> bool:
@@ -115,6 +118,20 @@ def simulate(
     return simulation.advance(steps, data)
 
 
+def warn_of_run(case: Case, engine: str) -> None:
+    """Give the warnings that `run` would give. Those of the trials are not the user's concern."""
+    with contextlib.suppress(*BAD_POINT):
+        simulation, steps, data = case.prepared(0, engine)
+        simulation.watch.warn_before(steps)
+        if simulation.watch.solvers:
+            simulation.advance(steps, data)
+
+
+def _silence_plans() -> None:
+    warnings.filterwarnings("ignore", category=MeasureloopWarning, module=warn.__module__)
+
+
 def _run_batch(function: Callable[[Any], Any], jobs: Sequence[Any], stopped: Stopped) -> Batch:
+    _silence_plans()
     started = time.perf_counter()
     return Batch([function(job) for job in jobs if not stopped()], time.perf_counter() - started)

@@ -121,12 +121,9 @@ def scattered(unknowns: Sequence[Unknown], centre: Vec, count: int, decades: flo
 
 
 def formula_notes(diagram: Diagram, unknowns: Iterable[Unknown]) -> list[str]:
-    return [
-        f"{name} was the formula {formula}, and is now a number. To keep the formula, vary the "
-        "names in it instead."
-        for name in dict.fromkeys(each.name for each in unknowns)
-        if (formula := lookup(diagram, name).formula)
-    ]
+    names = ", ".join(each.name for each in unknowns if lookup(diagram, each.name).formula)
+    text = f"Numbers replace the formulas of {names}. To keep a formula, vary the names in it."
+    return [text] * bool(names)
 
 
 def _entries(diagram: Diagram, name: str) -> list[str]:

@@ -10,7 +10,7 @@ from ....diagrams.diagram import Diagram
 from ....diagrams.settings import steps_of, whole_number
 from ...parallel.runs import Case, as_seeds
 from ..identify.plan import Plan
-from ..optimisation.pool import TrialPool
+from ..optimisation.pool import TrialPool, warn_of_run
 from ..optimisation.unknowns import Vary, formula_notes, read_unknowns
 from .affine_loop import AFFINE_MARGINS
 from .criteria import Metric
@@ -37,6 +37,7 @@ def tune(
     plan: Plan | None = None,
     loop: str | Iterable[str] = (),
     at: float | None = None,
+    margins: bool = True,
     truth: str | None = None,
     setpoint: str | None = None,
     control: str | None = None,
@@ -79,6 +80,8 @@ def tune(
         The wires at which margins are taken. By default the output of each loop's controller.
     at
         The time of the run at which the loop is linearised for its margins. None is the start.
+    margins
+        False tunes without regard to margins, for a loop whose linear model misleads.
     truth, setpoint, control
         The signals that are the true value, its setpoint and the controller's output. By default
         those that a Scope names, or else those that the wires suggest.
@@ -116,7 +119,7 @@ def tune(
         bench.diagram, changed, named, [loop] if isinstance(loop, str) else list(loop)
     )
     bench, goal, shown = with_goal(bench, roles, metric, stated)
-    bench, goal, said = with_margins(bench, goal, roles, unknowns)
+    bench, goal, said, assumed = with_margins(bench, goal, roles, unknowns, margins)
     chosen, new_seeds = _seeds(bench, chosen)
     expected = most // 2 * len(plants)
     with TrialPool(diagram.name, expected, workers, progress) as pool:
@@ -127,6 +130,7 @@ def tune(
         before, after = pool.despite_interruption(lambda: [*check([search.start, best.values])])
     verdict = judge(search.goal, before, after, bench.is_noisy)
     said += [*verdict.warnings, *search_warnings(search, idle, pool.stopped)]
+    warn_of_run(Case(bench.with_values(verdict.kept.values), bench.inputs, bench.steps), engine)
     for sentence in said:
         warnings.warn(sentence, MeasureloopWarning, stacklevel=2)
     values = dict(zip(bench.names, verdict.kept.values, strict=True))
@@ -137,6 +141,7 @@ def tune(
         warnings=tuple(said),
         notes=(
             *roles.notes,
+            *assumed,
             *formula_notes(diagram, unknowns),
             *bound_notes(unknowns, verdict.kept),
         ),
@@ -144,7 +149,7 @@ def tune(
         _verdict=verdict,
         _bench=bench,
         _units=roles.units,
-        _history=tuple(search.history()),
+        _history=tuple(search.history()[:most]),
     )
 
 

@@ -11,6 +11,7 @@ from ...parallel.runs import Case
 from ...results.result import Result, RunError
 from ...simulation.run import check_memory
 from ..identify.plan import Plan
+from ..linearize.experiment import loop_gain
 from ..optimisation.pool import BAD_POINT
 from ..optimisation.probes import with_probes
 from ..optimisation.unknowns import Unknown
@@ -84,19 +85,24 @@ def with_goal(
 
 
 def with_margins(
-    bench: Bench, goal: Goal, roles: Roles, unknowns: Sequence[Unknown]
-) -> tuple[Bench, Goal, list[str]]:
-    """With each loop that has margins, and a warning for each that has none."""
+    bench: Bench, goal: Goal, roles: Roles, unknowns: Sequence[Unknown], are_wanted: bool
+) -> tuple[Bench, Goal, list[str], list[str]]:
+    """With each loop that has margins; a warning for each that has none; and what was assumed."""
     is_asked = bench.time is not None or any(each.name in MARGINS for each in goal.requirements)
+    if not are_wanted:
+        if is_asked or roles.are_loops_named:
+            raise InputError("margins are both asked for and switched off. Choose one.")
+        return bench, goal, [], []
     if is_asked and not roles.loops:
         raise InputError(
             f"{bench.diagram.place}: no parameter that varies is in a feedback loop, so none "
             "changes a margin. Name a loop's wire with --loop, or leave the margins out."
         )
-    loops, said = [], []
+    loops, said, assumed = [], [], []
     for loop in roles.loops:
         try:
-            bench.loop_gain(_closed(bench, unknowns), loop)
+            closed = _closed(bench, unknowns)
+            assumed += loop_gain(closed, loop, bench.time, bench.inputs, bench.engine)[1]
             loops.append(loop)
         except BAD_POINT as error:
             if is_asked or roles.are_loops_named:
@@ -106,7 +112,8 @@ def with_margins(
                 f"instability. Make it robust with a plan. It has none because: {error}"
             )
     requirements = with_default_margins(goal.requirements) if loops else goal.requirements
-    return replace(bench, loops=tuple(loops)), replace(goal, requirements=requirements), said
+    notes = [f"For the margins: {text}" for text in dict.fromkeys(assumed)]
+    return replace(bench, loops=tuple(loops)), replace(goal, requirements=requirements), said, notes
 
 
 def _closed(bench: Bench, unknowns: Sequence[Unknown]) -> Diagram:

@@ -13,6 +13,7 @@ from .goal import Goal
 from .search import TuningSearch
 from .trials import MARGINS, TuningTrial
 
+_UNSTABLE = "its linear model is unstable. If that misleads, try --at, or --no-margins."
 _RESTLESS = 25.0  # % of jitter
 
 
@@ -29,9 +30,7 @@ def title(name: str) -> str:
 
 def judge(goal: Goal, before: TuningTrial, after: TuningTrial, is_noisy: bool) -> TuningVerdict:
     if not goal.works(after) and not goal.works(before):
-        cause = after.failure or (
-            "its metric is not a number." if after.is_stable else "it is unstable."
-        )
+        cause = after.failure or ("its metric is not a number." if after.is_stable else _UNSTABLE)
         raise MeasureloopError(
             "no values were found at which the diagram works. Check its signs and the bounds, or "
             f"vary more parameters. At the best that were tried: {cause}"

@@ -248,7 +248,8 @@ def test_the_command_fits_several_files_and_keeps_the_formulas(cli):
     write("a.csv", first), write("c.csv", third)
     write("b-in.csv", {"time": second["time"], "u": second["u"]})
     write("b-out.csv", {"time": second["time"][30::2], "y": second["y"][30::2]})
-    flags = ["--input", "u=a.csv:u", "--match", "y=a.csv:y", "--input", "u=b-in.csv", "--match", "y=b-out.csv"]
+    flags = ["--input", "u=a.csv:u", "--match", "y=a.csv:y"]
+    flags += ["--input", "u=b-in.csv", "--match", "y=b-out.csv"]
     done = cli(
         "fit", "model.json", "--vary", "k", "tau=0.1:", *flags, "--validate", "c.csv", "--json"
     )
