@@ -18,6 +18,7 @@ from ....blocks.estimators.least_squares.output_error import (
 )
 from ....blocks.estimators.least_squares.rls import RLS
 from ....blocks.estimators.settling.predictor import SettlingPredictor
+from ....blocks.estimators.soft_sensor.kernels import retune
 from ....diagrams.diagram import Port
 from .continuous_parts import ContinuousPart
 from .dual import Dual, Tape, value_of
@@ -114,6 +115,8 @@ class BlockModel:
             fresh = ("state", "work", "output")
             values |= {key: v.value for key, v in variables.items() if v.role in fresh}
         calls, varying = (*self.program.output, *self.program.update), {*self.ports, *self.memory}
+        # A soft sensor retunes on products of its innovations, which a small change does not move.
+        calls = tuple(call for call in calls if call.function is not retune)
         if not self.point.is_running(self.name):
             calls = ()
         elif self.part.state and self.part.rate:

@@ -302,3 +302,12 @@ def test_a_loop_without_margins_says_why():
         loop_margins(load("heater").replace("estimator", ModelFree()), "pi")
     with pytest.raises(InputError, match="'noise' is in no feedback loop"):
         loop_margins(load("heater"), "noise")
+
+
+def test_a_loop_on_a_soft_sensor_that_retunes_has_the_margins_of_its_present_gain():
+    d = load("sensorless-speed")
+    own, fixed = (
+        linearize(each, loop="voltage").margins
+        for each in (d, d.with_parameters({"sensor.retune": None}))
+    )
+    assert own.stable and own.phase_margin == pytest.approx(fixed.phase_margin, abs=3)
