@@ -50,5 +50,29 @@ def in_store(page, expression):
     return json.loads(page.evaluate(script))
 
 
+def checked(page):
+    """The problems of the page's present document."""
+    page.wait_for_selector("#status[aria-busy=false]")
+    return in_store(page, "store.problems")
+
+
+def field(page, name):
+    """The control of a parameter in the form, such as "kp" or "sensor.time_constant"."""
+    return page.locator(f'#inspector [data-parameter="{name}"] :is(input, select, textarea)')
+
+
+def type_into(control, text):
+    control.click()
+    control.press("Control+a")
+    control.press("Delete")
+    control.press_sequentially(text)
+    control.press("Enter")
+
+
+def choose(page, menu, item):
+    page.get_by_role("menuitem", name=menu, exact=True).click()
+    page.get_by_role("menu").get_by_role("menuitem", name=item, exact=True).click()
+
+
 def document_of(page):
     return in_store(page, "store.document")

@@ -47,7 +47,7 @@ def catalogue() -> dict[str, Any]:
             kind: Any = Subsystem if name == "Subsystem" else block_type(name)
             types.append(_described(name, kind))
         except Exception as error:  # one broken type must not hide the others
-            faults += [f"{name}: {error}"] * (name in plugins)
+            faults += [f"{name}: {error}"] * (name not in own or name in plugins)
     order = {group: place for place, group in enumerate(_GROUPS)}
     types.sort(key=lambda t: (order.get(t["group"], len(order)), t["group"], t["name"].lower()))
     keys = ("name", "dt", "steps", "stop", "continuous", "substeps", "description", "parameters")

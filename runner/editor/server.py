@@ -22,6 +22,7 @@ from .guards import Guards
 from .routing import Workspace, json_response
 
 _STATIC = Path(__file__).with_name("static")
+_CHARTS = _STATIC.parents[1] / "report"  # the scopes are drawn by the reports' code
 # Python's own table of types comes from the registry on Windows, where ".js" is often wrong.
 _MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css"}
 
@@ -100,6 +101,7 @@ def _application(html: str, routes: Iterable[Route]) -> Starlette:
         return HTMLResponse(html)
 
     files = {path.relative_to(_STATIC).as_posix(): path for path in _STATIC.rglob("*")}
+    files |= {f"report/{path.name}": path for path in _CHARTS.iterdir()}
 
     async def static(request: Request) -> Response:
         path = files.get(request.path_params["name"])

@@ -94,7 +94,7 @@ function leaf(text, { takesNumbers, takesText, isInteger }) {
   if (NUMBER.test(text) && Number.isFinite(Number(text)))
     return /^-?[1-9]\d*$/.test(text) ? parse(text) : Number(text);
   if (WORDS.has(text.toLowerCase())) return WORDS.get(text.toLowerCase());
-  const isMistyped = NUMBER.test(text) || /^[-\d\s.,]+$/.test(text);
+  const isMistyped = NUMBER.test(text) || /^-?\d[\d\s.,]*$/.test(text);
   return takesText || text.startsWith("=") || isMistyped || (isInteger && DURATION.test(text))
     ? text
     : `=${text}`;

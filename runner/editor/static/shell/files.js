@@ -49,7 +49,8 @@ export function addFileCommands() {
   addEventListener("drop", openDropped);
 }
 
-async function save(file = store.source.file) {
+/** Tells whether the document was saved. */
+export async function save(file = store.source.file) {
   if (!file) return saveAs();
   const isSaved = await saveTo(file);
   if (isSaved) notify(`Saved ${store.source.file}`);
