@@ -15,6 +15,7 @@ EPS = math.ulp(1.0)
 TOLERANCE = 1e-9  # of one substep, as a share of each state's size
 NEAR_ZERO = 0.01  # a state counts as no smaller than this share of its largest size so far
 STAGES = 12  # four for the whole substep, and four for each half
+LAST_LEVEL = 24  # the shortest substep, at a corner. Single precision still counts it exactly
 
 # The entries of `progress`, as fractions of the tick but for the count of attempts.
 DONE = 0
@@ -77,7 +78,7 @@ def start_tick(
     progress[STAGE_TIME] = 0.0
     progress[ATTEMPTS] = 0.0
     progress[LENGTH] = 1.0
-    for _ in range(int(level[0])):
+    for _ in range(min(int(level[0]), LAST_LEVEL)):
         progress[LENGTH] *= 0.5
 
 

@@ -29,7 +29,6 @@ if TYPE_CHECKING:
     from ..plan import ExecutionPlan
 
 _SOLVED = "(solved)"  # the members' input from the solver
-_LAST_LEVEL = 24  # the shortest substep, at a corner. Single precision still counts it exactly
 _MAX_TABLE = 30_000_000  # numbers
 
 
@@ -158,16 +157,16 @@ class _SolverProgram:
         equations, n = self.equations, self.equations.order
         terms = equations.size - equations.one - 1
         even_level = (substeps - 1).bit_length()
-        constants = _tables(equations, self.dt, _LAST_LEVEL + 3) | {
+        constants = _tables(equations, self.dt, kernels.LAST_LEVEL + 3) | {
             "R": np.concatenate(
                 [term.arguments for term in equations.terms] + [np.eye(1, equations.size)]
             ),
             "dt": self.dt,
             "terms": terms,
             "even_level": even_level,
-            "last_level": _LAST_LEVEL,
+            "last_level": kernels.LAST_LEVEL,
             "substeps": substeps,
-            "attempts": substeps + 2**even_level + _LAST_LEVEL,
+            "attempts": substeps + 2**even_level + kernels.LAST_LEVEL,
         }
         work = {"base": equations.size, "change": (4, terms), "whole": n}
         work |= {"progress": 4, "doubt": (3, n)}
