@@ -92,7 +92,8 @@ def measure(block: b.Block, precision: str, steps: int, engine: str = "compiled"
     instructions = np.rint((rows["ticks"] - idle) * 1000.0 / (thousand - idle)).astype(int)
     got = rows["out"].reshape(steps, -1)[:, : expected.shape[1]]
     difference = np.abs(got - expected).max() / np.abs(expected).max()
-    operations = sum((done.operations or {}).values())
+    assert done.operations is not None
+    operations = sum(done.operations.values())
     return Measurement(flash, ram, stack, instructions, operations, float(difference))
 
 

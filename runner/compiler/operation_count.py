@@ -64,6 +64,8 @@ class _Counting:
                     total += _operations(target, value)
                     if not target.indices:
                         spans[target.store] = _span(value, spans)
+                case If(test, _, otherwise) if not _assume(test, dict(spans)):
+                    total += _operations(test) + self.count(otherwise, spans, room)
                 case If(test, then, otherwise):
                     other = dict(spans)
                     _assume(test, spans)
@@ -164,18 +166,19 @@ def _steps(index: Expression, stepping: set[Store], changed: set[Store]) -> bool
     return isinstance(index, Ref) and index.store in stepping
 
 
-def _assume(test: Expression, spans: _Spans) -> None:
-    """Narrow the spans to what they are where a test holds."""
+def _assume(test: Expression, spans: _Spans) -> bool:
+    """Narrow the spans to what they are where a test holds. False if it cannot hold."""
     match test:
         case Apply("and", operands):
-            for operand in operands:
-                _assume(operand, spans)
+            return all(_assume(operand, spans) for operand in operands)
         case Apply("<" | "<=" | ">" | ">=" as symbol, operands):
             lesser, greater = operands if "<" in symbol else operands[::-1]
             (a, b), (c, d) = _span(lesser, spans), _span(greater, spans)
             for side, span in ((lesser, (a, min(b, d))), (greater, (max(a, c), d))):
                 if isinstance(side, Ref) and not side.indices:
                     spans[side.store] = span
+            return a <= d
+    return True
 
 
 def _span(expression: Expression, spans: _Spans) -> _Span:

@@ -46,7 +46,9 @@ class Survey:
         self._explore()
         self._bounds = [bound for index in self._moved for bound in self._bounds_of(index)]
         for index, side, edge in self._bounds:
-            self.checks.append(f"{self.coordinates[index].text} {'<>'[side < 0]}= {literal(edge)}")
+            # Of `> 0.0` and `>= 5e-324`, only the shorter means the same in single precision.
+            tests = f"= {literal(edge)}", f" {literal(math.nextafter(edge, side * math.inf))}"
+            self.checks.append(f"{self.coordinates[index].text} {'<>'[side < 0]}{min(tests, key=len)}")
 
     @property
     def accepted(self) -> list[Probe]:

@@ -146,7 +146,7 @@ CASES = {
     ),
     "PID with reset and setpoint": lambda: (
         around(b.PID(0, 1, initial=2.0), setpoint=[b.Gain(0.5)], reset=[b.Compare(">", 2.0)]),
-        GAINS | {"it.setpoint_weight": 0.5},
+        {"it.kp": 0.7, "it.upper": 1.5, "it.setpoint_weight": 0.5},
     ),
     "Gain from 1": lambda: (around(b.Gain(1)), {"it.gain": -2.5}),
     "a matrix from 0": lambda: (around(b.Gain([[0], [0]])), {"it.gain": [[1.0], [3.0]]}),

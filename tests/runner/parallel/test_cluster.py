@@ -5,12 +5,14 @@ import socket
 import subprocess
 import sys
 import time
+from importlib.metadata import version
 
 import numpy as np
 import pytest
 from scaling import heating, wait_until
 
 from measureloop.blocks import Block
+from measureloop.blocks.core.errors import InputError
 from measureloop.runner import sweep
 from measureloop.runner.parallel import cluster
 
@@ -77,6 +79,34 @@ def test_a_cluster_gives_the_same_bits_though_a_worker_is_killed(client_and_work
     assert cli(*arguments, "--out", "near").status == 0
     for name in ("summary.csv", "bands.csv"):
         assert (tmp_path / "far" / name).read_bytes() == (tmp_path / "near" / name).read_bytes()
+
+
+def test_a_worker_with_another_version_is_refused_though_it_joins_late(client_and_workers, tmp_path):
+    client, _ = client_and_workers
+    record = tmp_path / "older" / "measureloop-0.0.7.dist-info"
+    record.mkdir(parents=True)
+    (record / "METADATA").write_text("Metadata-Version: 2.1\nName: measureloop\nVersion: 0.0.7\n")
+    started = tmp_path / "started"
+    late = f"""
+import pathlib, sys, time
+sys.path.insert(0, {str(record.parent)!r})
+while not pathlib.Path({str(started)!r}).exists():
+    time.sleep(0.05)
+"""
+
+    def metrics(result):
+        started.touch()
+        time.sleep(0.05)
+        return {"last": result["y"][-1]}
+
+    command = [sys.executable, "-c", late + WORKER, client.scheduler.address, tmp_path / "dask"]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as worker:
+        try:
+            both = f"has measureloop 0.0.7, and this machine has {version('measureloop')}"
+            with pytest.raises(InputError, match=both):
+                sweep(heating(), {"noise.std": [1]}, 4000, metrics=metrics, cluster=client)
+        finally:
+            worker.kill()
 
 
 def test_no_scheduler_is_bad_input(cli, monkeypatch):
