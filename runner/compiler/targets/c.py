@@ -175,7 +175,7 @@ class CModule:
         self.printer = printer = CPrinter(model.is_single, is_reserved, {*model.tunables.values()})
         for word in ("block", *FUNCTIONS):
             printer.namer(word, f"{self.name}_{word}")
-        for word in _GROUPS:
+        for word in (*_GROUPS, "main"):
             printer.namer(word, word)
         self._states = [store for store in model.stores if store.role == "state"]
 

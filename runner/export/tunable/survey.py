@@ -48,7 +48,9 @@ class Survey:
         for index, side, edge in self._bounds:
             # Of `> 0.0` and `>= 5e-324`, only the shorter means the same in single precision.
             tests = f"= {literal(edge)}", f" {literal(math.nextafter(edge, side * math.inf))}"
-            self.checks.append(f"{self.coordinates[index].text} {'<>'[side < 0]}{min(tests, key=len)}")
+            self.checks.append(
+                f"{self.coordinates[index].text} {'<>'[side < 0]}{min(tests, key=len)}"
+            )
 
     @property
     def accepted(self) -> list[Probe]:

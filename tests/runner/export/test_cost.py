@@ -7,7 +7,6 @@ import subprocess
 
 import numpy as np
 import pytest
-from specimens import all_specimens
 
 from measureloop import blocks as b
 from measureloop.blocks import Block, kernel
@@ -114,13 +113,6 @@ def test_no_step_of_the_estimators_passes_the_count(tmp_path):
     diagram = fed(kalman=(b.KalmanFilter(**model), 1), rls=(b.RLS(0.9), 1, 5))
     stated, found = counted(diagram, tmp_path, rows)
     assert all(found[kind] <= stated[kind] <= 1.5 * found[kind] for kind in BASIC), (stated, found)
-
-
-def test_every_block_has_a_worst_case(tmp_path):
-    for label, build in all_specimens().items():
-        diagram = build()
-        if not (diagram["block"].host_side or label.endswith("-prior")):
-            assert export(diagram, "c", tmp_path).operations is not None, label
 
 
 def test_a_loop_that_a_signal_bounds_has_none(tmp_path):

@@ -69,6 +69,7 @@ def test_the_c_is_clean_under_warnings_and_sanitizers(specimens, tmp_path):
     for number, whole in enumerate(gathered(specimens, lambda specimen: specimen.dt)):
         export(whole, "c", tmp_path, precision="single", name=f"single{number}")
         done = export(whole, "c", tmp_path, name=f"double{number}")
+        assert done.operations is not None, "a loop has no bound that the code shows"
         if done.inputs:
             drivers[done.name] = DRIVER.format(name=done.name)
     calls = "".join(f"drive_{name}();" for name in drivers)

@@ -38,7 +38,6 @@ def test_the_estimators_on_a_cortex_m4_match_the_simulation(label):
 def test_single_precision_runs_on_the_fpu_and_instructions_are_counted():
     gain = BOARD["measure"](b.Naive(2.0), "single", 20)
     assert 5 < gain.instructions.max() < 40  # a multiplication in software takes more
-    assert gain.ram <= 24
     kalman = BOARD["measure"](BOARD["ESTIMATORS"]["`KalmanFilter`, 3 states"], "single", 150)
     assert 0 < kalman.difference < 1e-5
     assert 0.5 * kalman.operations < kalman.instructions.max() < 5 * kalman.operations

@@ -199,7 +199,9 @@ EVERYWHERE = ["PID from nothing", "Constant", "Kalman with a full Q", "a name in
 def test_a_change_in_mid_run_acts_as_in_the_simulation(case, target, start):
     diagram, changes, *fresh = CASES[case]()
     step, expected = start(target, diagram, changes), resumed(diagram, changes, *fresh)
-    rows, refused = zip(*(step(u, changes if k == HALF else {}) for k, u in enumerate(U)), strict=True)
+    rows, refused = zip(
+        *(step(u, changes if k == HALF else {}) for k, u in enumerate(U)), strict=True
+    )
     np.testing.assert_allclose(rows, expected, rtol=1e-12, atol=1e-14)
     assert not any(refused)
     assert not np.allclose(expected, resumed(diagram, {}))

@@ -81,7 +81,9 @@ def test_a_cluster_gives_the_same_bits_though_a_worker_is_killed(client_and_work
         assert (tmp_path / "far" / name).read_bytes() == (tmp_path / "near" / name).read_bytes()
 
 
-def test_a_worker_with_another_version_is_refused_though_it_joins_late(client_and_workers, tmp_path):
+def test_a_worker_with_another_version_is_refused_though_it_joins_late(
+    client_and_workers, tmp_path
+):
     client, _ = client_and_workers
     record = tmp_path / "older" / "measureloop-0.0.7.dist-info"
     record.mkdir(parents=True)
