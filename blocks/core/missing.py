@@ -32,11 +32,12 @@ def _unmasked(data: Any, depth: int, only_if_any: bool = False) -> Any:
             return data
         items = [_unmasked(item, depth - 1, only_if_any) for item in data]
         return data if all(new is old for new, old in zip(items, data, strict=True)) else items
-    # Neither module is imported for this: data of theirs has done so already.
+    # Neither module is imported for this: data of theirs has done so already. Another thread may
+    # be halfway through importing one, which then lacks its names.
     masks, pandas = sys.modules.get("numpy.ma"), sys.modules.get("pandas")
-    if masks and isinstance(data, masks.MaskedArray):
+    if masks and isinstance(data, getattr(masks, "MaskedArray", ())):
         return data if only_if_any and not masks.is_masked(data) else _filled(data)
-    if pandas and data is pandas.NA:
+    if pandas and hasattr(pandas, "NA") and data is pandas.NA:
         return np.nan
     if pandas and hasattr(data, "isna") and hasattr(data, "to_numpy"):
         return _from_pandas(data, only_if_any)
