@@ -2,21 +2,13 @@
 
 import codecs
 import io
-import re
-import time
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
 
-from ...blocks.core.errors import InputError, MeasureloopError
-
-LONGEST_LINE = 2**20
-
-# It stands in for the part of a line that was lost, and so makes that line a garbled one.
-LOST = "\ufffd"
-
-_LINE_END = re.compile(r"\r\n|\r|\n")
-_LISTEN_SECONDS = 0.03
+from .instrument import Instrument
+from .lines import LOST as LOST
+from .lines import LineSplitter
+from .serial_port import SerialPort
 
 
 def stream_lines(source: io.BufferedIOBase) -> Iterator[str]:
@@ -25,11 +17,19 @@ def stream_lines(source: io.BufferedIOBase) -> Iterator[str]:
 
 
 @contextmanager
-def serial_lines(port: str, baud: int = 9600) -> Iterator[Iterator[str]]:
-    """Open a serial port as a source of lines for `live`. Use it in a `with` statement.
+def serial_lines(
+    port: str,
+    baud: int = 9600,
+    *,
+    framing: str = "8N1",
+    start: str | Sequence[str] = (),
+    poll: str | None = None,
+    timeout: float | None = None,
+) -> Iterator[Iterator[str]]:
+    r"""Open a serial port as a source of lines for `live`. Use it in a `with` statement.
 
-    The port has 8 data bits, no parity and one stop bit, and needs the extra `serial`. If the
-    instrument is already sending, the first line is marked as garbled, since its start may be lost.
+    It needs the extra `serial`, and locks the port against a second reader. If the instrument is
+    already sending, the first line is marked as garbled, since its start may be lost.
 
     Parameters
     ----------
@@ -37,66 +37,44 @@ def serial_lines(port: str, baud: int = 9600) -> Iterator[Iterator[str]]:
         The port's name, such as "/dev/ttyUSB0" or "COM3".
     baud
         Its speed in bits a second.
+    framing
+        The data bits, the parity and the stop bits, such as "7E1".
+    start
+        A command that starts the instrument's output, such as "SIR", or several. The last is sent
+        again after a time-out. CR LF is added to a command, unless it ends in CR, LF or `\c`.
+    poll
+        A command to send on each tick, such as "SI", for an instrument that must be asked. `live`
+        then keeps to the diagram's dt.
+    timeout
+        The seconds of silence after which samples count as missing. By default it is 1 with
+        `poll`, and there is none without.
 
     Yields
     ------
     Iterator[str]
-        Each line as soon as it is complete, without its line end. The lines never run out: if the
-        port goes away, MeasureloopError is raised.
+        Each line as soon as it is complete, without its line end. The lines never run out. With
+        `timeout` or `poll`, a line that fails to come is an empty one, and a port that goes away
+        is opened again. Otherwise MeasureloopError is raised when it goes.
 
     Examples
     --------
     >>> from measureloop.diagrams import load
     >>> from measureloop.runner import live, serial_lines
-    >>> with serial_lines("/dev/ttyUSB0", 115200) as lines:  # doctest: +SKIP
+    >>> with serial_lines("COM3", 2400, framing="7E1", start="SIR") as lines:  # doctest: +SKIP
     ...     live(load("scale.json"), lines)
     """
-    try:
-        import serial
-    except ImportError:
-        raise InputError(
-            "a serial port needs pyserial, which is not installed. "
-            "Install it: pip install 'measureloop[serial]'"
-        ) from None
-    if not (isinstance(baud, int) and 0 < baud < 2**31):
-        raise InputError(f"the baud rate is {baud!r}. Give a positive whole number, such as 9600.")
-    try:
-        device = serial.Serial(port, baud, timeout=0.2)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"cannot open the serial port {port}: {str(error).rstrip('.')}. Check its name, your "
-            "right to use it, and that no other program has it."
-        ) from None
-    with device:
-        # A device that is already talking may be in mid-line, and 23.4 must not pass for 123.4.
-        time.sleep(_LISTEN_SECONDS + 20 / baud)
-        yield split_lines(_serial_chunks(device), LOST if device.in_waiting else "")
-
-
-def _serial_chunks(device: Any) -> Iterator[bytes]:
-    try:
-        while True:
-            yield device.read(device.in_waiting or 1)
-    except OSError as error:
-        raise MeasureloopError(
-            f"the serial port {device.port} has gone: {str(error).rstrip('.')}. Check its cable."
-        ) from None
+    commands = [start] if isinstance(start, str) else start
+    with closing(Instrument(SerialPort(port, baud, framing), commands, poll, timeout)) as lines:
+        lines.open()
+        yield lines
 
 
 def split_lines(chunks: Iterable[bytes], start: str = "") -> Iterator[str]:
-    """A line ends in LF, CR or both. One past the longest is dropped, and stays a garbled line."""
-    pending, after_return = start, False
+    splitter = LineSplitter(start)
     for text in _decoded(iter(chunks)):
-        if not text:
-            continue
-        *whole, rest = _LINE_END.split(text.removeprefix("\n") if after_return else text)
-        after_return = text.endswith("\r")
-        for line in whole:
-            yield pending + line
-            pending = ""
-        pending = pending + rest if len(pending) + len(rest) <= LONGEST_LINE else LOST
-    if pending:
-        yield pending
+        yield from splitter.feed(text)
+    if splitter.pending:
+        yield splitter.pending
 
 
 def _decoded(chunks: Iterator[bytes]) -> Iterator[str]:

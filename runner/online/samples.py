@@ -5,21 +5,34 @@ import re
 from collections.abc import Sequence
 
 from ...blocks.core.errors import InputError
-from .ports import LOST
+from .faults import Fault, NoLine
+from .lines import LOST
+from .readings import BALANCE_UNITS, Reading, ReadingGrammar
 
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_PLAIN = re.compile(r"(?:[-+]?[0-9.]++(?:[eE][-+]?[0-9]++)?+|[\s,;:])*+")
 _LONGEST_NUMBER = 400
+_LONGEST_READING = 1000
 _SEPARATORS = {"point": ";,\t", "comma": ";\t"}
 _MISSING = ("", "nan", "-nan", "na", "n/a", "null")
+
+Span = tuple[int, int]
+
+
+class _GarbledError(Exception):
+    """Why a line, or one field of it, gives no number."""
 
 
 class SampleReader:
     """A line's fields are parted by semicolons, commas, tabs or else spaces.
 
-    `columns`, counted from 1, picks among them. Without it, a line must have just `width` fields.
+    `columns`, counted from 1, picks among them. Without it, a line must have just `width` fields,
+    or be one reading with its status and unit. Each channel keeps `unit`, or else its first one.
     """
 
-    def __init__(self, width: int, columns: Sequence[int] | None, decimal: str) -> None:
+    def __init__(
+        self, width: int, columns: Sequence[int] | None, decimal: str, unit: str | None = None
+    ) -> None:
         if decimal not in _SEPARATORS:
             raise InputError(f"the decimal mark is {decimal!r}. Give point or comma.")
         if columns and (
@@ -30,30 +43,113 @@ class SampleReader:
                 "Give a position for each, counted from 1."
             )
         self._width, self._columns, self._decimal = width, columns, decimal
+        self._grammar = ReadingGrammar(decimal, unit)
+        self._known_units = BALANCE_UNITS | {unit}
+        self._units = [unit or ""] * width
+        self._latest_units = self._units.copy()
 
-    def read(self, line: str) -> tuple[list[float], str | None]:
-        """The numbers, with NaN for each that is missing, and why the line is garbled if it is."""
-        blank = [math.nan] * self._width
-        if line.startswith(LOST):
-            return blank, "its start is lost, or it is far too long"
+    def read(self, line: str) -> tuple[list[float], Fault | None]:
+        """The numbers, with NaN for each that is missing, and the reason if there is one."""
+        numbers = [math.nan] * self._width
+        if isinstance(line, NoLine):
+            return numbers, line.fault
         if line.strip().lower() in _MISSING:
-            return blank, None
-        separator = next((mark for mark in _SEPARATORS[self._decimal] if mark in line), None)
-        fields = line.split(separator)
+            return numbers, None
+        line = line.rstrip("\r\n")
+        is_plain = len(line) > _LONGEST_READING or _PLAIN.fullmatch(line)
+        readings = [] if is_plain else self._grammar.find(line)
+        try:
+            fields = self._fields(line, readings)
+        except _GarbledError as error:
+            return numbers, Fault("garbled", str(error))
+        fault = None
+        for channel, field in enumerate(fields):
+            try:
+                numbers[channel] = self._value(channel, line, field, readings)
+            except _GarbledError as error:
+                fault = fault or Fault("garbled", str(error))
+        return numbers, fault
+
+    def _fields(self, line: str, readings: list[Reading]) -> list[Span]:
+        """Where each channel's field is in the line."""
+        if line.startswith(LOST):
+            raise _GarbledError("a part of it is lost, or it is far too long")
+        mark = next((mark for mark in _SEPARATORS[self._decimal] if mark in line), None)
+        pattern = rf"(?:^|(?<={mark}))[^{mark}]*" if mark else r"\S+"
+        fields = [match.span() for match in re.finditer(pattern, line)]
         if self._columns:
-            if len(fields) < max(self._columns):
-                return blank, f"it has {len(fields)} field(s), and no column {max(self._columns)}"
-            fields = [fields[column - 1] for column in self._columns]
-        elif len(fields) == self._width + 1 and not fields[-1].strip():
+            if len(fields) < (last := max(self._columns)):
+                raise _GarbledError(f"it has {len(fields)} field(s), and no column {last}")
+            return [fields[column - 1] for column in self._columns]
+        if len(fields) == self._width + 1 and not line[slice(*fields[-1])].strip():
             fields.pop()  # some instruments end every field with the separator
-        elif len(fields) != self._width:
-            return blank, (
-                f"it has {len(fields)} field(s), and the diagram takes {self._width}. "
-                "Pick with --column, or try --decimal comma"
-            )
-        numbers = [self._number(field.strip()) for field in fields]
-        fault = f"{fields[numbers.index(None)]!r:.30} is not a number" if None in numbers else None
-        return [math.nan if number is None else number for number in numbers], fault
+        if len(fields) == self._width:
+            return fields
+        whole = (0, len(line.rstrip(" \t,;")))
+        if self._width == len(readings) == 1 and _fills(readings[0], line, whole):
+            return [whole]
+        if self._width == 1 and not re.search("[0-9]", line):
+            raise _GarbledError(f"{' '.join(line.split())!r:.30} is not a number")
+        raise _GarbledError(
+            f"it has {len(fields)} field(s), and the diagram takes {self._width}. "
+            "Pick with --column, name its unit with --unit, or try --decimal comma"
+        )
+
+    def _value(self, channel: int, line: str, field: Span, readings: list[Reading]) -> float:
+        text = line[slice(*field)].strip()
+        number = self._number(text)
+        reading = next((r for r in readings if field[0] <= r.digits[0] < field[1]), None)
+        if reading is None or (number is None and not _fills(reading, line, field)):
+            self._check_unit(channel, "")
+        elif number is None or (len(readings) == 1 and self._is_from_balance(reading, line)):
+            number = self._measured(channel, reading, line)
+        else:  # a plain number among other fields, whose neighbours may be anything
+            if self._has_minus_apart(reading, line):
+                number = -number
+            self._check_unit(channel, reading.unit if reading.unit in self._known_units else "")
+        if number is None:
+            raise _GarbledError(f"{text!r:.30} is not a number")
+        return number
+
+    def _is_from_balance(self, reading: Reading, line: str) -> bool:
+        """Whether the words around a line's only number are its status and unit."""
+        return (
+            bool(reading.fault)
+            or reading.unit in self._known_units
+            or (not reading.unit and _fills(reading, line, (0, len(line))))
+        )
+
+    def _measured(self, channel: int, reading: Reading, line: str) -> float | None:
+        if reading.fault:
+            raise _GarbledError(f"its status {reading.fault} means an overload or an error")
+        if reading.lacks_unit and self._units[channel]:
+            raise _GarbledError("it breaks off before its unit")
+        self._check_unit(channel, reading.unit)
+        self._has_minus_apart(reading, line)
+        return self._number(reading.number)
+
+    def _has_minus_apart(self, reading: Reading, line: str) -> bool:
+        """Whether a dash before the number is its sign. It may also part or stand for a field."""
+        if not reading.gap or reading.number[0] == "+":
+            return False
+        before = line[: reading.span[0]].rstrip(" ")
+        has_unit, is_padded = reading.unit in self._known_units, reading.gap > 1
+        starts_field = not before or before[-1] in _SEPARATORS[self._decimal]
+        is_alone = starts_field and (
+            reading.unit or not line[reading.span[1] :].strip(" ")[:1].isalnum()
+        )
+        if reading.status or is_alone or (has_unit and is_padded):
+            return True
+        if has_unit or is_padded:
+            raise _GarbledError("the dash before its number may or may not be a minus sign")
+        return False
+
+    def _check_unit(self, channel: int, unit: str) -> None:
+        """A balance leaves the unit out while it moves, so such a line has the one before."""
+        unit = self._latest_units[channel] = unit or self._latest_units[channel]
+        expected = self._units[channel] = self._units[channel] or unit
+        if unit != expected:
+            raise _GarbledError(f"its unit is {unit}, not {expected}")
 
     def _number(self, field: str) -> float | None:
         if len(field) > 1 and field[0] == field[-1] == '"':
@@ -66,3 +162,8 @@ class SampleReader:
         if len(field) > _LONGEST_NUMBER or not _NUMBER.fullmatch(field):
             return None
         return number if math.isfinite(number := float(field)) else None
+
+
+def _fills(reading: Reading, line: str, span: Span) -> bool:
+    """Whether that part of the line holds nothing but blanks and this reading, or a part of it."""
+    return not (line[span[0] : reading.span[0]] + line[reading.span[1] : span[1]]).strip()

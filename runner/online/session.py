@@ -1,54 +1,28 @@
-"""A diagram that takes a line, runs one tick, and answers with a line."""
+"""A diagram that takes a sample, runs one tick, and answers at once."""
 
 import itertools
 import math
-import signal
+import os
 import sys
-import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, Self, TextIO
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, TextIO
 
-from ...blocks.core.errors import InputError, MeasureloopError
+from ...blocks.core.errors import InputError
 from ...blocks.core.storage import PathLike
 from ...diagrams.diagram import Diagram, whole_number
 from ...diagrams.settings import steps_of
-from ..results.files import check_target, csv_line
-from ..results.result import RunError, column_names
+from ..results.files import check_target
 from ..simulation.pacer import Pacer, as_pacer
 from ..simulation.simulation import Simulation
+from .channels import ChannelRow, input_row
+from .faults import checked_seconds, checked_timeout
+from .fieldbus.bindings import FieldbusSettings
+from .fieldbus.login import Login
+from .fieldbus.process_image import ProcessImage
+from .instrument import Instrument
 from .samples import SampleReader
-
-_MOST_REMARKS = 5
-
-
-@dataclass
-class LiveSummary:
-    """The counts at the end of `live`.
-
-    Attributes
-    ----------
-    lines
-        How many lines were taken, which is one for each tick.
-    missing
-        How many of them lacked a number, the garbled ones included.
-    garbled
-        How many could not be read.
-    interrupted
-        Whether Ctrl-C or SIGTERM ended the run.
-    pacer
-        The Pacer with its count of overruns, or None if the run was not paced.
-    """
-
-    lines: int = 0
-    missing: int = 0  # lines that lacked a number, the garbled ones included
-    garbled: int = 0
-    interrupted: bool = False
-    pacer: Pacer | None = None
-
-    def __str__(self) -> str:
-        counts = f"{self.lines:,} lines, {self.garbled:,} garbled, {self.missing:,} missing in all"
-        return f"{counts}; {self.pacer}" if self.pacer else counts
+from .summary import LiveSummary
+from .tick_loop import CheckpointWriter, LiveConsole, TickLoop
 
 
 def live(
@@ -64,10 +38,24 @@ def live(
     checkpoint: PathLike | None = None,
     remark: Callable[[str], object] = lambda _: None,
     stop: float | None = None,
+    unit: str | None = None,
+    read: Mapping[str, str] | None = None,
+    write: Mapping[str, str] | None = None,
+    limits: Mapping[str, tuple[float | None, float | None]] | None = None,
+    safe: Mapping[str, float] | None = None,
+    stale: float | None = None,
+    heartbeat: str | None = None,
+    timeout: float | None = None,
+    login: Login | None = None,
+    log: PathLike | None = None,
+    checkpoint_every: float | None = None,
+    on_tick: Callable[[float, dict[str, Any]], object] | None = None,
 ) -> LiveSummary:
     """Run a diagram on samples as they arrive: read a line, run one tick, and write a line.
 
-    The run ends with the lines, after `steps`, or on Ctrl-C or SIGTERM, always between two ticks.
+    Samples may also be read from Modbus and OPC UA servers, and signals written to them, with the
+    extra `plc`. The run ends with the lines, after `steps`, or on Ctrl-C or SIGTERM, always between
+    two ticks.
 
     Parameters
     ----------
@@ -75,8 +63,8 @@ def live(
         The diagram, or a Simulation, which goes on from its present state.
     lines
         An open text file, `serial_lines`, or any iterable of strings. A line has a number for each
-        channel of each Input, in the diagram's order, separated by commas, semicolons, tabs or
-        spaces. An empty or garbled line is a missing sample. None is for a diagram with no Input.
+        channel of each Input that `read` does not give, in the diagram's order, separated by
+        commas, semicolons, tabs or spaces. An empty or garbled line is a missing sample.
     out
         Where each line of CSV is written and flushed: t, then the recorded signals. By default
         standard output.
@@ -84,26 +72,58 @@ def live(
         Stop after this many ticks. None sets no limit.
     columns
         The field of a line that each channel takes, counted from 1. With None, a line must have
-        exactly one field for each channel.
+        exactly one field for each channel, or be one reading such as "ST,+00100.12  g".
     decimal
         The decimal mark in `lines`: "point" or "comma".
     header
         Start the output with the columns' names.
     pace
         Keep to the wall clock at this multiple of real time, or by this Pacer. By default each
-        line is answered at once, and a run without `lines` keeps to real time.
+        line is answered at once, and a run without lines, or with polled ones, keeps to real time.
     checkpoint
         A file to save the state in at the end, unless a block has failed.
     remark
         A function such as `print`. It is given the columns' names, the reasons for the first five
-        garbled lines, and the final counts.
+        missing samples of each kind, news of the links, and the final counts.
     stop
         The time of the last tick in seconds, in place of `steps`.
+    unit
+        The unit of the readings in `lines`. One in another unit is garbled. By default each
+        channel keeps its first unit.
+    read
+        An address for each Input or channel, by name:
+        "modbus://HOST:PORT/UNIT/holding/OFFSET:float32", "modbus+rtu://SERIALPORT/UNIT/…" or
+        "opc.tcp://HOST:PORT/PATH#NODEID". A reply that is late or bad is a missing sample.
+    write
+        An address for each recorded signal or channel to be written, by name. A value that is
+        missing, or does not fit its register, is not written.
+    limits
+        The lower and the upper limit of a signal in `write`, by name. None is no limit.
+    safe
+        The value to write at the end, and while the inputs are stale, by the signal's name.
+    stale
+        The seconds for which an input may be missing before only safe values are written. By
+        default it is five ticks if there is a safe value, and else for ever.
+    heartbeat
+        The address of a counter or a bit that changes on every tick, unless the inputs are stale.
+    timeout
+        The seconds without a reply after which a server's link is made anew. The default is 1.
+    login
+        The user and the certificates for OPC UA.
+    log
+        A file in which each tick's inputs and outputs are recorded, for `replay`. If it is in use,
+        a number is added to the name.
+    checkpoint_every
+        Also save `checkpoint` every so many seconds of the diagram's time.
+    on_tick
+        Called after each tick with its time and its recorded signals by name. The next tick waits
+        for it.
 
     Returns
     -------
     LiveSummary
-        The counts `lines`, `missing` and `garbled`, with `interrupted` and `pacer`.
+        The counts `lines`, `missing` and `garbled`, with the other causes, `interrupted` and
+        `pacer`.
 
     Examples
     --------
@@ -120,127 +140,64 @@ def live(
     (2, 0)
     """
     simulation = diagram if isinstance(diagram, Simulation) else Simulation(diagram)
-    steps = steps_of(steps, stop, simulation.dt, simulation.tick)
-    session = _Session(simulation, out or sys.stdout, remark)
-    reader = SampleReader(sum(simulation.inputs.values()), columns, decimal)
-    if (lines is None and simulation.inputs) or isinstance(lines, str):
-        raise InputError(
-            f"{simulation.diagram.place}: its Inputs need lines. Give a file or a list."
-        )
-    summary = session.summary
-    summary.pacer = as_pacer(1.0 if pace is None and lines is None else pace)
-    source = iter(itertools.repeat("") if lines is None else lines)
-    if steps is not None:
-        source = itertools.islice(source, min(whole_number(steps, "steps", 1), sys.maxsize))
-    if checkpoint is not None:
-        check_target(checkpoint, None)
-        simulation.snapshot()  # state that cannot be stored is refused before the work
-    failed = False
-    try:
-        with _StopRequest() as request:
-            session.name_columns(header)
-            session.serve(source, reader, request)
-    except RunError:
-        failed = True
-        raise
-    finally:
-        remark(str(summary))
-        if checkpoint is not None and not failed:
-            simulation.save(checkpoint)
+    inputs, outputs = input_row(simulation), ChannelRow(simulation.outputs, simulation.channels)
+    mappings = (read or {}, write or {}, limits or {}, safe or {})
+    servers = FieldbusSettings(
+        *mappings, stale, heartbeat, checked_timeout(timeout), login or Login()
+    )
+    image = None
+    if read or write:
+        image = ProcessImage(servers, inputs.places, outputs.places, simulation.dt)
+    from_lines = _channels_from_lines(simulation, inputs, image, lines)
+    reader = SampleReader(len(from_lines), columns, decimal, unit)
+    is_clocked = lines is None or (isinstance(lines, Instrument) and lines.poll)
+    pacer = as_pacer(1.0 if pace is None and is_clocked else pace)
+    summary = LiveSummary(pacer=pacer, _has_lines=bool(from_lines) or not image)
+    console = LiveConsole(out or sys.stdout, remark, detached=image is not None)
+    loop = TickLoop(
+        simulation, inputs, outputs, from_lines, reader, image, console, summary, on_tick
+    )
+    source = _source(lines, steps_of(steps, stop, simulation.dt, simulation.tick))
+    loop.checkpoints = _checkpoint_writer(simulation, checkpoint, checkpoint_every, log)
+    loop.instrument = lines if isinstance(lines, Instrument) else None
+    loop.run(source, header, log)
     return summary
 
 
-class _StopRequest:
-    """Lets Ctrl-C and SIGTERM end a wait at once, but not cut a tick in two."""
-
-    def __enter__(self) -> Self:
-        self.asked = self.waiting = False
-        self._previous: dict[int, Any] = {}
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
-                if signal.getsignal(number) in (signal.default_int_handler, signal.SIG_DFL):
-                    self._previous[number] = signal.signal(number, self._on_signal)
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        for number, handler in self._previous.items():
-            signal.signal(number, handler)
-
-    def next_of(self, source: Iterator[str]) -> str | None:
-        try:
-            self.waiting = True
-            line = None if self.asked else next(source, None)
-            self.waiting = False
-        except KeyboardInterrupt:
-            self.asked, self.waiting, line = True, False, None
-        return line
-
-    def _on_signal(self, *_: object) -> None:
-        again, self.asked = self.asked, True
-        if again or self.waiting:
-            raise KeyboardInterrupt
+def _channels_from_lines(
+    simulation: Simulation, inputs: ChannelRow, image: ProcessImage | None, lines: object
+) -> list[int]:
+    read = {channel for point in (image.reads if image else ()) for channel in point.channels}
+    others = [channel for channel in range(len(inputs.columns)) if channel not in read]
+    place = simulation.diagram.place
+    if read and others and lines is None:
+        name = inputs.columns[others[0]]
+        raise InputError(f"{place}: Input {name!r} has no address. Give --read {name}=ADDRESS.")
+    if read and not others and lines is not None:
+        raise InputError(
+            f"{place}: every Input has an address, so leave out the lines or the port."
+        )
+    if (others and lines is None) or isinstance(lines, str):
+        raise InputError(f"{place}: its Inputs need lines. Give a file or a list.")
+    return others
 
 
-class _Session:
-    def __init__(
-        self, simulation: Simulation, out: TextIO, remark: Callable[[str], object]
-    ) -> None:
-        self.summary = LiveSummary()
-        self._simulation, self._out, self._remark = simulation, out, remark
-        widths = simulation.inputs
-        self._widths = {name: widths[name] for name in simulation.diagram.nodes if name in widths}
-        starts = itertools.accumulate(self._widths.values(), initial=0)
-        self._places = {
-            name: start if width == 1 else slice(start, start + width)
-            for (name, width), start in zip(self._widths.items(), starts, strict=False)
-        }
-
-    def name_columns(self, header: bool) -> None:
-        names = ["t", *_channels(self._simulation.outputs, self._simulation.channels)]
-        taken = ", ".join(_channels(self._widths, {})) or "nothing"
-        if header:
-            self._write(csv_line(names))
-        self._remark(f"in: {taken}; out: {', '.join(names)}; dt = {self._simulation.dt:g} s")
-
-    def serve(self, source: Iterator[str], reader: SampleReader, stop: _StopRequest) -> None:
-        summary, pacer = self.summary, self.summary.pacer
-        while (line := stop.next_of(source)) is not None:
-            if pacer and not summary.lines:
-                pacer.start(self._simulation.dt)
-            numbers, fault = reader.read(line) if self._places else ([], None)
-            summary.lines += 1
-            summary.missing += any(map(math.isnan, numbers))
-            if fault:
-                self._count_garbled(fault)
-            self._tick(numbers)
-            if pacer:
-                pacer.wait(lambda: stop.asked)
-        summary.interrupted = stop.asked
-
-    def _count_garbled(self, fault: str) -> None:
-        self.summary.garbled += 1
-        if self.summary.garbled <= _MOST_REMARKS:
-            last = " Any more are only counted." * (self.summary.garbled == _MOST_REMARKS)
-            self._remark(f"line {self.summary.lines:,} is a missing sample: {fault}.{last}")
-
-    def _tick(self, numbers: list[float]) -> None:
-        row = [self._simulation.t]
-        signals = self._simulation.step(**{name: numbers[at] for name, at in self._places.items()})
-        for value in signals.values():
-            row += [value] if isinstance(value, float) else value.tolist()
-        self._write(",".join(map(repr, row)) + "\n")
-
-    def _write(self, line: str) -> None:
-        try:
-            self._out.write(line)
-            self._out.flush()
-        except BrokenPipeError:
-            raise
-        except OSError as error:
-            raise MeasureloopError(
-                f"cannot write the output: {error.strerror}. Make room."
-            ) from None
+def _source(lines: Iterable[str] | None, steps: int | None) -> Iterator[str]:
+    source = iter(itertools.repeat("") if lines is None else lines)
+    if steps is None:
+        return source
+    return itertools.islice(source, min(whole_number(steps, "steps", 1), sys.maxsize))
 
 
-def _channels(widths: dict[str, int], names: dict[str, tuple[str, ...]]) -> list[str]:
-    return [c for name, width in widths.items() for c in column_names(name, width, names.get(name))]
+def _checkpoint_writer(
+    simulation: Simulation, path: PathLike | None, every: float | None, log: PathLike | None
+) -> CheckpointWriter | None:
+    if path is None:
+        if every is not None:
+            raise InputError("--checkpoint-every needs a file. Give --checkpoint FILE.")
+        return None
+    check_target(path, None)
+    if log is not None and os.path.realpath(log) == os.path.realpath(path):
+        raise InputError(f"{path} is both the log and the checkpoint. Give each its own file.")
+    seconds = math.inf if every is None else checked_seconds(every, "--checkpoint-every")
+    return CheckpointWriter(simulation, path, seconds / simulation.dt * (1 - 1e-9))

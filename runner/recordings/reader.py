@@ -107,7 +107,7 @@ def read_recording(
     name = ("standard input" if source == "-" else os.fspath(source)) if is_path else "data"
     with located(name):
         if is_path or hasattr(source, "read"):
-            tables = read_file(_load(source), name, options)
+            tables = read_file(load_bytes(source), name, options)
         else:
             tables = read_object(source, options)
         return build_recording(name, tables, options)
@@ -158,7 +158,7 @@ def _check_lines(given: str | None) -> tuple[int, int | None] | None:
     )
 
 
-def _load(source: Any) -> bytes:
+def load_bytes(source: Any) -> bytes:
     try:
         if source == "-":
             if sys.stdin is None or sys.stdin.isatty():

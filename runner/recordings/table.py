@@ -93,7 +93,7 @@ class RawTable:
     `skipped` has the lines of a text file that are not rows, apart from its header and the titles
     of its blocks. `time` is set once it is known which column that is. `surplus_names`
     counts the names in the header that no row has a cell for. `count` is the number of samples
-    that the file states.
+    that the file states. `is_exact` is set for a format of our own, which leaves nothing to guess.
     """
 
     fields: list[Field]
@@ -108,6 +108,7 @@ class RawTable:
     surplus_names: int = 0
     dt_has_unit: bool = True
     count: float | None = None
+    is_exact: bool = False
 
     @property
     def rows(self) -> int:

@@ -1,10 +1,11 @@
 import contextlib
 import sys
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
 from ....blocks.core.errors import InputError
+from .. import live_options as flags
 from ..console import note
 from ..options import (
     Checkpoint,
@@ -18,53 +19,59 @@ from ..options import (
     open_diagram,
 )
 
-Port = Annotated[
-    str | None,
-    typer.Option(
-        "--serial",
-        "--port",
-        metavar="PORT",
-        help="Read a serial port, such as COM3. Default: standard input.",
-    ),
-]
-Baud = Annotated[int, typer.Option(metavar="N", help="The serial port's speed.")]
-Columns = Annotated[
-    list[int] | None,
-    typer.Option(
-        "--column",
-        metavar="N",
-        help="The field of a line to read, from 1. Repeat for each channel.",
-    ),
-]
-Decimal = Annotated[str, typer.Option(metavar="MARK", help="The decimal mark: point or comma.")]
-Header = Annotated[bool, typer.Option("--header", help="Start the output with the columns' names.")]
-Limit = Annotated[float | None, typer.Option(metavar="N", help="Stop after this many samples.")]
-
 
 def command(
     diagram: DiagramName,
-    port: Port = None,
-    baud: Baud = 9600,
-    columns: Columns = None,
-    decimal: Decimal = "point",
-    header: Header = False,
-    steps: Limit = None,
+    port: flags.Port = None,
+    baud: flags.Baud = 9600,
+    framing: flags.Framing = "8N1",
+    start: flags.Start = None,
+    poll: flags.Poll = None,
+    columns: flags.Columns = None,
+    decimal: flags.Decimal = "point",
+    unit: flags.Unit = None,
+    read: flags.Read = None,
+    write: flags.Write = None,
+    limits: flags.Limits = None,
+    safe: flags.Safe = None,
+    stale: flags.Stale = None,
+    heartbeat: flags.Heartbeat = None,
+    user: flags.User = None,
+    certificate: flags.Certificate = None,
+    private_key: flags.PrivateKey = None,
+    server_certificates: flags.ServerCertificates = None,
+    header: flags.Header = False,
+    steps: flags.Count = None,
     stop: Stop = None,
     pace: Pace = None,
+    timeout: flags.Timeout = None,
     seed: Seed = 0,
     settings: Settings = None,
     engine: EngineName = "compiled",
+    log: flags.Log = None,
     resume: Resume = None,
     checkpoint: Checkpoint = None,
+    checkpoint_every: flags.CheckpointEvery = None,
 ) -> None:
-    """Read a sample from each line as it arrives, and answer with a line of estimates.
+    """Run a diagram on live samples: from a pipe, a serial port, Modbus or OPC UA.
 
-    Each output line is CSV: t, then the scopes' signals. A diagram with no Input reads nothing, and
-    runs in real time.
+    Each output line is CSV: t, then the scopes' signals. Lines are answered as they arrive. Servers
+    are read every dt, and nothing is written to them without --write.
     """
-    from ...online import live, serial_lines, stream_lines
+    from ...online import Login, live, serial_lines, stream_lines
     from ...simulation.simulation import Simulation
 
+    servers: Any = {
+        "read": flags.addresses("--read", read),
+        "write": flags.addresses("--write", write),
+        "limits": flags.limits(limits),
+        "safe": flags.safe_values(safe),
+        "stale": stale,
+        "heartbeat": heartbeat,
+        "login": Login(user, certificate, private_key, server_certificates or ()),
+    }
+    if port is None:
+        _refuse_idle_flags([*(read or ()), *(write or ())], baud, framing, start or poll, timeout)
     simulation = Simulation(open_diagram(diagram, settings), seed, engine)
     if resume is not None:
         simulation.restore(resume)
@@ -77,8 +84,12 @@ def command(
     with contextlib.ExitStack() as stack:
         lines = None
         if port is not None:
-            lines = stack.enter_context(serial_lines(port, baud))
-        elif simulation.inputs:
+            lines = stack.enter_context(
+                serial_lines(
+                    port, baud, framing=framing, start=start or (), poll=poll, timeout=timeout
+                )
+            )
+        elif simulation.inputs and not read:
             typed: Any = sys.stdin.buffer
             lines = stream_lines(typed)
         summary = live(
@@ -92,8 +103,28 @@ def command(
             checkpoint=checkpoint,
             remark=note,
             stop=stop,
+            unit=unit,
+            timeout=timeout,
+            log=log,
+            checkpoint_every=checkpoint_every,
+            **servers,
         )
     if summary.garbled and summary.garbled == summary.missing == summary.lines:
-        note("Every line was garbled. Check --column, --decimal and --baud.")
+        note("Every line was garbled. Check --column, --decimal, --baud and --framing.")
     if summary.interrupted:
         raise typer.Exit(130)
+
+
+def _refuse_idle_flags(
+    addresses: list[str], baud: int, framing: str, commands: object, timeout: float | None
+) -> None:
+    """Without --serial, these flags would do nothing."""
+    if addresses and (baud, framing) != (9600, "8N1"):
+        raise InputError(
+            "--baud and --framing are for --serial. For Modbus RTU, end the address with "
+            f"?baud={baud},framing={framing}"
+        )
+    if commands or framing != "8N1":
+        raise InputError("--framing, --start and --poll are for a serial port. Give --serial PORT.")
+    if timeout is not None and not addresses:
+        raise InputError("--timeout is for a serial port or a server. Give --serial or --read.")

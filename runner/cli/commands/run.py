@@ -3,6 +3,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ....blocks.core.errors import InputError
 from ..console import note, print_files, print_json, print_table, say
 from ..options import (
     AsJson,
@@ -18,15 +19,24 @@ from ..options import (
     Stop,
     file_stem,
     open_diagram,
+    refuse_overwrite,
 )
 from ..recording_options import Reading, reading_flags
 
 if TYPE_CHECKING:
+    from ....diagrams.diagram import Diagram
     from ...results.result import Result
 
 Out = Annotated[
     list[str] | None,
     typer.Option(metavar="FILE", help=".csv, .npz, .mat, .html, .png or .svg. Default: NAME.html."),
+]
+
+Replay = Annotated[
+    str | None,
+    typer.Option(
+        metavar="LOG", help="Take the inputs, seed and starting state from a log of live."
+    ),
 ]
 
 
@@ -44,6 +54,7 @@ def command(
     resume: Resume = None,
     checkpoint: Checkpoint = None,
     as_json: AsJson = False,
+    replay: Replay = None,
     *,
     reading: Reading,
 ) -> None:
@@ -63,15 +74,27 @@ def command(
     targets = out or [f"{file_stem(opened.name)}.html"]
     for target in targets:
         check_target(target)
+    if replay is not None:
+        refuse_overwrite([replay], targets)
+        given = (steps, stop, inputs or None, seed or None, pace, resume, checkpoint)
+        if any(flag is not None for flag in given):
+            raise InputError(
+                "--replay runs the whole log from its own start. Leave out --steps, --stop, "
+                "--input, --seed, --pace, --resume and --checkpoint."
+            )
     data, notes = read_inputs(opened, inputs or [], reading, targets)
     count: Any = steps
     shared: Any = {"inputs": data, "engine": engine, "resume": resume, "checkpoint": checkpoint}
     shared["stop"] = stop
     pacer = as_pacer(pace)
-    streams = not pacer and is_long(opened, targets, steps_of(count, stop, opened.dt), data)
+    streams = not (pacer or replay) and is_long(
+        opened, targets, steps_of(count, stop, opened.dt), data
+    )
     failure = streamed = None
     try:
-        if streams:
+        if replay is not None:
+            result = _replayed(opened, replay, engine)
+        elif streams:
             result = (streamed := stream(opened, targets, count, seed, **shared)).tail
         else:
             result = run(opened, count, seed, pace=pacer, **shared)
@@ -92,6 +115,16 @@ def command(
         raise failure
     if result.stopped:
         raise typer.Exit(130)
+
+
+def _replayed(diagram: "Diagram", log: str, engine: str) -> "Result":
+    from ...online.log_replay import SAME_BITS, replay
+
+    result = replay(diagram, log, engine=None if engine == "compiled" else engine)
+    for text in result.notes:
+        if text.startswith(log) or text == SAME_BITS:  # a difference has been a warning
+            note(text)
+    return result
 
 
 def _scores(result: "Result", rows: int) -> list[Any]:

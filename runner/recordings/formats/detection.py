@@ -15,6 +15,7 @@ from ..text.encoding import to_utf8
 from .archives import COMPRESSED, decompress, read_member
 from .hdf5 import Hdf5Reader
 from .json_lines import is_json, read_json
+from .live_log import is_live_log, read_live_log
 from .matlab import read_mat
 from .mdf import read_mdf
 from .numpy_files import read_npy, read_npz
@@ -60,6 +61,8 @@ def read_file(raw: bytes, name: str, options: Options, depth: int = 0) -> list[R
 def _read_text(raw: bytes, options: Options) -> list[RawTable]:
     notes: list[str] = []
     data = to_utf8(raw, options.encoding, notes)
+    if is_live_log(data) and not options.lines:
+        return [read_live_log(data, notes)]
     if _MARKUP.match(data[: 2**16] + data[-1000:]) and not options.lines:
         raise InputError(
             "it is XML or HTML, not a table of text. Export it as CSV, or choose the lines that "

@@ -8,7 +8,7 @@ from ....blocks.core.errors import InputError
 from ..names import names_values
 from ..recording import Column, Recording
 from ..table import ChannelGroup, Field, Options, RawTable, listed, quoted
-from ..timing.clock import Clock
+from ..timing.clock import Clock, even_clock
 from ..timing.time_base import TimeBase, keeps_all
 from ..timing.time_column import (
     choose_time,
@@ -41,6 +41,8 @@ def build_recording(source: str, tables: list[RawTable], options: Options) -> Re
         if groups:
             return merge_groups(source, groups, notes, options)
     table = tables[0]
+    if table.is_exact:
+        return _as_it_stands(source, table, options)
     _prepare(table, options)
     check_numbers_read(table, options)
     for split in (split_side_by_side, split_long_table) if table.rows > 1 else ():
@@ -49,6 +51,14 @@ def build_recording(source: str, tables: list[RawTable], options: Options) -> Re
     if options.value_column is not None:
         raise InputError("it has no column of tags for --value-column. Name it with --tag-column.")
     return _from_wide_table(source, table, options)
+
+
+def _as_it_stands(source: str, table: RawTable, options: Options) -> Recording:
+    """A table whose first column is its even time."""
+    assert table.dt
+    columns = tuple(Column(field.name, field.unit, field.values) for field in table.fields)
+    clock = even_clock(table.rows, options.dt or table.dt, table.start)
+    return Recording(source, columns, tuple(table.notes), columns[0], clock)
 
 
 def _prepare(table: RawTable, options: Options) -> None:
