@@ -1,6 +1,6 @@
 """Real pymodbus and asyncua servers, each in a process of its own on the loopback address.
 
-A test sets and gets their variables through the process's pipes, so not through the code under test.
+A test sets and gets their variables through the process's pipes, not through the code under test.
 """
 
 import asyncio

@@ -125,7 +125,8 @@ class Instrument(Iterator[str]):
         while self._device.in_waiting and time.perf_counter() < now + window:
             self._receive()
         if self._asked is not None and not self._lines:
-            if now < self._asked + self._timeout:
+            if now < (expiry := self._asked + self._timeout):
+                self._wait_for_line(min(now + window, expiry))
                 return NoLine(late_reply(window))
             self._doubts_reply = True
         self._lines.clear()

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ...blocks.core.errors import InputError, MeasureloopError
 from ...blocks.core.storage import PathLike
-from ..recordings.formats.live_log import FORMAT, VERSION
+from ..recordings.formats.live_log import FORMAT, VERSION, is_live_log
 from ..results.files import check_target, csv_line
 from ..simulation.simulation import Simulation
 from .background import Background
@@ -21,6 +21,13 @@ _SYNC_SECONDS = 1.0
 def start_state_path(log: PathLike) -> Path:
     """Where the state lies from which the log of a resumed run starts."""
     return Path(f"{os.fspath(log)}.start")
+
+
+def holds_log(path: PathLike) -> bool:
+    if not (os.path.isfile(path) and os.access(path, os.R_OK)):
+        return False
+    with open(path, "rb") as file:
+        return is_live_log(file.read(100))
 
 
 class LogWriter:

@@ -13,7 +13,7 @@ from ..recordings.formats.live_log import LiveLog, parse_live_log
 from ..recordings.reader import load_bytes
 from ..recordings.text.encoding import to_utf8
 from ..results.result import Result
-from ..simulation.run import run
+from ..simulation.simulation import Simulation
 from .log import start_state_path
 
 SAME_BITS = "The replay gives the same bits as the log."
@@ -59,9 +59,10 @@ def replay(diagram: Diagram, log: PathLike, *, engine: str | None = None) -> Res
                 f"Give --set dt={logged.dt!r}."
             )
         start = _start_state(log, logged)
-    inputs = _signals(logged, logged.inputs, 1)
-    steps, engine = len(logged.rows), engine or logged.engine
-    result = run(diagram, steps, logged.seed, inputs=inputs, engine=engine, resume=start)
+    simulation = Simulation(diagram, logged.seed, engine or logged.engine)
+    if start:
+        simulation.restore(start)
+    result = simulation.advance(len(logged.rows), _signals(logged, logged.inputs, 1))
     result.notes += [f"{log}: {note}" for note in logged.notes]
     if difference := _difference(result, logged):
         warnings.warn(difference, MeasureloopWarning, stacklevel=2)

@@ -31,9 +31,10 @@ class Reading(NamedTuple):
 
     span: tuple[int, int]
     digits: tuple[int, int]
-    number: str  # with its sign
+    is_minus: bool
+    gap: str  # what stands between the sign and the number
+    number: str
     unit: str
-    gap: int  # the blanks between the sign and the number
     status: tuple[str, ...]  # the words before the number
     fault: str  # the word which says that the number is no measurement
 
@@ -53,7 +54,7 @@ class ReadingGrammar:
         self._pattern = re.compile(
             rf"(?:^|(?<={between}))"
             rf"(?P<status>(?:{_either([*_MOTION, *_LEGENDS, *_FAULTS])}(?:{between}+|(?=[-+])))*)"
-            rf"(?:(?P<sign>[-+−])(?P<gap> *))?(?P<digits>{number})"
+            rf"(?:(?P<sign>[-+−])(?P<gap>{between}? *))?(?P<digits>{number})"
             rf"(?:{between}*(?P<unit>{_either(units)})(?P<marks>(?: *(?:{_MARK})){{0,3}})| *\?)?"
             rf"(?={between}|$)"
         )
@@ -70,7 +71,13 @@ def _reading(match: re.Match[str]) -> Reading:
     status = tuple(re.findall(r"[^ \t,;]+", match["status"]))
     faults = [word for word in status if word in _FAULTS]
     faults += re.findall(r"(?<!N)E", match["marks"] or "")
-    number = (match["sign"] or "") + re.sub(r"[\[\]]", "", match["digits"])
-    unit, gap = match["unit"] or "", len(match["gap"] or "")
-    fault = faults[0] if faults else ""
-    return Reading(match.span(), match.span("digits"), number, unit, gap, status, fault)
+    return Reading(
+        span=match.span(),
+        digits=match.span("digits"),
+        is_minus=match["sign"] in ("-", "−"),
+        gap=match["gap"] or "",
+        number=re.sub(r"[\[\]]", "", match["digits"]),
+        unit=match["unit"] or "",
+        status=status,
+        fault=faults[0] if faults else "",
+    )

@@ -101,46 +101,43 @@ class SampleReader:
         reading = next((r for r in readings if field[0] <= r.digits[0] < field[1]), None)
         if reading is None or (number is None and not _fills(reading, line, field)):
             self._check_unit(channel, "")
-        elif number is None or (len(readings) == 1 and self._is_from_balance(reading, line)):
-            number = self._measured(channel, reading, line)
-        else:  # a plain number among other fields, whose neighbours may be anything
-            if self._has_minus_apart(reading, line):
-                number = -number
-            self._check_unit(channel, reading.unit if reading.unit in self._known_units else "")
+        else:
+            if number is None or self._is_from_balance(reading, line, len(readings)):
+                self._check_status(channel, reading)
+            else:  # a plain number among other fields, which may be anything
+                self._check_unit(channel, reading.unit if reading.unit in self._known_units else "")
+            number = self._number("-" * self._is_negative(reading, line) + reading.number)
         if number is None:
             raise _GarbledError(f"{text!r:.30} is not a number")
         return number
 
-    def _is_from_balance(self, reading: Reading, line: str) -> bool:
-        """Whether the words around a line's only number are its status and unit."""
-        return (
-            bool(reading.fault)
-            or reading.unit in self._known_units
-            or (not reading.unit and _fills(reading, line, (0, len(line))))
+    def _is_from_balance(self, reading: Reading, line: str, numbers: int) -> bool:
+        """Whether the fields around a plain number are its status and unit."""
+        if reading.fault:  # among several numbers, the word may stand for one that is missing
+            return numbers == 1 or reading.number.startswith("9999")
+        return reading.unit in self._known_units or (
+            not reading.unit and _fills(reading, line, (0, len(line)))
         )
 
-    def _measured(self, channel: int, reading: Reading, line: str) -> float | None:
+    def _check_status(self, channel: int, reading: Reading) -> None:
         if reading.fault:
             raise _GarbledError(f"its status {reading.fault} means an overload or an error")
         if reading.lacks_unit and self._units[channel]:
             raise _GarbledError("it breaks off before its unit")
         self._check_unit(channel, reading.unit)
-        self._has_minus_apart(reading, line)
-        return self._number(reading.number)
 
-    def _has_minus_apart(self, reading: Reading, line: str) -> bool:
-        """Whether a dash before the number is its sign. It may also part or stand for a field."""
-        if not reading.gap or reading.number[0] == "+":
-            return False
-        before = line[: reading.span[0]].rstrip(" ")
-        has_unit, is_padded = reading.unit in self._known_units, reading.gap > 1
-        starts_field = not before or before[-1] in _SEPARATORS[self._decimal]
-        is_alone = starts_field and (
-            reading.unit or not line[reading.span[1] :].strip(" ")[:1].isalnum()
-        )
-        if reading.status or is_alone or (has_unit and is_padded):
+    def _is_negative(self, reading: Reading, line: str) -> bool:
+        """A dash that stands apart may be a sign, but it may also part two fields or fill one."""
+        if not (reading.is_minus and reading.gap) or reading.status:
+            return reading.is_minus
+        has_unit, is_own_field = reading.unit in self._known_units, bool(reading.gap.strip(" "))
+        is_padded = len(reading.gap) > 1 and not is_own_field
+        before, after = line[: reading.span[0]].strip(" "), line[reading.span[1] :].strip(" ")
+        marks = _SEPARATORS[self._decimal]
+        opens_field = not is_own_field and before[-1:] in marks
+        if (opens_field and (reading.unit or after[:1] in marks)) or (has_unit and is_padded):
             return True
-        if has_unit or is_padded:
+        if has_unit or is_padded or (self._width == 1 and not self._columns):
             raise _GarbledError("the dash before its number may or may not be a minus sign")
         return False
 

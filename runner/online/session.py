@@ -20,6 +20,7 @@ from .fieldbus.bindings import FieldbusSettings
 from .fieldbus.login import Login
 from .fieldbus.process_image import ProcessImage
 from .instrument import Instrument
+from .log import holds_log
 from .samples import SampleReader
 from .summary import LiveSummary
 from .tick_loop import CheckpointWriter, LiveConsole, TickLoop
@@ -199,5 +200,7 @@ def _checkpoint_writer(
     check_target(path, None)
     if log is not None and os.path.realpath(log) == os.path.realpath(path):
         raise InputError(f"{path} is both the log and the checkpoint. Give each its own file.")
+    if holds_log(path):
+        raise InputError(f"{path} is a log, which a checkpoint would replace. Choose another name.")
     seconds = math.inf if every is None else checked_seconds(every, "--checkpoint-every")
     return CheckpointWriter(simulation, path, seconds / simulation.dt * (1 - 1e-9))

@@ -21,7 +21,7 @@ _FORMS = {
 _HOST = r"(?P<host>[\w.-]+|\[[0-9a-fA-F:.%\w]+\])(?::(?P<port>[0-9]{1,9}))?"
 _REGISTER = r"/(?P<unit>[0-9]{1,9})/(?P<table>\w+)/(?P<offset>[0-9]{1,9})(?::(?P<type>\w+))?"
 _OPTIONS = r"(?:\?(?P<options>[^#@]*))?"
-_NODE = r"#(?P<node>(?:ns=[0-9]+;|nsu=[^;]+;)?[isgb]=.+)"
+_NODE = r"#(?P<node>(?:ns=[0-9]+;|nsu=[^;]+;)?(?:i=[0-9]+\s*$|[sgb]=.+))"
 _PATTERNS = {
     "modbus": _HOST + _REGISTER + _OPTIONS,
     "modbus+rtu": r"(?P<device>[^?#@]+)" + _REGISTER + _OPTIONS,

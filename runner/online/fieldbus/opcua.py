@@ -6,8 +6,10 @@ import threading
 from collections.abc import Callable, Coroutine, Iterator, Sequence
 from typing import Any
 
-from asyncua import Client, ua
+from asyncua import ua
+from asyncua.client.client import Client
 from asyncua.crypto import security_policies
+from asyncua.ua.attribute_ids import AttributeIds
 
 from ....blocks.core.errors import InputError, located
 from ..faults import RETRY_SECONDS, Fault
@@ -86,7 +88,7 @@ class OpcUaDriver:
     def write(self, point: Point, raw: Raw) -> str | None:
         # Many PLCs refuse a value that comes with a time stamp.
         request = self._client.uaclient.write_attributes(
-            [self._nodes[point]], [ua.DataValue(self._variants[point](raw))], ua.AttributeIds.Value
+            [self._nodes[point]], [ua.DataValue(self._variants[point](raw))], AttributeIds.Value
         )
         (status,) = self._run(request, self._timeout)
         return None if _is_good(status) else status.name
@@ -158,9 +160,9 @@ class OpcUaDriver:
             finally:
                 self._client.disconnect_socket()
 
-    async def _read(self, points: Sequence[Point], attribute: str = "Value") -> list[ua.DataValue]:
+    async def _read(self, points: Sequence[Point]) -> list[ua.DataValue]:
         nodes = [self._nodes[point] for point in points]
-        return await self._client.uaclient.read_attributes(nodes, ua.AttributeIds[attribute])
+        return await self._client.uaclient.read_attributes(nodes, AttributeIds.Value)
 
     async def _check(self, point: Point) -> None:
         """Refuse a node that can never serve, and learn its type. Bad quality may pass."""

@@ -68,7 +68,10 @@ class LinkError(Exception):
 class Driver(Protocol):
     """One protocol's talk with one server. Any call but `close` may raise LinkError."""
 
-    retry_seconds: float
+    @property
+    def retry_seconds(self) -> float:
+        """The pause before a lost link is tried again."""
+        ...
 
     def connect(self, is_first: bool) -> None:
         """Connect and check that the server answers. The first time, check each point too.

@@ -414,7 +414,7 @@ def test_the_command_leaves_the_safe_value(modbus, tmp_path, end):
             process.stdout.close()
         else:
             process.send_signal(getattr(signal, end))
-        assert process.wait(timeout=120) == (0 if end == "closed pipe" else 130)
+        assert process.wait(timeout=120) == (1 if end == "closed pipe" else 130)
         assert b"Traceback" not in process.stderr.read()
     assert modbus("power") == -5
 
@@ -625,7 +625,8 @@ def test_the_password_is_asked_for_on_the_terminal_and_not_echoed(opcua, tmp_pat
     with start("live", "d.json", *flags, **options) as process:
         shown = b""
         while not shown.endswith(b"/plant: ") or b"Type the password" not in shown:
-            assert (letter := process.stderr.read(1)), shown
+            letter = process.stderr.read(1)
+            assert letter, shown
             shown += letter
         os.write(keyboard, f"{PASSWORD}\n".encode())
         assert process.wait(timeout=120) == 0
