@@ -20,10 +20,10 @@ from .fieldbus.bindings import FieldbusSettings
 from .fieldbus.login import Login
 from .fieldbus.process_image import ProcessImage
 from .instrument import Instrument
+from .live_loop import CheckpointWriter, LiveConsole, LiveLoop
 from .log import holds_log
 from .samples import SampleReader
 from .summary import LiveSummary
-from .tick_loop import CheckpointWriter, LiveConsole, TickLoop
 
 
 def live(
@@ -155,7 +155,7 @@ def live(
     pacer = as_pacer(1.0 if pace is None and is_clocked else pace)
     summary = LiveSummary(pacer=pacer, _has_lines=bool(from_lines) or not image)
     console = LiveConsole(out or sys.stdout, remark, detached=image is not None)
-    loop = TickLoop(
+    loop = LiveLoop(
         simulation, inputs, outputs, from_lines, reader, image, console, summary, on_tick
     )
     source = _source(lines, steps_of(steps, stop, simulation.dt, simulation.tick))

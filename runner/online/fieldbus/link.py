@@ -21,7 +21,7 @@ class Scan:
     done: threading.Event = field(default_factory=threading.Event)
 
 
-class Link:
+class ServerLink:
     """Serves the newest scan and the newest value of each output, and reconnects by itself.
 
     `fault` says why the link is down, and is None while it is up. `report` may be called on the

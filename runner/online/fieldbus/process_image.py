@@ -12,7 +12,7 @@ from ..extras import silenced
 from ..faults import REPLY_WINDOW, Fault, checked_seconds, late_reply
 from .addresses import parse_address
 from .bindings import FieldbusSettings, bind, make_drivers
-from .link import Link
+from .link import ServerLink
 from .outputs import GuardedOutput, heartbeat
 from .points import Point, Raw
 
@@ -43,7 +43,7 @@ class ProcessImage:
         self._patience: float = _STALE_TICKS if settings.safe else math.inf
         if settings.stale is not None:
             self._patience = checked_seconds(settings.stale, "--stale") / dt * (1 - 1e-9)
-        self._links: dict[Link, list[Point]] = {}
+        self._links: dict[ServerLink, list[Point]] = {}
         self._outputs: list[GuardedOutput] = []
         self._ages: list[float] = []  # for how many ticks each input channel has been missing
         self._raws: dict[Point, Raw] = {}
@@ -74,7 +74,7 @@ class ProcessImage:
         with silenced("pymodbus", "asyncua"):
             try:
                 for name, driver, own in make_drivers(points, settings, remark):
-                    self._links[link := Link(name, driver, self._news.put)] = own
+                    self._links[link := ServerLink(name, driver, self._news.put)] = own
                     link.open()
                 self._outputs = [
                     GuardedOutput(

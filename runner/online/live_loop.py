@@ -90,7 +90,7 @@ class CheckpointWriter:
 
 
 @dataclass
-class TickLoop:
+class LiveLoop:
     """`from_lines` has the input channels that `reader` fills; the `image` fills the others."""
 
     simulation: Simulation
