@@ -8,8 +8,8 @@ Target = Annotated[
     str,
     typer.Option(
         "--to",
-        metavar="c|st|fmu|arduino",
-        help="C, Structured Text for a PLC, an FMU, or an Arduino library.",
+        metavar="c|st|scl|fmu|arduino",
+        help="C, Structured Text for a PLC, Siemens SCL, an FMU, or an Arduino library.",
     ),
 ]
 BlockName = Annotated[

@@ -37,6 +37,7 @@ class ExportModel:
     covariances: dict[str, dict[Port, Store]]
     tunables: dict[str, Store] = field(default_factory=dict)  # inputs, by the diagram's names
     refused: Store | None = None  # the output that tells of an invalid value among those
+    absorbing: frozenset[str] = frozenset()  # sections that never rely on a NaN from arithmetic
 
     @property
     def title(self) -> str:

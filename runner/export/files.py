@@ -10,8 +10,8 @@ from pathlib import Path
 from ...blocks.core.errors import InputError, located, suggest
 from ...blocks.core.storage import PathLike, atomic_path
 from ...diagrams.diagram import Diagram
-from ..compiler.export_model import describe_memory as describe_memory
 from ..compiler.targets.c import CModule
+from ..compiler.targets.scl import SclBlock
 from ..compiler.targets.structured_text import FunctionBlock
 from ..compiler.targets.text import MARK, identifier
 from ..compiler.translation.operations import LIBM_FUNCTIONS, STANDARD_FUNCTIONS
@@ -21,7 +21,11 @@ from .model_builder import build_model
 from .part import Part, select
 from .plcopen import plcopen_xml
 
-ENDINGS = {"c": (".c", ".h"), "st": (".st", ".xml"), "fmu": (".fmu",), "arduino": (".c", ".h")}
+ENDINGS = {
+    "c": (".c", ".h"), "st": (".st", ".xml"), "scl": (".scl",), "fmu": (".fmu",),
+    "arduino": (".c", ".h"),
+}  # fmt: skip
+_PLC_BLOCKS = {"st": FunctionBlock, "scl": SclBlock}
 _IS_SINGLE = {"double": False, "single": True, "float": True, "lreal": False, "real": True}
 # A header of one of these names would hide the standard one.
 _STANDARD_HEADERS = (
@@ -53,6 +57,9 @@ class Export:
         the length of a loop in one of your own kernels.
     tunables
         For each tunable parameter, by the name that it was given as, its name in the code.
+    flags
+        The width of each BOOL output that Structured Text has beside `outputs`: one for each output
+        that is only ever 0 or 1, and `math_error`.
     """
 
     name: str
@@ -63,6 +70,7 @@ class Export:
     files: list[Path]
     operations: dict[str, int] | None = None
     tunables: dict[str, str] = field(default_factory=dict)
+    flags: dict[str, int] = field(default_factory=dict)
 
 
 def export(
@@ -86,9 +94,10 @@ def export(
     diagram
         The diagram to export, or the one that holds `block`.
     to
-        "c" gives .c and .h files. "st" gives Structured Text, as .st and as PLCopen .xml. "fmu"
-        gives an FMI 2.0 co-simulation FMU, and needs a C compiler. "arduino" gives a library with
-        an example sketch, in a folder of its own inside `out`.
+        "c" gives .c and .h files. "st" gives Structured Text, as .st and as PLCopen .xml. "scl"
+        gives Siemens' dialect of it, which no Siemens tool has checked. "fmu" gives an FMI 2.0
+        co-simulation FMU, and needs a C compiler. "arduino" gives a library with an example
+        sketch, in a folder of its own inside `out`.
     out
         A file with the target's ending, or else a folder, which is made if need be. A file that
         `out` does not name is replaced only if it is an earlier export.
@@ -145,9 +154,10 @@ def export(
         {code.printer.name(s): s.size for s in ports if s.role == role}
         for role in ("input", "output")
     )
+    flags = code.model.added_outputs if isinstance(code, FunctionBlock) else []
     return Export(
         code.name, model.period, inputs, outputs, memory_of(code), list(files),
-        model.operations, tunables,
+        model.operations, tunables, {code.printer.name(s): s.size for s in flags},
     )  # fmt: skip
 
 
@@ -166,13 +176,14 @@ def generate(
         raise InputError(
             f"{part.instrumented.place}: it has no output to compute. Add an Output block."
         )
-    functions = {"st": STANDARD_FUNCTIONS, "arduino": AVR_FUNCTIONS}.get(to, LIBM_FUNCTIONS)
-    model = build_model(part, functions, is_single, to == "st", _tunable_names(tunable))
+    functions = AVR_FUNCTIONS if to == "arduino" else LIBM_FUNCTIONS
+    functions = STANDARD_FUNCTIONS if to in _PLC_BLOCKS else functions
+    model = build_model(part, functions, is_single, to in _PLC_BLOCKS, _tunable_names(tunable))
     name = identifier(name or part.name)
     with located(part.instrumented.place):
         if to == "arduino":
             return CModule(model, name, is_reserved_on_arduino)
-        return (FunctionBlock if to == "st" else CModule)(model, name)
+        return _PLC_BLOCKS.get(to, CModule)(model, name)
 
 
 def _tunable_names(tunable: str | Sequence[str] | None) -> list[str]:
@@ -184,6 +195,8 @@ def _tunable_names(tunable: str | Sequence[str] | None) -> list[str]:
 
 def render(code: Code, to: str, stem: str) -> list[bytes]:
     """The files' contents, in the order of ENDINGS."""
+    if isinstance(code, SclBlock):
+        return [code.text().encode()]
     if isinstance(code, FunctionBlock):
         return [code.text().encode(), plcopen_xml(code).encode()]
     if to == "fmu":

@@ -52,7 +52,7 @@ def _model(part: Part, assembly: Assembly, is_single: bool, validity: bool) -> E
     with located(part.instrumented.place):
         output, update = _phases(part, assembly, late)
     outputs, writing = _outputs(part, assembly, missing)
-    entry = [Section("inputs", "Inputs: inside, a missing sample is NaN", reading)]
+    entry = [Section("inputs", "Inputs", reading)]
     output.append(Section("outputs", "Outputs", writing))
     update.append(Section("clock", "On to the next tick", _clock(assembly, is_single)))
     fault = assembly.translator.fault
@@ -73,7 +73,15 @@ def _model(part: Part, assembly: Assembly, is_single: bool, validity: bool) -> E
         part.name, part.description, part.plan.dt * part.stride, is_single, inputs, outputs,
         entry, output, update, stores, fault if fault in used else None, assembly.checked_blocks,
         _covariances(part, assembly, {store for store in stores if store.role == "state"}),
+        absorbing=_absorbing_sections(part, assembly),
     )  # fmt: skip
+
+
+def _absorbing_sections(part: Part, assembly: Assembly) -> frozenset[str]:
+    """Those of the library's blocks that keep their outputs finite when a sample is missing."""
+    names = (name for name in part.exported if name not in assembly.checked_blocks)
+    labels = (assembly.label(n) for n in names if part.plan.leaves[n].block.absorbs_missing)
+    return frozenset(f"{label}_{phase}" for label in labels for phase in ("output", "update"))
 
 
 def _with_units(signal: Signal, units: tuple[str, ...]) -> Signal:
@@ -206,12 +214,15 @@ def _flat(store: Store) -> View:
 
 def _read_input(value: Vec, valid: Any, sample: Vec) -> None:
     for i in range(len(value)):
-        sample[i] = value[i] if valid[i] else math.nan
+        if valid[i]:
+            sample[i] = value[i] if abs(value[i]) <= 1.7976931348623157e308 else math.nan
+        else:
+            sample[i] = math.nan
 
 
 def _write_output(source: Vec, value: Vec, valid: Any) -> None:
     for i in range(len(value)):
-        valid[i] = not math.isnan(source[i])
+        valid[i] = math.isfinite(source[i])
         if valid[i]:
             value[i] = source[i]
 

@@ -55,9 +55,8 @@ def _variable(parent: Element, declaration: Declaration) -> None:
     _nested(kind, declaration.type)
     if declaration.rows:
         initial = _nested(variable, "initialValue", *["arrayValue"] * bool(declaration.shape))
-        for count, value in itertools.chain(*declaration.rows):
-            repetition = {"repetitionValue": str(count)} if count > 1 else {}
-            holder = SubElement(initial, "value", repetition) if declaration.shape else initial
+        for value in itertools.chain(*declaration.rows):
+            holder = SubElement(initial, "value") if declaration.shape else initial
             SubElement(holder, "simpleValue", value=value)
     if declaration.note:
         _text(_nested(variable, "documentation"), declaration.note)

@@ -7,7 +7,10 @@ from ..console import print_json, print_table, say
 from ..options import AsJson, DiagramName, Settings, open_diagram
 
 Out = Annotated[
-    str, typer.Option(metavar="PATH", help="A file that ends in .c, .st or .fmu, or else a folder.")
+    str,
+    typer.Option(
+        metavar="PATH", help="A file that ends in .c, .st, .scl or .fmu, or else a folder."
+    ),
 ]
 Tunable = Annotated[
     list[str] | None,
@@ -43,7 +46,7 @@ def command(
         return print_json(vars(done) | {"files": list(map(str, done.files))})
     say(f"{done.name}: call it every {done.period:g} s.")
     say(f"{describe_cost(done.memory, done.operations)}\n")
-    sides = (("input", done.inputs), ("output", done.outputs))
+    sides = (("input", done.inputs), ("output", done.outputs | done.flags))
     rows = [(port, side, width) for side, ports in sides for port, width in ports.items()]
     print_table(["port", "direction", "width"], rows)
     say()

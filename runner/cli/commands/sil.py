@@ -24,6 +24,12 @@ Code = Annotated[
 Matiec = Annotated[
     bool, typer.Option(help="Compile Structured Text with matiec, if its iec2c is on the PATH.")
 ]
+Traps = Annotated[
+    bool,
+    typer.Option(
+        help="Fail Structured Text at a floating-point exception, at which a PLC may stop."
+    ),
+]
 Out = Annotated[
     str | None,
     typer.Option(metavar="FILE", help="The report: .html, .png or .svg. Default: NAME-sil.html."),
@@ -41,6 +47,7 @@ def command(
     name: CodeName = None,
     all_outputs: AllOutputs = False,
     matiec: Matiec = True,
+    traps: Traps = True,
     steps: Steps = None,
     stop: Stop = None,
     seed: Seed = 0,
@@ -68,7 +75,7 @@ def command(
     verdict = sil(
         opened, to.lower(), block=block, precision=precision, steps=count, seed=seed, inputs=data,
         tolerance=tolerance, code=code, name=name, all_outputs=all_outputs, matiec=matiec,
-        stop=stop,
+        stop=stop, traps=traps,
     )  # fmt: skip
     verdict.save(report := out or f"{verdict.name}-sil.html")
     (_print_json if as_json else _print_summary)(verdict, report)
@@ -92,4 +99,5 @@ def _print_json(verdict: "Verdict", report: str) -> None:
         n: {"largest": o.largest, "relative": o.relative} for n, o in verdict.outputs.items()
     }
     run = {"steps": len(verdict.t), "closed_loop": verdict.loops is not None}
+    run |= {"math_errors": verdict.math_errors}
     print_json(found | run | {"outputs": outputs, "report": report})

@@ -2,7 +2,8 @@
 
 It shares nothing with the generator: an independent grammar parses the text. Every name is
 declared, no type is converted implicitly, indices and DINT's range are checked, and REAL is rounded
-to single precision after each operation.
+to single precision after each operation. With `traps`, an invalid operation, an overflow, a
+division by zero or any use of an input that is NaN stops it.
 
 For speed the checked tree becomes one Python function. None of the text gets into that: variables
 and numbers are known there only by their position.
@@ -27,6 +28,11 @@ MAX_ENTRIES = 20_000_000
 _GROUPS = {"var_input": "input", "var_output": "output", "var_block": "state", "var_temp": "temp"}
 _COMPARISONS = {"=": "==", "<>": "!=", "<": "<", "<=": "<=", ">": ">", ">=": ">="}
 _LOGIC = {"AND": "&", "OR": "|", "XOR": "^"}  # both sides are evaluated
+_EXCEPTIONS = {
+    "invalid": "an invalid operation",
+    "overflow": "overflow",
+    "divide": "division by zero",
+}
 _OUTSIDE = 2**62  # in the place of a negative index, which Python would take from the end
 
 
@@ -39,7 +45,8 @@ class _Variable:
 
 
 class Evaluator:
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, traps: bool = True) -> None:
+        self._traps = traps
         self._variables: dict[str, _Variable] = {}
         self._memory: list[Any] = []
         self._objects: dict[str, Any] = {}
@@ -62,14 +69,17 @@ class Evaluator:
 
     def __setitem__(self, name: str, values: Any) -> None:
         variable = self._named(name)
-        self._memory[variable.slot] = _shaped(np.ravel(values).tolist(), variable)
+        with np.errstate(over="ignore"):
+            self._memory[variable.slot] = _shaped(np.ravel(values).tolist(), variable)
 
     def cycle(self) -> None:
         try:
-            with np.errstate(all="ignore"):
+            with np.errstate(all="raise" if self._traps else "ignore", under="ignore"):
                 self._cycle(self._memory)
         except (IndexError, ArithmeticError, ValueError) as error:
             cause = "an index is out of range" if isinstance(error, IndexError) else error
+            if isinstance(error, FloatingPointError):
+                cause = st_values.trapped(_EXCEPTIONS[str(error).split()[0]])
             python_line = list(traceback.walk_tb(error.__traceback__))[1][1]
             raise MeasureloopError(f"line {self._code[python_line - 1][1]}: {cause}.") from None
 
@@ -173,6 +183,16 @@ class Evaluator:
             text += f"[{index}]" if index.isdigit() else f"[{value} if {test} >= 0 else {_OUTSIDE}]"
         return text, variable.type
 
+    def _read(self, node: Node) -> tuple[str, str]:
+        """While exceptions trap, only an input can be NaN. Even comparing it stops TwinCAT."""
+        text, kind = self._access(node)
+        is_input = (
+            self._variables[_word(node.child_by_field_name("object") or node)].group == "input"
+        )
+        if self._traps and is_input and kind in REALS:
+            return f"{self._object(st_values.not_nan)}({text})", kind
+        return text, kind
+
     def _typed(self, node: Node, expected: str) -> str:
         text, kind = self._expression(node)
         if kind != expected:
@@ -182,7 +202,7 @@ class Evaluator:
     def _expression(self, node: Node) -> tuple[str, str]:
         match node.type:
             case "identifier" | "index_expression":
-                return self._access(node)
+                return self._read(node)
             case "parenthesized_expression":
                 return self._expression(_parts(node)[0])
             case "integer_literal" | "real_literal" | "boolean_literal" | "typed_literal":
@@ -214,7 +234,7 @@ class Evaluator:
             return f"({left} {_COMPARISONS[symbol]} {right})", "BOOL"
         if symbol in _LOGIC and kind == "BOOL":
             return f"({left} {_LOGIC[symbol]} {right})", kind
-        if function := _DIVISIONS.get((symbol, kind)):
+        if function := _CALLED.get((symbol, kind)):
             return f"{self._object(function)}({left}, {right})", kind
         if symbol not in ("+", "-", "*", "/") or kind not in NUMBERS:
             _reject(node, f"{symbol} does not take {kind}")
@@ -222,8 +242,8 @@ class Evaluator:
         return f"{check}({left} {symbol} {right})", kind
 
 
-_DIVISIONS = {
-    ("/", "LREAL"): st_values.divide,
+_CALLED = {
+    **{("**", kind): FUNCTIONS["EXPT", kind, kind][1] for kind in REALS},
     ("/", "DINT"): st_values.quotient,
     ("MOD", "DINT"): st_values.remainder,
 }

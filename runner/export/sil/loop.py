@@ -23,6 +23,7 @@ from ...simulation.simulation import Simulation
 from ..files import ENDINGS, Code, generate, memory_of, paths_for, render
 from ..part import Part, select
 from .covariance_trace import TraceReducer
+from .plc import Plc
 from .runtimes import start
 from .verdict import SignalComparison, Verdict
 from .wrapper_block import RuntimeLink, columns, wrapper_block
@@ -46,6 +47,7 @@ def sil(
     all_outputs: bool = False,
     matiec: bool = True,
     stop: float | None = None,
+    traps: bool = True,
 ) -> Verdict:
     """Test generated code against the simulation: software in the loop.
 
@@ -56,8 +58,8 @@ def sil(
     diagram
         The loop to test the code in.
     to
-        "c", "st" or "fmu". C needs a C compiler, Structured Text the extra `sil` or matiec, and an
-        FMU both a C compiler and that extra.
+        "c", "st", "scl", "fmu" or "arduino". C and Arduino need a C compiler, Structured Text the
+        extra `sil` or matiec, SCL that extra, and an FMU both a C compiler and that extra.
     block
         The block or subsystem that the code replaces. With None, the code of the whole diagram is
         given the simulation's inputs and noise.
@@ -80,6 +82,9 @@ def sil(
         evaluator runs it.
     stop
         The time of the last tick in seconds, in place of `steps`.
+    traps
+        Structured Text and SCL fail at an invalid operation, an overflow or a division by zero, at
+        which a PLC may stop. Exports of earlier versions that compute with NaN need False.
 
     Returns
     -------
@@ -111,7 +116,7 @@ def sil(
         raise InputError(f"block {block!r} first runs at tick {part.first}. Run more steps.")
     given, expected = _simulate(part, model, ticks, seed, data)
     with ExitStack() as cleanup:
-        runtime = start(generated, files, matiec, cleanup)
+        runtime = start(generated, files, cleanup, matiec, traps)
         link = RuntimeLink(
             model, runtime, given, cleanup.enter_context(Progress(part.name, len(ticks)))
         )
@@ -135,6 +140,7 @@ def sil(
         memory=memory_of(generated),
         loops=None if closed is None else (simulation.advance(steps, data), closed),
         failure=link.failure,
+        math_errors=runtime.math_errors if isinstance(runtime, Plc) else 0,
     )
 
 

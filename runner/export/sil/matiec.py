@@ -3,31 +3,56 @@
 import os
 import shutil
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from ....blocks.core.errors import InputError
+from ....blocks.core.errors import InputError, MeasureloopError
+from ....blocks.core.kernels import Vec
 from ...compiler.c_toolchain import run_tool
 from ...compiler.targets.structured_text import FunctionBlock
-from ...compiler.translation.ir import Store
+from ...compiler.translation.ir import Store, scalar
 from .harness import Harness
+from .st_values import trapped
 
 _LIBRARY_PLACES = ("lib", "../lib", "../lib/matiec", "../share/matiec/lib", "../share/matiec")
 _INCLUDES = """
+#include <fenv.h>
 #include "iec_std_lib.h"
 #include "accessor.h"
 #include "POUS.h"
 #include "POUS.c"
 TIME __CURRENT_TIME;
 BOOL __DEBUG;
+static int raised;
 """
+_EXCEPTIONS = {
+    "FE_INVALID": "an invalid operation",
+    "FE_DIVBYZERO": "division by zero",
+    "FE_OVERFLOW": "overflow",
+}
+_RAISED = scalar("raised", "int", "local")  # 0, or the first of those, counted from 1
 
 
 def find_iec2c() -> str | None:
     return shutil.which("iec2c")
 
 
-def matiec_harness(
+def matiec_exchange(
+    program: str, block: FunctionBlock, text: str, ports: Sequence[Sequence[Store]], traps: bool
+) -> Callable[[Vec, bool, bool], Vec]:
+    """`ports` are the stores that are set before a call, and those that are read after it."""
+    harness = _harness(program, block, text, ports[0], [*ports[1], _RAISED])
+
+    def exchange(given: Vec, output: bool, update: bool) -> Vec:
+        taken = harness.exchange(given, output, update)
+        if traps and (raised := int(taken[-1])):
+            raise MeasureloopError(f"{trapped(list(_EXCEPTIONS.values())[raised - 1])}.")
+        return taken[:-1]
+
+    return exchange
+
+
+def _harness(
     program: str, block: FunctionBlock, text: str, given: Sequence[Store], taken: Sequence[Store]
 ) -> Harness:
     library, kind = _library(program), block.name.upper()
@@ -35,10 +60,13 @@ def matiec_harness(
         Path(folder, "block.st").write_text(text, encoding="utf-8")
         run_tool([os.path.abspath(program), "-I", str(library), "-T", ".", "block.st"], folder)
         files = {name: Path(folder, name).read_text("utf-8") for name in ("POUS.c", "POUS.h")}
-    parts = {"includes": _INCLUDES, "type": kind}
-    parts |= {"start": f"{kind}_init__(self, 0);", "call": f"{kind}_body__(self);"}
+    tests = "".join(f"fetestexcept({name}) ? {i} : " for i, name in enumerate(_EXCEPTIONS, 1))
+    call = f"feclearexcept(FE_ALL_EXCEPT); {kind}_body__(self); raised = {tests}0;"
+    parts = {"includes": _INCLUDES, "type": kind, "start": f"{kind}_init__(self, 0);", "call": call}
 
     def place(store: Store) -> str:
+        if store is _RAISED:
+            return "raised"
         return f"self->{block.printer.name(store).upper()}.value" + ".table" * bool(store.shape)
 
     # Optimising matiec's macros can take minutes, and would save little beside Python's own time.

@@ -11,13 +11,11 @@ from ....blocks.core.errors import MeasureloopError
 from ....blocks.core.kernels import Vec
 from ...compiler.c_toolchain import compiler
 from ...compiler.targets.c import CModule
-from ...compiler.targets.structured_text import FunctionBlock
 from ..files import Code
 from ..fmu import exposed_stores
-from .evaluator import Evaluator
 from .extras import import_optional
 from .harness import Harness
-from .matiec import find_iec2c, matiec_harness
+from .plc import Plc
 
 
 class Runtime(Protocol):
@@ -28,13 +26,15 @@ class Runtime(Protocol):
         ...
 
 
-def start(code: Code, files: dict[str, bytes], matiec: bool, cleanup: ExitStack) -> Runtime:
+def start(
+    code: Code, files: dict[str, bytes], cleanup: ExitStack, matiec: bool, traps: bool
+) -> Runtime:
     """`files` are those of an export, by name and in its order."""
     (main, content), *_ = files.items()
     if main.lower().endswith(".fmu") and isinstance(code, CModule):
         return _Fmu(code, content, cleanup)
     texts = {name: _decoded(data) for name, data in files.items()}
-    return _C(code, texts) if isinstance(code, CModule) else _Plc(code, texts[main], matiec)
+    return _C(code, texts) if isinstance(code, CModule) else Plc(code, texts[main], matiec, traps)
 
 
 def _decoded(data: bytes) -> str:
@@ -54,49 +54,6 @@ class _C:
         files = {"export.c": source, header_name: header}
         harness = Harness(files, parts, module.printer.place, stores[:count], stores[count:])
         self.name, self.run = f"C, compiled by {Path(compiler()[0]).name}", harness.exchange
-
-
-class _Plc:
-    def __init__(self, block: FunctionBlock, text: str, matiec: bool) -> None:
-        model, self._has_switches = block.model, bool(block.switches)
-        self._flagged = [
-            np.array([bool(s.valid) for s in side for _ in range(s.store.size)], dtype=bool)
-            for side in (model.inputs, model.outputs)
-        ]
-        given = [s.store for s in model.inputs] + [s.valid for s in model.inputs if s.valid]
-        given += block.switches
-        taken = [s.store for s in model.outputs] + list(model.probes.values())
-        self._exposed = sum(store.size for store in taken)
-        taken += [signal.valid for signal in model.outputs if signal.valid]
-        if matiec and (program := find_iec2c()):
-            self.name = "Structured Text, compiled by matiec"
-            self._exchange = matiec_harness(program, block, text, given, taken).exchange
-        else:
-            self.name = "Structured Text, run by the built-in evaluator"
-            self._evaluator, self._exchange = Evaluator(text), self._evaluate
-            self._given = [(block.printer.name(store), store.size) for store in given]
-            self._taken = [block.printer.name(store) for store in taken]
-
-    def run(self, inputs: Vec, output: bool, update: bool) -> Vec:
-        flagged_in, flagged_out = self._flagged
-        is_missing = np.isnan(inputs) & flagged_in
-        switches = [output, update] * self._has_switches
-        given = np.concatenate(
-            [np.where(is_missing, 0.0, inputs), ~is_missing[flagged_in], switches]
-        )
-        exposed, valid = np.split(self._exchange(given, output, update), [self._exposed])
-        exposed[np.flatnonzero(flagged_out)[valid == 0]] = np.nan
-        return exposed
-
-    def _evaluate(self, given: Vec, output: bool, update: bool) -> Vec:
-        start = 0
-        for name, size in self._given:
-            self._evaluator[name] = given[start : (start := start + size)]
-        self._evaluator.cycle()
-        taken = np.concatenate([self._evaluator[name].ravel() for name in self._taken])
-        if len(taken) != self._exposed + self._flagged[1].sum():
-            raise MeasureloopError("a variable has another size than the diagram's signal.")
-        return taken
 
 
 class _Fmu:

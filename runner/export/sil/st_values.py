@@ -12,7 +12,7 @@ CASTS: dict[str, Callable[[Any], Any]] = {
     "BOOL": bool,
     "DINT": int,
     "REAL": np.float32,
-    "LREAL": float,
+    "LREAL": np.float64,  # NumPy reports floating-point exceptions, which float does not
 }
 
 _MATHS = {
@@ -29,8 +29,17 @@ def checked(value: int) -> int:
     return value
 
 
-def divide(a: float, b: float) -> float:
-    return a / b if b else float(np.float64(a) / b)
+def trapped(exception: str) -> str:
+    return (
+        f"{exception}, at which a PLC may stop. Export the diagram again, or let the code run on "
+        "with --no-traps, or traps=False"
+    )
+
+
+def not_nan(value: float) -> float:
+    if value != value:
+        raise FloatingPointError("invalid value")
+    return value
 
 
 def quotient(a: int, b: int) -> int:
@@ -63,6 +72,8 @@ FUNCTIONS: dict[tuple[str, ...], tuple[str, Callable[..., Any]]] = {
     **{("ABS", kind): (kind, abs) for kind in NUMBERS},
     **{("MIN", kind, kind): (kind, min) for kind in NUMBERS},
     **{("MAX", kind, kind): (kind, max) for kind in NUMBERS},
+    **{("LIMIT", *[kind] * 3): (kind, lambda a, x, b: min(max(x, a), b)) for kind in NUMBERS},
+    **{("SEL", "BOOL", kind, kind): (kind, lambda g, a, b: b if g else a) for kind in CASTS},
     **{("TRUNC", kind): ("DINT", lambda value: checked(int(value))) for kind in REALS},
     **{(f"BOOL_TO_{kind}", "BOOL"): (kind, CASTS[kind]) for kind in NUMBERS},
     **{(f"{a}_TO_{b}", a): (b, CASTS[b]) for a in NUMBERS for b in REALS if a != b},

@@ -8,8 +8,8 @@ import numpy as np
 
 from ....blocks.core.kernels import Mat, Vec
 from ....blocks.core.storage import PathLike
+from ...compiler.export_model import describe_memory
 from ...results.result import Result
-from ..files import describe_memory
 
 if TYPE_CHECKING:
     from ...report import Plot, Report
@@ -75,6 +75,8 @@ class Verdict:
         was given the simulation's inputs instead.
     failure
         Why the code did not run to the end, or None if it did.
+    math_errors
+        In how many calls Structured Text set its output `math_error`.
     """
 
     name: str
@@ -87,6 +89,7 @@ class Verdict:
     memory: dict[str, int]  # bytes of state, constants and temporaries
     loops: tuple[Result, Result] | None  # the closed loop's signals, without and with the code
     failure: str | None  # why the code did not run to the end
+    math_errors: int = 0
 
     @property
     def difference(self) -> float:
@@ -119,12 +122,16 @@ class Verdict:
     def facts(self) -> dict[str, str]:
         """How the test was run and the memory needed, as text for a report."""
         loop = "closed, with the code in the block's place" if self.loops else None
-        return {
+        errors = f"set in {self.math_errors:,} calls, by an infinite or undefined result"
+        facts = {
             "code": f"{self.runner}, in {self.precision} precision",
             "run": f"{len(self.t):,} steps; "
             + (f"the loop is {loop}" if loop else "the code is given the simulation's inputs"),
             "memory": describe_memory(self.memory),
-        } | ({} if self.traces else {"trace of P": "none, since the code updates no covariance"})
+        } | ({"output math_error": errors} if self.math_errors else {})
+        return facts | (
+            {} if self.traces else {"trace of P": "none, since the code updates no covariance"}
+        )
 
     def table(self) -> tuple[list[str], list[tuple[str, float, float]]]:
         """List the largest difference of each output and each covariance trace.

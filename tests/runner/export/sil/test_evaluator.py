@@ -13,8 +13,8 @@ VAR_TEMP i : DINT; END_VAR
 END_FUNCTION_BLOCK"""
 
 
-def after(body, cycles=1):
-    plc = Evaluator(FRAME.format(body))
+def after(body, cycles=1, traps=True):
+    plc = Evaluator(FRAME.format(body), traps)
     for _ in range(cycles):
         plc.cycle()
     return plc
@@ -28,7 +28,8 @@ def after(body, cycles=1):
         ("n := TRUNC(-2.7);", "n", -2),
         ("z := REAL#16777216.0 + REAL#1.0 + REAL#1.0;", "z", 16777216),
         ("z := SQRT(REAL#2.0);", "z", np.float32(2**0.5)),
-        ("y := -u / 0.0;", "y", -np.inf),
+        ("y := LIMIT(-1.0, u, 1.5) + SEL(u > 0.0, 10.0, 20.0) + u ** 3.0;", "y", 29.5),
+        ("y := 1.0E-300 * 1.0E-300;", "y", 0),  # underflow stops no PLC
         ("ok := TRUE OR FALSE AND FALSE;", "ok", 1),
         ("FOR i := 9 TO 0 BY -2 DO IF i < 4 THEN EXIT; END_IF; n := n + i; END_FOR;", "n", 21),
         ("FOR i := 1 TO 1 DO n := 5; END_FOR; FOR i := 1 TO 0 DO n := 6; END_FOR;", "n", 5),
@@ -70,3 +71,35 @@ def test_variables_last_and_temporaries_do_not():
 def test_it_is_strict_and_names_the_line(body, cause):
     with pytest.raises(MeasureloopError, match=f"line 6: .*{cause}"):
         after(body)
+
+
+@pytest.mark.parametrize(
+    ("body", "cause", "untrapped"),
+    [
+        ("y := -u / 0.0;", "division by zero", -np.inf),
+        ("y := y / y;", "an invalid operation", np.nan),
+        ("y := 1.0E308 * u;", "overflow", np.inf),
+        ("y := -1.0E308 - 1.0E308;", "overflow", -np.inf),
+        ("y := REAL_TO_LREAL(REAL#1.0E30 * REAL#1.0E9);", "overflow", np.inf),
+        ("y := REAL_TO_LREAL(LREAL_TO_REAL(1.0E39));", "overflow", np.inf),
+        ("y := REAL_TO_LREAL(EXP(REAL#89.0));", "overflow", np.inf),
+        ("y := EXP(710.0);", "overflow", np.inf),
+        ("y := SQRT(-u);", "an invalid operation", np.nan),
+        ("y := ASIN(u);", "an invalid operation", np.nan),
+        ("y := LN(y);", "division by zero", -np.inf),
+        ("y := EXPT(y, -u);", "division by zero", np.inf),
+        ("y := EXPT(-u, 0.5);", "an invalid operation", np.nan),
+        ("IF y > 0.0 AND u / y > 1.0 THEN y := u; END_IF;", "division by zero", 0),
+    ],
+)
+def test_floating_point_exceptions_trap(body, cause, untrapped):
+    with pytest.raises(MeasureloopError, match=f"line 6: {cause}, at which a PLC may stop"):
+        after(body)
+    np.testing.assert_equal(after(body, traps=False)["y"], untrapped)
+
+
+def test_even_comparing_a_nan_traps():
+    plc = Evaluator(FRAME.format("ok := u = u;"))
+    plc["u"] = np.nan
+    with pytest.raises(MeasureloopError, match="line 6: an invalid operation"):
+        plc.cycle()

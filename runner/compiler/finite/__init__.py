@@ -1,0 +1,1 @@
+"""The typed form without NaN, infinity or any floating-point exception, for PLCs that trap."""
