@@ -215,7 +215,8 @@ class SafeExpressions:
             return _logical("or", _any_missing(causes), test)
         # MISSING is above all other numbers, so it fails by itself on the smaller side.
         small, large = (a, b) if symbol[0] in "<=" else (b, a)
-        if small.is_plain or getattr(small.text, "operator", "") == "abs":
+        keeps_size = small.is_plain or getattr(small.text, "operator", "") == "abs"
+        if keeps_size and large.range.high <= self.format.ceiling:
             causes = large.causes
         return _logical("and", algebra.invert(_any_missing(causes)), test)
 

@@ -15,6 +15,8 @@ from measureloop.blocks import InputError, MeasureloopError
 from measureloop.diagrams import Diagram
 from measureloop.runner.export import export, sil
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*single precision")
+
 RELEASED = Path(__file__).parents[2] / "frozen" / "kalman-0afeb0a.st"
 READINGS = {"y": [np.nan, 1.0, 2.0, np.nan, np.nan, 1.5, np.nan]}
 RUNNERS = [

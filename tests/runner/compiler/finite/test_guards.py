@@ -46,7 +46,7 @@ def check_formula(formula, folder, extremes):
 
 @pytest.mark.parametrize("name", sorted(FUNCTIONS))
 def test_every_function_of_a_formula(name, tmp_path):
-    arguments = ["a", "c", "2"][: FUNCTIONS[name].arguments]
+    arguments = ["a", "c", "2"][: FUNCTIONS[name].operands]
     extremes = EXTREME if len(arguments) == 1 else EXTREME[::2]
     assert check_formula(f"{name}({', '.join(arguments)})", tmp_path, extremes).any()
 
@@ -142,8 +142,8 @@ def test_the_right_side_of_and_reads_no_other_blocks_local(tmp_path):
 def test_what_cannot_fail_has_no_guard(precision, tmp_path):
     d = Diagram(dt=0.1)
     d.add("error", b.Sum("+-"), d.add("setpoint", b.Input()), d.add("reading", b.Input()))
-    d.add("total", b.Integrator(), d.add("gain", b.Gain(2.0), "error"))
-    d.add("u", b.Output(), d.add("limit", b.Saturation(-1, 1), "total"))
+    d.add("total", b.Integrator(lower=-1, upper=1), d.add("gain", b.Gain(2.0), "error"))
+    d.add("u", b.Output(), "total")
     code = Exported(d, tmp_path, precision=precision)
     assert not code.done.flags
     assert "LIMIT" not in code.text
