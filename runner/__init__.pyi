@@ -23,7 +23,9 @@ from .experiments.sweep import propagate as propagate
 from .experiments.sweep import sweep as sweep
 from .experiments.tune import DiagramTuning as DiagramTuning
 from .experiments.tune import tune as tune
+from .online import Login as Login
 from .online import live as live
+from .online import replay as replay
 from .online import serial_lines as serial_lines
 from .recordings import Recording as Recording
 from .recordings import read_recording as read_recording
