@@ -7,7 +7,7 @@ from contextlib import suppress
 from ...blocks.core.errors import MeasureloopWarning
 from ...blocks.core.storage import PathLike
 from . import canvas_routes, file_routes, form_routes, panel_routes, uploads
-from .documents import Source
+from .documents import DocumentSource
 from .drafts import Drafts
 from .folder import Folder
 from .routing import Workspace
@@ -47,7 +47,7 @@ def edit(diagram: PathLike | None = None, *, port: int = 0, browser: bool = True
 
 def editor_server(root: PathLike, diagram: PathLike | None = None, port: int = 0) -> PageServer:
     workspace = Workspace(Folder(root))
-    source = Source.named(diagram, workspace.folder)
+    source = DocumentSource.named(diagram, workspace.folder)
     source.read(workspace.folder)  # a file that cannot be opened is refused here, not in the page
     workspace.keep(source)
     workspace.keep(Drafts(workspace.folder))

@@ -54,7 +54,7 @@ class Stored(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Source:
+class DocumentSource:
     file: str | None = None  # from the editor's folder
     example: str | None = None
 
@@ -106,7 +106,11 @@ def revision_of(path: Path) -> str | None:
 
 
 def save_document(
-    document: dict[str, Any], source: Source, name: str, revision: str | None, folder: Folder
+    document: dict[str, Any],
+    source: DocumentSource,
+    name: str,
+    revision: str | None,
+    folder: Folder,
 ) -> str | None:
     """Write a file that is new, or still has this revision, and give its new revision."""
     path = folder.resolve(name)

@@ -12,7 +12,7 @@ from filelock import FileLock, Timeout
 
 from ...blocks.core.errors import InputError
 from ...blocks.core.storage import check_version, read_json, write_json
-from .documents import Source, editable
+from .documents import DocumentSource, editable
 from .folder import Folder
 
 FOLDER = ".measureloop-drafts"
@@ -23,7 +23,7 @@ _NAME = re.compile(r"([0-9a-f]{12})-[0-9a-f]{1,40}\.json")
 
 class UnsavedWork(NamedTuple):
     name: str
-    source: Source
+    source: DocumentSource
     revision: str | None  # of the file when the work began
     document: dict[str, Any]
     time: float
@@ -50,7 +50,7 @@ class Drafts:
     def has(self, page: str) -> bool:
         return self._path(self.name_for(page)).exists()
 
-    def keep(self, page: str, source: Source, revision: str | None, document: Any) -> None:
+    def keep(self, page: str, source: DocumentSource, revision: str | None, document: Any) -> None:
         data = {"version": VERSION, **vars(source), "revision": revision}
         with self._turn:
             self._hold()
@@ -119,4 +119,6 @@ class Drafts:
                     texts = (data.get(key) for key in ("file", "example", "revision"))
                     file, example, revision = (t if isinstance(t, str) else None for t in texts)
                     document, time = editable(data.get("document")), path.stat().st_mtime
-                    yield UnsavedWork(path.name, Source(file, example), revision, document, time)
+                    yield UnsavedWork(
+                        path.name, DocumentSource(file, example), revision, document, time
+                    )

@@ -15,10 +15,10 @@ from typing import Any
 from ...blocks.core.errors import InputError
 from ...blocks.core.storage import read_json
 from ...diagrams.examples import example_paths
-from .documents import SaveConflictError, Source, Stored, revision_of, save_document
+from .documents import DocumentSource, SaveConflictError, Stored, revision_of, save_document
 from .drafts import Drafts
 from .folder import Folder
-from .routing import Call, Routes, json_response
+from .routing import PageCall, Routes, json_response
 
 _MOST_FOLDERS = 2000
 _MOST_FILES = 300
@@ -28,10 +28,10 @@ routes = Routes()
 
 
 @routes.post("open")
-def open_document(call: Call) -> dict[str, Any]:
+def open_document(call: PageCall) -> dict[str, Any]:
     """Open a source, by default the latest, with the page's own or else its newest unsaved work."""
     page, drafts = call.get("page", str), call.workspace.kept(Drafts)
-    source = _source(call) if "source" in call.data else call.workspace.kept(Source)
+    source = _source(call) if "source" in call.data else call.workspace.kept(DocumentSource)
     own, waiting = drafts.name_for(page), drafts.waiting()
     wanted = call.get("draft", str, None)
     fitting = [work for work in waiting if work.source == source and wanted in (None, work.name)]
@@ -59,7 +59,7 @@ def open_document(call: Call) -> dict[str, Any]:
 
 
 @routes.post("save")
-def save(call: Call) -> Any:
+def save(call: PageCall) -> Any:
     """A conflict gives the file's present revision, with which the page may ask again."""
     name, revision = call.get("file", str), call.get("revision", str, None)
     path = call.folder.resolve(name)
@@ -68,24 +68,24 @@ def save(call: Call) -> Any:
             revision = save_document(call.document, _source(call), name, revision, call.folder)
         except SaveConflictError as conflict:
             return json_response({"error": str(conflict), "revision": revision_of(path)}, 409)
-    call.workspace.keep(source := Source(call.folder.name_of(path)))
+    call.workspace.keep(source := DocumentSource(call.folder.name_of(path)))
     return {"source": vars(source), "revision": revision}
 
 
 @routes.post("draft")
-def keep_draft(call: Call) -> None:
+def keep_draft(call: PageCall) -> None:
     revision = call.get("revision", str, None)
     call.workspace.kept(Drafts).keep(call.get("page", str), _source(call), revision, call.document)
 
 
 @routes.post("discard")
-def discard_draft(call: Call) -> None:
+def discard_draft(call: PageCall) -> None:
     drafts = call.workspace.kept(Drafts)
     drafts.discard(call.get("draft", str, None) or drafts.name_for(call.get("page", str)))
 
 
 @routes.post("watch")
-def watch(call: Call) -> dict[str, Any]:
+def watch(call: PageCall) -> dict[str, Any]:
     file = _source(call).file
     return {
         "revision": revision_of(call.folder.resolve(file)) if file else None,
@@ -94,7 +94,7 @@ def watch(call: Call) -> dict[str, Any]:
 
 
 @routes.get("files")
-def list_files(call: Call) -> dict[str, Any]:
+def list_files(call: PageCall) -> dict[str, Any]:
     return {
         "folder": str(call.folder.root).encode(errors="replace").decode(),
         "files": sorted(itertools.islice(_diagram_files(call.folder), _MOST_FILES)),
@@ -104,9 +104,9 @@ def list_files(call: Call) -> dict[str, Any]:
     }
 
 
-def _source(call: Call) -> Source:
-    given = Call(call.get("source", dict, {}), call.workspace)
-    return Source(given.get("file", str, None), given.get("example", str, None))
+def _source(call: PageCall) -> DocumentSource:
+    given = PageCall(call.get("source", dict, {}), call.workspace)
+    return DocumentSource(given.get("file", str, None), given.get("example", str, None))
 
 
 def _diagram_files(folder: Folder) -> Iterator[str]:

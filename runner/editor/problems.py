@@ -29,7 +29,7 @@ _PLACE = "diagram"
 
 
 @dataclass(frozen=True)
-class Problem:
+class DiagramProblem:
     message: str
     path: Names = ()  # the subsystems around the block
     block: str | None = None
@@ -38,7 +38,7 @@ class Problem:
     severity: str = "error"
 
 
-def problems_in(document: Level) -> list[Problem]:
+def problems_in(document: Level) -> list[DiagramProblem]:
     """`check` stops at its first fault, so it is run again without the blocks that this reaches."""
     found = _checked(document) if document["blocks"] else _of_settings(document)
     if all(problem.severity != "error" for problem in found):
@@ -55,7 +55,7 @@ def problems_in(document: Level) -> list[Problem]:
     return found
 
 
-def _checked(document: Level) -> list[Problem]:
+def _checked(document: Level) -> list[DiagramProblem]:
     with recorded_warnings() as warnings:
         try:
             diagram = from_dict(document)
@@ -73,7 +73,7 @@ def _text_of(error: Exception) -> str:
     return str(error) if isinstance(error, MeasureloopError) else f"{type(error).__name__}: {error}"
 
 
-def _of_settings(document: Level) -> list[Problem]:
+def _of_settings(document: Level) -> list[DiagramProblem]:
     try:
         from_dict(document | {"blocks": {}})
     except MeasureloopError as error:
@@ -81,7 +81,7 @@ def _of_settings(document: Level) -> list[Problem]:
     return []
 
 
-def _of_blocks(document: Level, level: Level, path: Names) -> Iterator[Problem]:
+def _of_blocks(document: Level, level: Level, path: Names) -> Iterator[DiagramProblem]:
     """What is wrong with each block on its own: its parameters, and its inputs."""
     for name, entry in level["blocks"].items():
         try:
@@ -94,7 +94,7 @@ def _of_blocks(document: Level, level: Level, path: Names) -> Iterator[Problem]:
             if isinstance(holder := diagram.nodes[outer].block, Subsystem):
                 diagram = holder.diagram
         for port, message in _of_inputs(diagram.nodes[name], level):
-            yield Problem(f"input {port!r} {message}", path, name, port)
+            yield DiagramProblem(f"input {port!r} {message}", path, name, port)
         if entry.get("type") == "Subsystem":
             yield from _of_blocks(document, entry, (*path, name))
 
@@ -150,7 +150,7 @@ def _origin(source: str, level: Level) -> str:
     return source if source in level["blocks"] else source.rpartition(".")[0]
 
 
-def _located(text: str, document: Level) -> list[Problem]:
+def _located(text: str, document: Level) -> list[DiagramProblem]:
     """A message starts with its place. A loop's is put on each of its blocks."""
     text = text.removeprefix(f"{_PLACE}: ")
     names: Names = ()
@@ -164,12 +164,12 @@ def _located(text: str, document: Level) -> list[Problem]:
         text = text.removeprefix(f"{level.get('type')}: ")
         port = port or ((match := _PORT.match(text)) and match[1])
         port = ast.literal_eval(port) if port else None
-        return [Problem(text, names[:-1], names[-1], port, _parameter(text, level))]
+        return [DiagramProblem(text, names[:-1], names[-1], port, _parameter(text, level))]
     loop = _LOOP.match(text)
     mentioned = loop[1].split(" → ") if loop else _leading_names(text)
     places = filter(None, (_find(name, document) for name in dict.fromkeys(mentioned)))
-    on_blocks = [Problem(text, place[:-1], place[-1]) for place in places]
-    return on_blocks or [Problem(text, parameter=_parameter(text, document))]
+    on_blocks = [DiagramProblem(text, place[:-1], place[-1]) for place in places]
+    return on_blocks or [DiagramProblem(text, parameter=_parameter(text, document))]
 
 
 def _leading_names(text: str) -> list[str]:

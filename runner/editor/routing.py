@@ -1,4 +1,4 @@
-"""How a function becomes a route: it takes a `Call`, and returns data or a response."""
+"""How a function becomes a route: it takes a `PageCall`, and returns data or a response."""
 
 import json
 import threading
@@ -47,7 +47,7 @@ class Workspace:
 
 
 @dataclass(frozen=True)
-class Call:
+class PageCall:
     data: Mapping[str, Any]  # the JSON body of a POST, or the query of a GET
     workspace: Workspace
 
@@ -66,6 +66,13 @@ class Call:
             raise InputError(f"the request's {key!r} is {value!r:.60}, not a {kind.__name__}.")
         return value
 
+    def texts(self, key: str) -> list[str]:
+        """A list of texts in the request, which is empty if it is left out."""
+        values = self.get(key, list, [])
+        if not all(isinstance(value, str) for value in values):
+            raise InputError(f"the request's {key!r} is {values!r:.60}, not a list of texts.")
+        return values
+
     @property
     def document(self) -> dict[str, Any]:
         """The diagram's data as the page holds it, which may be unfinished."""
@@ -75,7 +82,8 @@ class Call:
         return from_dict(self.document)
 
 
-Handler = Callable[[Call], Any]
+Call = PageCall
+Handler = Callable[[PageCall], Any]
 
 
 class Routes(list[Route]):
@@ -91,7 +99,7 @@ class Routes(list[Route]):
     def _add(self, name: str, method: str, handler: Handler) -> Handler:
         def answer(request: Request, body: bytes) -> Response:
             data = _parsed(body) if method == "POST" else request.query_params
-            result = handler(Call(data, request.app.state.workspace))
+            result = handler(PageCall(data, request.app.state.workspace))
             return result if isinstance(result, Response) else json_response(result)
 
         async def endpoint(request: Request) -> Response:
