@@ -29,6 +29,7 @@ BENCHMARKS = [
     ["kalman.py"],
     ["growth.py"],
     ["commands.py"],
+    ["sweep.py"],
 ]
 
 

@@ -142,7 +142,7 @@ def prepare(
     data = {name: as_samples(name, v) for name, v in ({} if inputs is None else inputs).items()}
     for name, values in data.items():
         block = diagram[name] if values.ndim == 2 and name in diagram else None
-        if isinstance(block, Input) and "width" not in block.given():
+        if isinstance(block, Input) and not (block.names or "width" in block.given()):
             diagram = diagram.with_parameters({f"{name}.width": values.shape[1]})
     simulation = Simulation(diagram, seed, engine)
     if resume is not None:

@@ -262,3 +262,11 @@ def test_a_change_inside_a_subsystem_sets_up_only_that_block(monkeypatch):
     configured = counted(monkeypatch, sys.modules[plan.__module__], "configure")
     assert run(d.with_parameters({"sub.k": 5.0}))["y"][0] == 15
     assert [block.gain for block, _ in configured] == [5.0]
+
+
+def test_a_run_resumes_a_simulations_checkpoint_of_an_input_with_named_channels(tmp_path):
+    d = Diagram(1.0)
+    d.add("y", Output(), d.add("delay", Delay(1), d.add("u", Input(names=["a", "b"]))))
+    (simulation := Simulation(d)).step(u=[1.0, 2.0])
+    simulation.save(tmp_path / "state")
+    assert run(d, inputs={"u": [[3, 4]]}, resume=tmp_path / "state")["y"].tolist() == [[1, 2]]
