@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..translation import algebra
-from ..translation.ir import Apply, Assign, Body, Expression, If, Number, Ref, Store, scalar
+from ..translation.ir import Apply, Assign, Body, Expression, If, Kind, Number, Ref, Store, scalar
 from . import ranges
 from .hazards import LARGEST_WHOLE, MISSING, Hazard, Operand, call, compare, hazards, limited
 from .ranges import NumberFormat, Range
@@ -60,7 +60,7 @@ class SafeExpressions:
             return found._replace(may_be_missing=is_open)
         return found
 
-    def safe(self, expression: Expression) -> Expression:
+    def safe(self, expression: Expression, stands_alone: bool = False) -> Expression:
         """A BOOL or an integer, or the indices of any variable."""
         match expression:
             case Ref(store, indices):
@@ -68,11 +68,16 @@ class SafeExpressions:
             case Apply("isnan", (operand,)):
                 return _any_missing(self.real(operand).causes)
             case Apply("int" | "whole" as name, (operand,)) if operand.kind == "real":
-                return Apply(name, (self._convertible(self.real(operand)),), "int")
+                whole = Apply(name, (self._convertible(self.real(operand)),), "int")
+                if stands_alone:
+                    return whole
+                # Compilers disagree on the type of TRUNC, unless it is assigned at once.
+                self.body.append(Assign(held := self.temporary("whole", "int"), whole))
+                return held
             case Apply(symbol, (left, right)) if left.kind == "real":
                 return self._comparison(symbol, left, right)
             case Apply("not", (operand,)):
-                return algebra.invert(self.safe(operand))
+                return inverted(self.safe(operand))
             case Apply("and" | "or" as word, (left, right)):
                 return _logical(word, self.safe(left), self.safe(right))
             case Apply(name, operands, kind):
@@ -110,11 +115,11 @@ class SafeExpressions:
         target = into or self.temporary(_RESULT_NAMES.get(name, "result"))
         return self._guarded(name, operands, target)
 
-    def temporary(self, name: str) -> Ref:
+    def temporary(self, name: str, kind: Kind = "real") -> Ref:
         """The space keeps it apart from any kernel's local."""
         self.temporaries[name] += 1
         number = self.temporaries[name]
-        return Ref(scalar(f"{name}{number if number > 1 else ''} ", "real", "local"))
+        return Ref(scalar(f"{name}{number if number > 1 else ''} ", kind, "local"))
 
     def stored(self, value: Value, target: Ref) -> Value:
         if value.is_plain:
@@ -130,7 +135,7 @@ class SafeExpressions:
         if variable.range.size <= limit:
             return variable
         is_past = compare(">", call("abs", target), Number(size))
-        test = _logical("and", algebra.invert(_any_missing(variable.causes)), is_past)
+        test = _logical("and", inverted(_any_missing(variable.causes)), is_past)
         self.body.append(Guard(test, [Assign(target, limited(target, size)), self.report], []))
         return variable._replace(range=variable.range.clipped(-limit, limit))
 
@@ -196,7 +201,7 @@ class SafeExpressions:
     def _convertible(self, value: Value) -> Expression:
         if not value.causes and value.range.size <= LARGEST_WHOLE:
             return value.text
-        value = self.stored(value, whole := self.temporary("whole"))
+        value = self.stored(value, whole := self.temporary("operand"))
         if value.causes:
             zeroed = [Assign(whole, Number(0.0)), self.report]
             self.body.append(Guard(_any_missing(value.causes), zeroed, []))
@@ -218,7 +223,7 @@ class SafeExpressions:
         keeps_size = small.is_plain or getattr(small.text, "operator", "") == "abs"
         if keeps_size and large.range.high <= self.format.ceiling:
             causes = large.causes
-        return _logical("and", algebra.invert(_any_missing(causes)), test)
+        return _logical("and", inverted(_any_missing(causes)), test)
 
     def with_finite_limit(
         self, symbol: str, left: Expression, right: Expression
@@ -231,6 +236,15 @@ class SafeExpressions:
         is_narrower = is_input and self.format.largest_input < self.format.largest
         limit = self.format.largest_input if is_narrower else math.inf
         return "<" if symbol == "<=" else ">=", Number(limit)
+
+
+def inverted(test: Expression) -> Expression:
+    """By De Morgan's laws, since not every compiler takes NOT of AND or OR."""
+    if isinstance(test, Apply) and test.operator in ("and", "or"):
+        return algebra.logical(
+            "or" if test.operator == "and" else "and", *map(inverted, test.operands)
+        )
+    return algebra.invert(test)
 
 
 def _plain(text: Expression, span: Range) -> Value:

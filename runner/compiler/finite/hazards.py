@@ -94,6 +94,13 @@ def _signed_largest(a: Operand, b: Operand) -> Expression:
     return call("select", is_negative, LARGEST, Number(-math.inf))
 
 
+def _has_fraction(x: Expression) -> Expression:
+    if isinstance(x, Number):
+        return Number(x.value % 1 != 0)
+    inside = limited(x, LARGEST_WHOLE)
+    return algebra.compare("!=", inside, algebra.convert(inside, "int"))
+
+
 def _power(base: Operand, exponent: Operand, number_format: NumberFormat) -> list[Hazard]:
     x, y, found = base.text, exponent.text, []
     if not base.range.least_size:
@@ -105,11 +112,9 @@ def _power(base: Operand, exponent: Operand, number_format: NumberFormat) -> lis
     saturated = LARGEST
     if base.range.low < 0:
         is_negative = compare("<", x, _ZERO)
-        whole = algebra.convert(y if isinstance(y, Number) else limited(y, LARGEST_WHOLE), "int")
         if not exponent.range.is_whole:
-            has_fraction = algebra.compare("!=", y, whole)
-            found.append(Hazard(algebra.logical("and", is_negative, has_fraction), MISSING))
-        is_odd = algebra.compare("!=", algebra.floored("%", whole, Number(2)), Number(0))
+            found.append(Hazard(algebra.logical("and", is_negative, _has_fraction(y)), MISSING))
+        is_odd = _has_fraction(algebra.arithmetic("*", Number(0.5), y))
         if (is_flipped := algebra.logical("and", is_negative, is_odd)) != Number(False):
             saturated = call("select", is_flipped, LARGEST, Number(-math.inf))
     factor = limited(y, 1e30) if exponent.range.size > 1e30 else y

@@ -26,14 +26,14 @@ from ..translation.ir import (
 )
 from ..translation.passes import leaves
 from . import ranges
-from .expressions import MIRRORED, Guard, SafeExpressions, Value
+from .expressions import MIRRORED, Guard, SafeExpressions, Value, inverted
 from .hazards import LARGEST, call, compare
 from .ranges import NumberFormat, Range
 from .variables import Facts, Write, entry_of
 
 _OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
 # A range that has grown this often is widened, and then its variable is limited, to end the search.
-_WIDEN_AFTER, _LIMIT_AFTER = 3, 8
+_WIDEN_AFTER, _LIMIT_AFTER = 3, 9
 
 
 class SafeStatements(SafeExpressions):
@@ -92,7 +92,7 @@ class SafeStatements(SafeExpressions):
         elif bodies[0]:
             self.body.append(If(test, *bodies))
         elif bodies[1]:
-            self.body.append(If(algebra.invert(test), bodies[1], []))
+            self.body.append(If(inverted(test), bodies[1], []))
 
     def _loop(self, loop: Loop) -> None:
         first, last = self.safe(loop.first), self.safe(loop.last)
@@ -105,7 +105,7 @@ class SafeStatements(SafeExpressions):
         self.body += [Loop(loop.counter, first, last, loop.step, body)] * bool(body)
 
     def _assign_other(self, statement: Assign) -> None:
-        target, value = statement.target, self.safe(statement.value)
+        target, value = statement.target, self.safe(statement.value, stands_alone=True)
         self.body.append(Assign(self._place(target), value))
         self.facts.forget({target.store})
         if target.kind == "bool" and target.store not in reads(statement.value, *target.indices):
@@ -190,8 +190,12 @@ class SafeStatements(SafeExpressions):
     def _widened(self, old: Range, new: Range, is_limited: bool) -> Range:
         """Move each end that has moved to the next of a few fixed places."""
         size = self.format.largest if is_limited else self.format.largest_input
-        stops = [0.0, 1.0, self.format.rounded(size)]
-        stops = [-stops[2], -1.0, *stops]
+        # They tell a sign, a flag, and a count that fits a DINT.
+        stops = [
+            sign * stop
+            for sign in (-1, 1)
+            for stop in (0.0, 1.0, 2.0**30, self.format.rounded(size))
+        ]
         low = max((stop for stop in stops if stop <= new.low), default=new.low)
         high = min((stop for stop in stops if stop >= new.high), default=new.high)
         return new._replace(

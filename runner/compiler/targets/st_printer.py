@@ -131,10 +131,9 @@ class StPrinter(Printer):
         texts, last = super().operands(call, ranks), call.operands[-1]
         if call.operator == "pow" and not self.is_single:
             return [self.typed(t, "real") if _is_bare_literal(t) else t for t in texts]
-        if last.kind == "int" and call.operator != "real" and all(map(_is_untyped, call.operands)):
-            is_number = isinstance(last, Number)
-            typed = self.typed(self.text(last), "int") if is_number else f"({texts[-1]} + DINT#0)"
-            return [*texts[:-1], typed]
+        are_numbers = all(isinstance(operand, Number) for operand in call.operands)
+        if last.kind == "int" and call.operator != "real" and are_numbers:
+            return [*texts[:-1], self.typed(self.text(last), "int")]
         return texts
 
     def assignment(self, target: Ref, value: Expression) -> str:
@@ -171,9 +170,3 @@ class StPrinter(Printer):
 
 def _is_bare_literal(text: str) -> bool:
     return text.lstrip("-")[0].isdigit() and " " not in text
-
-
-def _is_untyped(expression: Expression) -> bool:
-    if isinstance(expression, Apply) and expression.operator in ("int", "whole"):
-        return expression.operands[0].kind == "real"
-    return isinstance(expression, Number)

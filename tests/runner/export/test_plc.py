@@ -100,7 +100,9 @@ def test_no_repeated_initial_value_and_no_sign_after_a_type(precision, tmp_path)
 
 @pytest.mark.parametrize("precision", ["double", "single"])
 def test_scl_closes_the_loop(loop, precision):
-    scl, st = (sil(loop, t, block="kalman", precision=precision, matiec=False) for t in ("scl", "st"))
+    scl, st = (
+        sil(loop, t, block="kalman", precision=precision, matiec=False) for t in ("scl", "st")
+    )
     assert scl.passed
     assert scl.loops[1] == st.loops[1]
 
