@@ -37,9 +37,10 @@ class Value(NamedTuple):
     @property
     def is_cheap(self) -> bool:
         """Whether it is worth repeating, and safe to evaluate even if it is missing."""
-        text = self.text
-        is_signed = isinstance(text, Apply) and text.operator in ("abs", "negate")
-        return self.is_plain or (is_signed and not isinstance(text.operands[0], Apply))
+        match self.text:
+            case Apply("abs" | "negate", (Ref() | Number(),)):
+                return True
+        return self.is_plain
 
 
 class SafeExpressions:
@@ -65,6 +66,9 @@ class SafeExpressions:
         match expression:
             case Ref(store, indices):
                 return Ref(store, tuple(map(self.safe, indices))) if indices else expression
+            case Apply("isnan", (Ref(store) as given,)) if store.role == "input":
+                # A true NaN, which some PLCs call neither equal nor unequal to anything.
+                return Apply("not", (compare("==", *[self.safe(given)] * 2),), "bool")
             case Apply("isnan", (operand,)):
                 return _any_missing(self.real(operand).causes)
             case Apply("int" | "whole" as name, (operand,)) if operand.kind == "real":
@@ -203,7 +207,7 @@ class SafeExpressions:
             return value.text
         value = self.stored(value, whole := self.temporary("operand"))
         if value.causes:
-            zeroed = [Assign(whole, Number(0.0)), self.report]
+            zeroed: Body = [Assign(whole, Number(0.0)), self.report]
             self.body.append(Guard(_any_missing(value.causes), zeroed, []))
         self.clamped(value._replace(causes=()), LARGEST_WHOLE)
         return whole

@@ -106,10 +106,16 @@ class SafeStatements(SafeExpressions):
 
     def _assign_other(self, statement: Assign) -> None:
         target, value = statement.target, self.safe(statement.value, stands_alone=True)
-        self.body.append(Assign(self._place(target), value))
+        place, origin = self._place(target), statement.value
+        self.body += [Assign(place, value)] * (place != value)
+        match origin:
+            case Apply("and", (old, new)) if old == target:
+                origin = Apply(
+                    "and", (*self.facts.origins.get(target, [Number(True)]), new), "bool"
+                )
         self.facts.forget({target.store})
-        if target.kind == "bool" and target.store not in reads(statement.value, *target.indices):
-            self.facts.origins[target] = (statement.value,)
+        if target.kind == "bool" and target.store not in reads(origin, *target.indices):
+            self.facts.origins[target] = (origin,)
 
     def _assign_real(self, statement: Assign) -> None:
         target, store = statement.target, statement.target.store

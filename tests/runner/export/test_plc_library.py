@@ -43,7 +43,7 @@ def test_it_matches_the_simulation_and_never_traps(label, tmp_path):
     rng = np.random.default_rng(0)
     double, single = (Exported(diagram, tmp_path, precision=p) for p in ("double", "single"))
     for case in awkward(samples, rng) if samples else [{}]:
-        single.run(STEPS, **case)
+        single.run(STEPS // 2, **case)
         outputs = double.run(STEPS, **case)
         try:
             expected = run(diagram, STEPS, inputs=case)

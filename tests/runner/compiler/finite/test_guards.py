@@ -149,6 +149,18 @@ def test_what_cannot_fail_has_no_guard(precision, tmp_path):
     assert "LIMIT" not in code.text
 
 
+@pytest.mark.parametrize("precision", PRECISIONS)
+def test_a_tunable_limit_that_is_absent_limits_nothing(precision, tmp_path):
+    code = Exported(around(b.PID(2.0)), tmp_path, tunable=["mine.upper"], precision=precision)
+    outputs = code.run(e=np.array([1e6]))
+    assert (outputs["y"], outputs["math_error"]) == (2e6, 0)
+
+
+def test_a_tunable_value_that_cannot_be_declared_is_refused(tmp_path):
+    with pytest.raises(b.InputError, match="mine_gain is 1e-50"):
+        Exported(around(b.Gain(1e-50)), tmp_path, tunable=["mine.gain"])
+
+
 def test_a_tunable_parameter_is_guarded_too(tmp_path):
     d = around(b.PID(2.0, 1.0, 0.1, 0.2, lower=-1, upper=1))
     code = Exported(d, tmp_path, tunable=["mine.kp", "mine.ki"])
