@@ -86,7 +86,7 @@ class _Counting:
             spans.pop(store, None)
         most = (high - low) // abs(loop.step) + 1 if math.isfinite(high - low) else math.inf
         if math.isinf(most):
-            most = _working_rounds(loop.body, {loop.counter}, changed)
+            most = _working_rounds(loop.body, {loop.counter}, changed)[0]
         if math.isinf(most):
             raise _Unbounded
         rounds = max(int(most), 0)
@@ -126,11 +126,11 @@ def _shapes_inner_loops(loop: Loop) -> bool:
     return False
 
 
-def _working_rounds(body: Body, stepping: set[Store], changed: set[Store]) -> float:
-    """In how many rounds of a loop a body can do any counted work, if it stays inside its arrays.
+def _working_rounds(body: Body, stepping: set[Store], changed: set[Store]) -> tuple[float, float]:
+    """In how many rounds of a loop a body can do any counted work, and in how many it can run.
 
-    The `stepping` variables have another value in each round, so an axis that one of them indexes
-    bounds the rounds that get there.
+    The `stepping` variables have another value in each round. The code stays inside its arrays, so
+    an axis that one of them indexes bounds the rounds that get there.
     """
     each, every, stepping = 0.0, math.inf, set(stepping)
     for statement in body:
@@ -149,9 +149,11 @@ def _working_rounds(body: Body, stepping: set[Store], changed: set[Store]) -> fl
         references = (term for term in terms(*own) if isinstance(term, Ref))
         axes = (axis for r in references for axis in zip(r.indices, r.store.shape, strict=True))
         every = min([every, *(size for index, size in axes if _steps(index, stepping, changed))])
-        is_working = bool(_operations(*own))
-        each += every if is_working else sum(_working_rounds(b, stepping, changed) for b in inner)
-    return min(each, every)
+        parts = [_working_rounds(part, stepping, changed) for part in inner]
+        if isinstance(statement, If):
+            every = min(every, sum(running for _, running in parts))
+        each += every if _operations(*own) else sum(working for working, _ in parts)
+    return min(each, every), every
 
 
 def _steps(index: Expression, stepping: set[Store], changed: set[Store]) -> bool:

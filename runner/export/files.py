@@ -28,9 +28,11 @@ ENDINGS = {
 _PLC_BLOCKS = {"st": FunctionBlock, "scl": SclBlock}
 _IS_SINGLE = {"double": False, "single": True, "float": True, "lreal": False, "real": True}
 # A header of one of these names would hide the standard one.
-_STANDARD_HEADERS = (
-    "math", "stdbool", "stdint", "stddef", "stdlib", "string", "float", "features", "arduino",
-)  # fmt: skip
+_STANDARD_HEADERS = ("math", "stdbool", "stdint", "stddef", "stdlib", "string", "float", "features")
+_HEADERS = {
+    "c": _STANDARD_HEADERS,
+    "arduino": (*_STANDARD_HEADERS, "arduino", "stdio", "ctype", "inttypes", "limits", "time"),
+}
 
 Code = CModule | FunctionBlock
 
@@ -211,7 +213,7 @@ def memory_of(code: Code) -> dict[str, int]:
 def paths_for(out: PathLike, to: str, name: str) -> list[Path]:
     path, ending = Path(out), Path(out).suffix.lower()
     is_folder = os.path.isdir(path) or os.fspath(out).endswith(("/", os.sep))
-    stem = name + "_block" * (".h" in ENDINGS[to] and name.lower() in _STANDARD_HEADERS)
+    stem = name + "_block" * (name.lower() in _HEADERS.get(to, ()))
     if is_folder or not any(ending in endings for endings in ENDINGS.values()):
         path /= Path(stem, "src", stem) if to == "arduino" else stem
     elif to == "arduino":

@@ -17,11 +17,18 @@
 #endif
 #endif
 
-#if defined fmi2Functions_h
-#define FMI(type, name) type name
-#else
 #define PASTE(a, b) a##b
 #define JOIN(a, b) PASTE(a, b)
+#if defined fmi2Functions_h
+/* Some importers' headers drop the prefix. Both names then exist, and the plain ones do not clash. */
+#if defined FMI2_FUNCTION_PREFIX && defined __ELF__ && fmi2FullName(1)
+#define FMI(type, name)                                                                     \
+    extern __typeof__(name) JOIN(FMI2_FUNCTION_PREFIX, name) __attribute__((alias(#name))); \
+    __attribute__((weak)) type name
+#else
+#define FMI(type, name) type name
+#endif
+#else
 #if defined FMI2_FUNCTION_PREFIX
 #define FMI(type, name) type JOIN(FMI2_FUNCTION_PREFIX, name)
 #elif defined _WIN32
@@ -311,7 +318,7 @@ FMI(fmi2Status, fmi2GetBooleanStatus)(void *component, fmi2StatusKind kind, int 
 #define NO_VALUES(name, type)                                                                     \
     FMI(fmi2Status, name)(void *component, const unsigned *references, size_t count, type *values) \
     { ENTER(ANY_MODE, ""); return count ? refuse(self, "All variables are of type Real.") : fmi2OK; }
-#define NOT_OFFERED(name, ...)                \
+#define NOT_OFFERED(name, ...) \
     FMI(fmi2Status, name)(__VA_ARGS__) \
     { ENTER(ANY_MODE, ""); return refuse(self, #name " is not offered."); }
 

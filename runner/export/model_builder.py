@@ -13,14 +13,17 @@ from ...blocks.core.kernels import Vec, copy
 from ...diagrams.diagram import Port
 from ...diagrams.plan import plan
 from ..compiler.export_model import ExportModel, Signal
+from ..compiler.targets.printer import SMALLEST_SINGLE
 from ..compiler.translation.assembly import Assembly, Section, finished
 from ..compiler.translation.builder import View
 from ..compiler.translation.ir import Body, Number, Store, stores_in
 from ..compiler.translation.translator import Translator
 from .part import Part
+from .tunable.reach import NotTunable
 from .tunable.section import TunableAssembly
 from .units import units_of_signals
 
+_NO_LIMIT = 1e36
 _LAP = 2**20
 _COVARIANCES = (("P",), ("U", "d"), ("Ut", "d"))  # whole, or as P = U·diag(d)·U'
 _MOST_EXPOSED = 10_000  # numbers of a covariance
@@ -43,6 +46,8 @@ def build_model(
     model = _model(replace(part, plan=assembly.plan), assembly, is_single, validity)
     with located(part.instrumented.place):
         assembly.check({*model.stores})
+        for name, store in assembly.tunables.items() if validity else ():
+            store.initial = _plc_default(name, store.initial)
     return replace(model, tunables=assembly.tunables, refused=assembly.refused)
 
 
@@ -82,6 +87,16 @@ def _absorbing_sections(part: Part, assembly: Assembly) -> frozenset[str]:
     names = (name for name in part.exported if name not in assembly.checked_blocks)
     labels = (assembly.label(n) for n in names if part.plan.leaves[n].block.absorbs_missing)
     return frozenset(f"{label}_{phase}" for label in labels for phase in ("output", "update"))
+
+
+def _plc_default(name: str, value: np.ndarray) -> np.ndarray:
+    """An input's default must be a literal, and some compilers keep those to REAL's range."""
+    finite = np.nan_to_num(value, posinf=_NO_LIMIT, neginf=-_NO_LIMIT)
+    sizes = np.abs(finite[finite != 0])
+    if ((sizes < SMALLEST_SINGLE) | (sizes > _NO_LIMIT)).any():
+        cause = f"a PLC's input cannot start from a size outside {SMALLEST_SINGLE:.0e} to "
+        raise NotTunable([name], f"{cause}{_NO_LIMIT:.0e}. Give it another value with --set.")
+    return np.asarray(finite)
 
 
 def _with_units(signal: Signal, units: tuple[str, ...]) -> Signal:

@@ -31,8 +31,9 @@ class ClusterPool:
         self._is_borrowed = isinstance(cluster, Client)
         self._client: Any = cluster if self._is_borrowed else _connect(Client, cluster)
         self._executor = self._client.get_executor(pure=False)
-        self._version, self._job = version("measureloop"), _checked_job()
+        self._version, (self._ask_version, self._job) = version("measureloop"), _worker_functions()
         self.size, self._look_at, self._looks = 1, 0.0, 0
+        self._checked: set[str] = set()  # the workers' addresses
 
     def close(self) -> None:
         with contextlib.suppress(Exception):  # a scheduler that has gone has no work to cancel
@@ -41,13 +42,22 @@ class ClusterPool:
             self._client.close()
 
     def poll(self) -> None:
-        """Count the workers, which also shows when the scheduler has gone."""
+        """Count the workers, and check new ones. This also shows when the scheduler has gone."""
         if time.monotonic() < self._look_at:
             return
         try:
-            threads = sum(self._client.nthreads().values())
+            workers = self._client.nthreads()
+            new = sorted(workers.keys() - self._checked)
+            found = (
+                self._client.run(self._ask_version, workers=new, on_error="ignore") if new else {}
+            )
         except Exception as error:
             raise _lost(error) from error
+        for address, theirs in found.items():
+            if theirs != self._version:
+                raise self._refusal(address, theirs)
+        self._checked.update(new)
+        threads = sum(workers.values())
         self.size, self._look_at = max(threads, 1), time.monotonic() + _LOOK_EVERY_SECONDS
         self._looks = 0 if threads else self._looks + 1
         if self._looks == 2:
@@ -73,34 +83,38 @@ class ClusterPool:
                 return pickle.loads(answer)
         except Exception as error:
             raise _lost(error) from error
-        address, found = answer
-        raise InputError(
+        raise self._refusal(*answer)
+
+    def _refusal(self, address: str, found: str | None) -> InputError:
+        return InputError(
             f"the worker at {address} has {f'measureloop {found}' if found else 'no measureloop'}, "
             f"and this machine has {self._version}, so their numbers could differ. "
             "Install the same version on both, and restart the worker."
         )
 
 
-def _checked_job() -> Callable[[str, bytes], Any]:
-    """A worker's side of a batch, which gives its address and version if that is another one.
+def _worker_functions() -> tuple[Callable[[], str | None], Callable[[str, bytes], Any]]:
+    """Local functions travel whole, so these run on a worker of any version, or of none."""
 
-    As a local function it travels whole, so it runs under any version, and before any work does.
-    """
+    def own_version() -> str | None:
+        from importlib import metadata
+
+        try:
+            return metadata.version("measureloop")
+        except metadata.PackageNotFoundError:
+            return None
 
     def job(wanted: str, work: bytes) -> Any:
-        from importlib import import_module, metadata
+        """A batch's value. A worker of another version gives its address and that instead."""
+        from importlib import import_module
 
         from distributed import get_worker
 
-        try:
-            found = metadata.version("measureloop")
-        except metadata.PackageNotFoundError:
-            found = None
-        if found != wanted:
+        if (found := own_version()) != wanted:
             return get_worker().address, found
         return import_module("measureloop.runner.parallel.transport").run_packed(work)
 
-    return job
+    return own_version, job
 
 
 def _connect(client: Any, cluster: Any) -> Any:

@@ -55,13 +55,23 @@ def initialised(slave, **experiment):
     slave.exitInitializationMode()
 
 
-def test_two_fmus_link_statically_into_one_program(tmp_path):
-    flags = []
+@pytest.mark.parametrize("header", ["none", "one that drops the prefix", "one that adds it"])
+def test_two_fmus_link_statically_into_one_program(header, tmp_path):
+    flags, includes = [], [HEADERS] * (header != "none")
+    if header == "one that adds it":  # as the standard's does. FMPy has changed that line
+        text = Path(HEADERS[2:], "fmi2Functions.h").read_text()
+        pasted = "#define P(a, b) a##b\n#define Q(a, b) P(a, b)\n#define fmi2FullName(name) "
+        pasted += "Q(FMI2_FUNCTION_PREFIX, name)"
+        assert "#define fmi2FullName(name) name" in text
+        (tmp_path / "fmi2Functions.h").write_text(
+            text.replace("#define fmi2FullName(name) name", pasted)
+        )
+        includes.insert(0, "-I.")
     for name, slope in (("slow", 1.0), ("fast", 3.0)):
         (path,) = export(ramp(name, slope), "fmu", tmp_path).files
         zipfile.ZipFile(path).extractall(tmp_path / name)
         flags.append(f'-D{name.upper()}="{fmpy.read_model_description(path).guid}"')
-        build = [*compiler(), *STRICT, "-c", f"{name}/sources/fmu.c", "-o", f"{name}.o"]
+        build = [*compiler(), *STRICT, *includes, "-c", f"{name}/sources/fmu.c", "-o", f"{name}.o"]
         subprocess.run(build, cwd=tmp_path, check=True)
     (tmp_path / "master.c").write_text(MASTER)
     link = [*compiler(), HEADERS, *flags, "master.c", "slow.o", "fast.o", "-lm", "-o", "master"]

@@ -13,7 +13,7 @@ from measureloop.blocks.core.errors import InputError, MeasureloopWarning
 from measureloop.diagrams import Diagram, Subsystem
 from measureloop.diagrams.addresses import lookup
 from measureloop.runner import Simulation
-from measureloop.runner.export import export
+from measureloop.runner.export import export, sil
 from measureloop.runner.export.files import generate
 from measureloop.runner.export.part import select
 from measureloop.runner.export.sil.evaluator import Evaluator
@@ -187,13 +187,14 @@ CASES = {
     "a continuous group": lambda: (in_continuous_loop(), {"k": 0.5}),
 }  # fmt: skip
 EVERYWHERE = ["PID from nothing", "Constant", "Kalman with a full Q", "a name in two blocks"]
+ON_A_PLC = ["PID with back-calculation", "Saturation", "StateMachine", "forgetting from 1"]
 
 
 @pytest.mark.filterwarnings("ignore:the code cannot make every check")
 @pytest.mark.parametrize(
     ("case", "target"),
     [(case, c_code) for case in CASES]
-    + [(case, structured_text) for case in CASES if case != "a continuous group"]
+    + [(case, structured_text) for case in (*EVERYWHERE, *ON_A_PLC)]
     + [(case, fmu) for case in EVERYWHERE],
 )
 def test_a_change_in_mid_run_acts_as_in_the_simulation(case, target, start):
@@ -309,6 +310,17 @@ def test_what_cannot_follow_is_refused_with_its_cause(diagram, name, why, tmp_pa
     with pytest.raises(InputError, match=why):
         export(diagram, "c", tmp_path, tunable=name)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("to", ["st", "scl"])
+def test_a_plc_input_has_a_default_that_can_be_written(to, tmp_path):
+    done = export(around(b.Saturation()), to, tmp_path, precision="single", tunable="it.lower")
+    assert ":= -1.0E36;" in done.files[0].read_text()
+    assert sil(
+        around(b.Saturation()), to, precision="single", inputs={"u": U}, code=tmp_path
+    ).passed
+    with pytest.raises(InputError, match="cannot start from"):
+        export(around(b.Gain(1e-50)), to, tmp_path, tunable="it.gain")
 
 
 def test_the_command_tunes_one_block_of_a_loop(cli, loop, tmp_path):

@@ -107,6 +107,8 @@ while not pathlib.Path({str(started)!r}).exists():
             both = f"has measureloop 0.0.7, and this machine has {version('measureloop')}"
             with pytest.raises(InputError, match=both):
                 sweep(heating(), {"noise.std": [1]}, 4000, metrics=metrics, cluster=client)
+            with pytest.raises(InputError, match=both):  # although one run needs only one worker
+                sweep(heating(), {"noise.std": [1]}, 1, cluster=client)
         finally:
             worker.kill()
 
