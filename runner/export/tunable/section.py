@@ -89,18 +89,21 @@ class TunableAssembly(_VaryingAssembly):
         constants = {port: rules for port, rules in live.items() if port not in self._changing}
         effective = {name for port, rules in constants.items() for name in rules.names_behind(port)}
         for name in (name for name in self.tunables if name not in effective):
-            is_initial = any(name in rules.names_behind(port) for port, rules in live.items())
-            raise NotTunable(
-                [name],
-                "it sets only an initial state, so a change on line would have no effect."
-                if is_initial
-                else "no output of the exported code depends on it. Leave it out.",
-            )
+            raise NotTunable([name], self._why_idle(name, live))
         for rules in self._rules:
             self._refuse_designs(rules, [port for port in live if live[port] is rules])
             rules.check_special_values()
         for text in self._cautions(live):
             warnings.warn(text, MeasureloopWarning, stacklevel=2)
+
+    def _why_idle(self, name: str, live: Mapping[Port, Rules]) -> str:
+        if any(name in rules.names_behind(port) for port, rules in live.items()):
+            return "it sets only an initial state, so a change on line would have no effect."
+        for block, shares in self._reach.blocks.items():
+            is_hosted = block in self.plan.leaves and self.plan.leaves[block].block.host_side
+            if is_hosted and any(name in share.value.names for share in shares):
+                return f"block {block!r} stays on the host, and its signal is an input of the code."
+        return "no output of the exported code depends on it. Leave it out."
 
     def _refuse_designs(self, rules: Rules, live: list[Port]) -> None:
         """A state counts as well as a constant: it may be a cache, which would go stale."""

@@ -35,7 +35,7 @@ def gathered(specimens, key):
         yield whole
 
 
-@pytest.mark.parametrize("to", ["c", "st"])
+@pytest.mark.parametrize("to", ["c", "scl"])
 def test_every_block_matches_the_simulation(specimens, to):
     tested = set()
     for whole in gathered(specimens, lambda specimen: (specimen.dt, specimen.steps)):

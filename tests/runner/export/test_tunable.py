@@ -293,6 +293,7 @@ def integral_loop():
         (around(b.RateLimiter()), "it.fall", "not set"),
         (around(b.Delay(initial=1)), "it.initial", "only an initial state"),
         (around(b.Gain(), {"spare": 1}), "spare", "no output"),
+        (around(b.Gain()).replace("u", b.Noise()), "u.std", "stays on the host"),
         (around(b.Gain()), "dt", "a setting"),
         (around(b.Gain()), "it.gian", "Did you mean 'gain'"),
         (around(b.Gain([[1], [2]])), ["it.gain", "it.gain[1]"], "overlap"),
