@@ -23,7 +23,7 @@ class Guard(If):
     """A test that this pass has added. Its last branch is the ordinary case."""
 
 
-class Value(NamedTuple):
+class RealValue(NamedTuple):
     """A real expression. It may be evaluated only if none of `causes` is missing."""
 
     text: Expression
@@ -88,7 +88,7 @@ class SafeExpressions:
                 return Apply(name, tuple(map(self.safe, operands)), kind)
         return expression
 
-    def real(self, expression: Expression, into: Ref | None = None) -> Value:
+    def real(self, expression: Expression, into: Ref | None = None) -> RealValue:
         """If the last operation needs a guard, it puts its result `into` that variable."""
         if isinstance(expression, Number):
             return _plain(expression, self.format.constant(expression.value))
@@ -100,19 +100,19 @@ class SafeExpressions:
                 *((0, 1) if source.kind == "bool" else algebra.bounds(source)), False, True
             )
             low, high = map(self.format.rounded, span.clipped(-(2.0**31), 2.0**31)[:2])
-            return Value(
+            return RealValue(
                 call("real", self.safe(source)), Range(float(low), float(high), False, True)
             )
         return self.operation(expression.operator, [*map(self.real, expression.operands)], into)
 
-    def operation(self, name: str, operands: list[Value], into: Ref | None = None) -> Value:
+    def operation(self, name: str, operands: list[RealValue], into: Ref | None = None) -> RealValue:
         if name in ("+", "-"):
             operands = self._summable(name, operands)
         elif name in ("min", "max") and operands[1].causes:
             operands = self._first_if_missing(*operands)
         if not self._hazards(name, operands):
             text = call(name, *(operand.text for operand in operands))
-            return Value(text, self._range(name, operands), _causes(operands))
+            return RealValue(text, self._range(name, operands), _causes(operands))
         operands = [
             x if x.is_cheap else self.stored(x, self.temporary("operand")) for x in operands
         ]
@@ -125,14 +125,14 @@ class SafeExpressions:
         number = self.temporaries[name]
         return Ref(scalar(f"{name}{number if number > 1 else ''} ", kind, "local"))
 
-    def stored(self, value: Value, target: Ref) -> Value:
+    def stored(self, value: RealValue, target: Ref) -> RealValue:
         if value.is_plain:
             self.body += [Assign(target, value.text)] * (value.text != target)
         else:
             self.body += _unless_missing(value.causes, target, [Assign(target, value.text)])
         return _plain(target, value.range._replace(may_be_missing=bool(value.causes)))
 
-    def clamped(self, variable: Value, size: float = math.inf) -> Value:
+    def clamped(self, variable: RealValue, size: float = math.inf) -> RealValue:
         """Limit a variable in place, by default to the format's `largest`."""
         target, limit = variable.text, self.format.constant(size).high
         assert isinstance(target, Ref)
@@ -143,7 +143,7 @@ class SafeExpressions:
         self.body.append(Guard(test, [Assign(target, limited(target, size)), self.report], []))
         return variable._replace(range=variable.range.clipped(-limit, limit))
 
-    def _hazards(self, name: str, operands: list[Value]) -> list[Hazard]:
+    def _hazards(self, name: str, operands: list[RealValue]) -> list[Hazard]:
         found = hazards(name, [Operand(x.text, x.range) for x in operands], self.format)
         if self.invalid_is_missing:
             return found
@@ -151,7 +151,7 @@ class SafeExpressions:
         found = found[-1:] if name == "/" else found
         return [h._replace(result=Number(0.0)) if h.result is MISSING else h for h in found]
 
-    def _guarded(self, name: str, operands: list[Value], target: Ref) -> Value:
+    def _guarded(self, name: str, operands: list[RealValue], target: Ref) -> RealValue:
         found, causes = self._hazards(name, operands), _causes(operands)
         body: Body = [Assign(target, call(name, *(operand.text for operand in operands)))]
         limit = 1.01 * self.format.largest  # the guards' own tests are rounded
@@ -170,7 +170,7 @@ class SafeExpressions:
             Range(-largest, largest) if getattr(result, "operator", "") == "select" else Range(0, 1)
         )
 
-    def _range(self, name: str, operands: list[Value]) -> Range:
+    def _range(self, name: str, operands: list[RealValue]) -> Range:
         a, b = operands[0].range, operands[-1].range
         match name:
             case "*" if operands[0].text == operands[1].text:
@@ -187,7 +187,7 @@ class SafeExpressions:
                 return Range(0.0 if a.low >= 0 else -math.inf, math.inf)
         return self.format.function(name, a)
 
-    def _summable(self, symbol: str, terms: list[Value]) -> list[Value]:
+    def _summable(self, symbol: str, terms: list[RealValue]) -> list[RealValue]:
         """Limit the larger term, and then if need be the other."""
         terms = list(terms)
         for at in sorted((0, 1), key=lambda at: -terms[at].range.size):
@@ -195,14 +195,14 @@ class SafeExpressions:
                 terms[at] = self.clamped(self.stored(terms[at], self.temporary("term")))
         return terms
 
-    def _first_if_missing(self, first: Value, second: Value) -> list[Value]:
+    def _first_if_missing(self, first: RealValue, second: RealValue) -> list[RealValue]:
         """Python's min and max give their first argument if the second is NaN."""
         first = first if first.is_plain else self.stored(first, self.temporary("operand"))
         second = self.stored(second, other := self.temporary("operand"))
         self.body.append(Guard(_any_missing(second.causes), [Assign(other, first.text)], []))
-        return [first, Value(other, first.range.hull(second.range))]
+        return [first, RealValue(other, first.range.hull(second.range))]
 
-    def _convertible(self, value: Value) -> Expression:
+    def _convertible(self, value: RealValue) -> Expression:
         if not value.causes and value.range.size <= LARGEST_WHOLE:
             return value.text
         value = self.stored(value, whole := self.temporary("operand"))
@@ -251,11 +251,11 @@ def inverted(test: Expression) -> Expression:
     return algebra.invert(test)
 
 
-def _plain(text: Expression, span: Range) -> Value:
-    return Value(text, span, (text,) * span.may_be_missing)
+def _plain(text: Expression, span: Range) -> RealValue:
+    return RealValue(text, span, (text,) * span.may_be_missing)
 
 
-def _causes(operands: list[Value]) -> tuple[Expression, ...]:
+def _causes(operands: list[RealValue]) -> tuple[Expression, ...]:
     return tuple(dict.fromkeys(cause for operand in operands for cause in operand.causes))
 
 

@@ -26,7 +26,7 @@ from ..translation.ir import (
 )
 from ..translation.passes import leaves
 from . import ranges
-from .expressions import MIRRORED, Guard, SafeExpressions, Value, inverted
+from .expressions import MIRRORED, Guard, SafeExpressions, RealValue, inverted
 from .hazards import LARGEST, call, compare
 from .ranges import NumberFormat, Range
 from .variables import Facts, Write, entry_of
@@ -143,7 +143,7 @@ class SafeStatements(SafeExpressions):
     def _place(self, target: Ref) -> Ref:
         return Ref(target.store, tuple(map(self.safe, target.indices)))
 
-    def _right_side(self, statement: Assign, into: Ref | None) -> tuple[Value, Range | None]:
+    def _right_side(self, statement: Assign, into: Ref | None) -> tuple[RealValue, Range | None]:
         """The value, and for `x := x + t` the most that all rounds of it can add to x."""
         match statement.value:
             case Apply("+" | "-" as symbol, (old, term)) if old == statement.target:
@@ -157,7 +157,7 @@ class SafeStatements(SafeExpressions):
                 return total, Range(low, high, bool(total.causes), step.is_whole)
         return self.real(statement.value, into), None
 
-    def _needs_limit(self, statement: Assign, value: Value, drift: Range | None) -> bool:
+    def _needs_limit(self, statement: Assign, value: RealValue, drift: Range | None) -> bool:
         store, source = statement.target.store, statement.value
         if isinstance(source, Number) or (isinstance(source, Ref) and _is_constant(source)):
             return False
@@ -171,7 +171,7 @@ class SafeStatements(SafeExpressions):
             self._limited.add(id(statement))
         return id(statement) in self._limited
 
-    def _write_output(self, target: Ref, value: Value) -> None:
+    def _write_output(self, target: Ref, value: RealValue) -> None:
         """An output keeps its last value while it would be missing or out of range."""
         if not value.causes and value.range.size < self.format.constant(math.inf).high:
             self.body.append(Assign(target, value.text))
