@@ -1,6 +1,6 @@
 """How often `fit`'s 95 % intervals hold the true constants, in simulated trials.
 
-    python benchmarks/fit_coverage.py [TRIALS] [EXPERIMENT...]
+    python benchmarks/fit_coverage.py [TRIALS] [EXPERIMENT...] [NOISE...]
 
 The data come from scipy, not from the diagram that is fitted. Each figure is the share of trials
 and parameters whose true value lies within 1.96 std, and beside it the same for the textbook
@@ -117,10 +117,10 @@ def main() -> None:
     warnings.simplefilter("ignore")
     trials = int(sys.argv[1]) if sys.argv[1:] else 120
     print("experiment  noise        held (%)  textbook  warned  each constant")
-    for name in sys.argv[2:] or EXPERIMENTS:
-        for colour, noise in NOISES.items():
+    for name in [each for each in EXPERIMENTS if each in sys.argv] or EXPERIMENTS:
+        for colour in [each for each in NOISES if each in sys.argv] or NOISES:
             generator = np.random.default_rng([*name.encode(), *colour.encode()])
-            found = [trial(EXPERIMENTS[name], noise, generator) for _ in range(trials)]
+            found = [trial(EXPERIMENTS[name], NOISES[colour], generator) for _ in range(trials)]
             held, textbook, warned = 100 * np.mean(found, axis=0)
             figures = "".join(f"{each.mean():8.1f}" for each in (held, textbook, warned))
             print(f"{name:<12}{colour:<13}{figures}   ", *held.round().astype(int), flush=True)
