@@ -12,6 +12,7 @@ from .grid import End, Grid, Link, Slot, build_grid
 from .marks import Box, Point
 from .order import arrange, find_chains
 from .placement import place
+from .positions import straightened
 from .symbols import GRID, Drawn, Symbol
 
 _TRACK = 12
@@ -26,6 +27,9 @@ class Placed:
     at: Point
     room: Box  # around `at`, with the labels
 
+    def point(self, port: Point) -> Point:
+        return self.at[0] + port[0], self.at[1] + port[1]
+
 
 @dataclass
 class Wire:
@@ -37,6 +41,26 @@ class Wire:
 
     def add(self, *points: Point) -> None:
         self.segments += [(a, b) for a, b in pairwise(points) if a != b]
+
+    def paths(self) -> dict[Point, list[Point]]:
+        """The corners on the way from the source to each tip."""
+        around, before, pending = self.neighbours(), {self.source: self.source}, [self.source]
+        for here in pending:
+            onward = [point for point in around.get(here, ()) if point not in before]
+            before |= dict.fromkeys(onward, here)
+            pending += onward
+        paths = {tip: [tip] for tip in self.tips}
+        for points in paths.values():
+            while points[-1] != self.source:
+                points.append(before[points[-1]])
+        return {tip: straightened(points[::-1]) for tip, points in paths.items()}
+
+    def neighbours(self) -> dict[Point, list[Point]]:
+        around: dict[Point, list[Point]] = {}
+        for a, b in self.segments:
+            around.setdefault(a, []).append(b)
+            around.setdefault(b, []).append(a)
+        return around
 
     def degrees(self) -> Counter[Point]:
         return Counter(point for segment in self.segments for point in segment)

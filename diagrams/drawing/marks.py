@@ -18,6 +18,16 @@ class Box(NamedTuple):
     right: float
     bottom: float
 
+    def shifted(self, x: float, y: float) -> "Box":
+        return Box(self.left + x, self.top + y, self.right + x, self.bottom + y)
+
+    def grown(self, margin: float) -> "Box":
+        return Box(self.left - margin, self.top - margin, self.right + margin, self.bottom + margin)
+
+    def overlaps(self, other: "Box") -> bool:
+        left, top, right, bottom = other
+        return self.left < right and left < self.right and self.top < bottom and top < self.bottom
+
 
 @dataclass(frozen=True)
 class Line:
@@ -102,5 +112,13 @@ def bounds(marks: Sequence[Mark]) -> Box:
         else:
             x -= mark.width * {"start": 0, "middle": 0.5, "end": 1}[mark.anchor]
             points += [(x, y - mark.size / 2), (x + mark.width, y + mark.size / 2)]
+    return box_around(points)
+
+
+def box_around(points: Sequence[Point]) -> Box:
     xs, ys = zip(*points, strict=True)
     return Box(min(xs), min(ys), max(xs), max(ys))
+
+
+def direction(start: Point, end: Point) -> tuple[int, int]:
+    return (end[0] > start[0]) - (end[0] < start[0]), (end[1] > start[1]) - (end[1] < start[1])

@@ -2,17 +2,33 @@
 
 import math
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from ...blocks.core.binding import is_waiting
 from ...blocks.core.block import Block
 from ..diagram import Diagram, Port, Subsystem
 from .flow import Nets, find_nets, flows
+from .freehand import follow
 from .grid import count_lanes
 from .inscriptions import inscription, with_formula_texts, written_parameters
 from .layout import Layout, Wire, lay_out
-from .marks import GREY, INK, RED, Circle, Group, Line, Mark, Picture, Point, Text, bounds, moved
+from .marks import (
+    GREY,
+    INK,
+    RED,
+    Circle,
+    Group,
+    Line,
+    Mark,
+    Picture,
+    Point,
+    Text,
+    bounds,
+    direction,
+    moved,
+)
+from .positions import read_positions
 from .symbols import Symbol
 from .text import shortened, value_text
 from .widths import Level, top_level
@@ -118,20 +134,36 @@ def _caption(heading: str, *lines: str) -> list[Group]:
     return [Group("caption", "", marks)]
 
 
-def _draw_level(level: Level) -> list[list[Group]] | None:
-    """A row for each connected part, or None if there is too much to draw."""
-    diagram = level.diagram
+def is_too_large(diagram: Diagram) -> bool:
     ports = (
         max(len(node.wires), len(node.block.input_ports(len(node.wires))))
         for node in diagram.nodes.values()
     )
-    if len(diagram.nodes) > MOST_BLOCKS or sum(ports) > MOST_WIRES:
-        return None
-    nets = find_nets(diagram)
-    parts, shapes = flows(diagram, nets), symbols(level, nets)
+    return len(diagram.nodes) > MOST_BLOCKS or sum(ports) > MOST_WIRES
+
+
+def automatic_layouts(
+    diagram: Diagram, nets: Nets, shapes: Mapping[str, Symbol]
+) -> list[Layout] | None:
+    """One for each connected part, or None if the wires are too long."""
+    parts = flows(diagram, nets)
     if sum(map(count_lanes, parts)) > MOST_LANES:
         return None
-    rows = [list(_groups(level, lay_out(flow, shapes))) for flow in parts]
+    return [lay_out(flow, shapes) for flow in parts]
+
+
+def _draw_level(level: Level) -> list[list[Group]] | None:
+    """Rows of blocks and wires, or None if there is too much to draw."""
+    diagram = level.diagram
+    if is_too_large(diagram):
+        return None
+    nets = find_nets(diagram)
+    shapes = symbols(level, nets)
+    if positions := read_positions(diagram.layout, diagram.nodes):
+        layouts = [follow(positions, nets, shapes)]
+    elif (layouts := automatic_layouts(diagram, nets, shapes)) is None:
+        return None
+    rows = [list(_groups(level, layout)) for layout in layouts]
     unwired = [f"{name}.{port}" for name in sorted(shapes) for port in sorted(shapes[name].unwired)]
     if unwired:
         remark = Text(
@@ -145,7 +177,7 @@ def _groups(level: Level, layout: Layout) -> Iterator[Group]:
     for net, wire in layout.wires.items():
         width = level.width(net)
         tip = f"{net.block}.{net.name}" + f", width {width}" * (width > 1)
-        yield Group("wire", tip, _wire_marks(wire, width))
+        yield Group("wire", tip, wire_marks(wire, width))
     for name, placed in layout.blocks.items():
         block = level.diagram[name]
         given = {
@@ -156,23 +188,21 @@ def _groups(level: Level, layout: Layout) -> Iterator[Group]:
         yield Group("block", tip, placed.drawn.marks, placed.at)
 
 
-def _wire_marks(wire: Wire, width: int) -> list[Mark]:
+def wire_marks(wire: Wire, width: int) -> list[Mark]:
     stroke, length, half = (2.6, 10, 4.6) if width > 1 else (1.2, 8, 3.3)
-    around: dict[Point, list[Point]] = {}
-    for a, b in wire.segments:
-        around.setdefault(a, []).append(b)
-        around.setdefault(b, []).append(a)
+    if not (around := wire.neighbours()):
+        return []  # its blocks touch
     marks: list[Mark] = []
     for points in _runs(wire.source, around):
         if points[-1] in wire.tips:
-            (x, y), (dx, dy) = points[-1], _direction(*points[-2:])
+            (x, y), (dx, dy) = points[-1], direction(*points[-2:])
             points[-1] = bx, by = x - length * dx, y - length * dy
             corners = (x, y), (bx - half * dy, by + half * dx), (bx + half * dy, by - half * dx)
             marks.append(Line(corners, 0, fill=INK))
         marks.append(Line(tuple(points), stroke))
     marks += [Circle(at, 1 + stroke, fill=INK) for at, ways in around.items() if len(ways) > 2]
     if width > 1:
-        (x, y), (dx, _) = wire.source, _direction(wire.source, around[wire.source][0])
+        (x, y), (dx, _) = wire.source, direction(wire.source, around[wire.source][0])
         marks.append(Text((x + 4 * dx, y + 9), str(width), 9, "start" if dx > 0 else "end", GREY))
     return marks
 
@@ -184,15 +214,11 @@ def _runs(source: Point, around: dict[Point, list[Point]]) -> Iterator[list[Poin
         before, here = pending.pop()
         points = [before]
         while len(onward := [point for point in around[here] if point != before]) == 1:
-            if _direction(before, here) != _direction(here, onward[0]):
+            if direction(before, here) != direction(here, onward[0]):
                 points.append(here)
             before, here = here, onward[0]
         yield [*points, here]
         pending += [(here, point) for point in onward]
-
-
-def _direction(start: Point, end: Point) -> tuple[int, int]:
-    return (end[0] > start[0]) - (end[0] < start[0]), (end[1] > start[1]) - (end[1] < start[1])
 
 
 def _stacked(title: str, rows: list[list[Group]], omitted: list[str]) -> Picture:

@@ -3,7 +3,7 @@
 from ..diagram import Diagram
 from .marks import Circle, Group, Line, Mark, Picture
 from .picture import picture
-from .text import FONT, escaped
+from .text import FONT, escaped, printable
 
 BASELINE = 0.35  # how far a line's baseline lies below its middle, in font sizes
 
@@ -50,19 +50,26 @@ def _group(group: Group) -> str:
 
 
 def _mark(mark: Mark) -> str:
+    tag, attributes, text = svg_element(mark)
+    opening = " ".join([tag, *(f'{name}="{value}"' for name, value in attributes.items())])
+    return f"<{opening}>{escaped(text)}</{tag}>" if tag == "text" else f"<{opening}/>"
+
+
+def svg_element(mark: Mark) -> tuple[str, dict[str, str | float], str]:
+    """A mark's tag, attributes and text."""
     if isinstance(mark, Line):
         points = " ".join(_numbers(*point) for point in mark.points)
-        paint = f'fill="{mark.fill or "none"}" stroke="{mark.color}" stroke-width="{mark.width}"'
-        return f'<{"polygon" if mark.fill else "polyline"} points="{points}" {paint}/>'
+        paint = {"fill": mark.fill or "none", "stroke": mark.color, "stroke-width": mark.width}
+        return "polygon" if mark.fill else "polyline", {"points": points, **paint}, ""
     x, y = mark.at
     if isinstance(mark, Circle):
-        paint = f'fill="{mark.fill}" stroke="{mark.color}" stroke-width="1.3"'
-        return f'<circle cx="{_numbers(x)}" cy="{_numbers(y)}" r="{mark.radius}" {paint}/>'
-    style = ' font-weight="bold"' * mark.bold + ' font-style="italic"' * mark.italic
-    return (
-        f'<text x="{_numbers(x)}" y="{_numbers(y + BASELINE * mark.size)}" font-size="{mark.size}" '
-        f'text-anchor="{mark.anchor}" fill="{mark.color}"{style}>{escaped(mark.text)}</text>'
-    )
+        paint = {"fill": mark.fill, "stroke": mark.color, "stroke-width": 1.3}
+        return "circle", {"cx": _numbers(x), "cy": _numbers(y), "r": mark.radius, **paint}, ""
+    place = {"x": _numbers(x), "y": _numbers(y + BASELINE * mark.size)}
+    style = {"font-size": mark.size, "text-anchor": mark.anchor, "fill": mark.color}
+    style |= {"font-weight": "bold"} if mark.bold else {}
+    style |= {"font-style": "italic"} if mark.italic else {}
+    return "text", {**place, **style}, printable(mark.text)
 
 
 def _numbers(*values: float) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -29,6 +29,7 @@ from .marks import (
     Text,
     bounds,
     capsule,
+    direction,
     moved,
     rectangle,
 )
@@ -50,6 +51,18 @@ class Drawn:
     body: Box
     inputs: dict[str, Point]
     outputs: dict[str, Point]
+    mirrored: bool = False
+
+    @cached_property
+    def labels(self) -> list[Box]:
+        """The texts that stand outside the body."""
+        boxes = (bounds([mark]) for mark in self.marks if isinstance(mark, Text))
+        return [box for box in boxes if not box.overlaps(self.body.grown(-4))]
+
+
+def outward(port: Point) -> tuple[int, int]:
+    """The way from a port away from its symbol. Only a circle has ports on its centre line."""
+    return direction((0, 0), (port[0], 0) if port[0] else port)
 
 
 @dataclass(eq=False)
@@ -62,28 +75,48 @@ class Symbol:
     rate: str
     words: Inscription
     returning: int = 0  # how many of its inputs are feedback
+    is_placed: bool = False  # by the diagram's layout, and not automatically
     _drawn: dict[object, tuple[Drawn, Box]] = field(default_factory=dict, repr=False)
 
     @cached_property
-    def is_round(self) -> bool:
+    def placed(self) -> "Symbol":
+        """As a layout has it: an output that nothing reads still needs a place for a wire."""
+        outputs = self.outputs or self.block.output_ports()[:1]
+        return replace(self, outputs=outputs, is_placed=True, _drawn={})
+
+    @cached_property
+    def has_fixed_ports(self) -> bool:
+        """A triangle and a rounded box cannot stretch to reach a port."""
+        return type(self.block) is Gain or isinstance(self.block, Input | Output)
+
+    @cached_property
+    def may_be_round(self) -> bool:
         """A circle takes one wire from behind, one from above and one from below."""
-        fits = len(self.inputs) <= 3 and self.returning <= 1 and not self.unwired
-        return type(self.block) in (Sum, Product) and fits
+        return type(self.block) in (Sum, Product) and len(self.inputs) <= 3
+
+    @cached_property
+    def is_round(self) -> bool:
+        """Whether the automatic layout can make it a circle."""
+        return self.may_be_round and self.returning <= 1 and not self.unwired
+
+    def is_round_with(self, inputs: Offsets) -> bool:
+        return self.may_be_round and {*inputs.values()} <= {-ELBOW, 0, ELBOW}
 
     def draw(self, inputs: Offsets, outputs: Offsets, mirrored: bool) -> tuple[Drawn, Box]:
         """The symbol with its ports at these heights, and the room that it takes."""
         key = tuple(inputs.items()), tuple(outputs.items()), mirrored
         if key not in self._drawn:
             drawn = self._outline(inputs, outputs, -1 if mirrored else 1)
+            drawn.mirrored = mirrored
             for port in sorted(self.unwired):
-                x, y = drawn.inputs[port]
-                tail = x + (10 if mirrored else -10), y
+                (x, y), (dx, dy) = drawn.inputs[port], outward(drawn.inputs[port])
+                tail = x + 10 * dx, y + 10 * dy
                 drawn.marks += [Line((tail, (x, y)), color=RED), Circle(tail, 3, RED)]
             self._drawn[key] = drawn, bounds(drawn.marks)
         return self._drawn[key]
 
     def _outline(self, inputs: Offsets, outputs: Offsets, ahead: int) -> Drawn:
-        if self.is_round:
+        if self.is_round_with(inputs) and (self.is_round or self.is_placed):
             return self._circle(inputs, ahead)
         name, marks = shortened(self.name, 30), []
         if isinstance(self.block, Input | Output):
@@ -191,5 +224,6 @@ class Symbol:
     def _label(self, port: str) -> str:
         signs = getattr(self.block, "signs", getattr(self.block, "operations", ""))
         if isinstance(self.block, Sum | Product) and port in self.inputs:
-            return signs[self.inputs.index(port)].translate(str.maketrans("-*/", "−×÷"))
+            sign = signs[self.inputs.index(port) :][:1] or "?"  # a wire too many has none
+            return sign.translate(str.maketrans("-*/", "−×÷"))
         return shortened(port, 24)
