@@ -1,11 +1,45 @@
 // Axes and data. A scale works in "units": the value itself, or its logarithm on a log axis.
 
-const HUGE = 1e300;
-const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+/**
+ * @typedef {number[]} Range Low and high.
+ * @typedef {ReturnType<typeof makeScale>} Scale
+ * @typedef {{label: string, log: boolean, range: Range}} Axis
+ * @typedef {{axis: "x" | "y", value: number, label: string, color: string}} Rule
+ * @typedef {object} Trace
+ * @property {"line" | "steps" | "band" | "markers" | "stems" | "bars"} kind
+ * @property {Float64Array} x
+ * @property {Float64Array[]} ys A band has two.
+ * @property {string} label
+ * @property {string} color
+ * @property {string} marker
+ * @property {boolean} dashed
+ * @property {boolean} faint
+ * @property {boolean} rising Whether x never falls.
+ * @property {boolean} [earlier] Whether it is from an earlier run, and drawn pale.
+ * @typedef {object} Plot As charts.py describes it.
+ * @property {string} title
+ * @property {string} remark
+ * @property {number} xAxis Plots of a group with the same number zoom together.
+ * @property {number} height
+ * @property {Axis} x
+ * @property {Axis} y
+ * @property {Range | null} yClip
+ * @property {boolean} equalScales
+ * @property {boolean} isReduced
+ * @property {string[]} categories
+ * @property {number} barWidth
+ * @property {Rule[]} rules
+ * @property {Trace[]} traces
+ */
 
-function unpack(packed) {
+const HUGE = 1e300;
+/** @param {number} value @param {number} low @param {number} high */
+export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+
+/** @param {any} packed Bytes in base 64, or an even grid. */
+export function unpack(packed) {
   if (typeof packed !== "string") {
-    return Float64Array.from({ length: packed.count }, (_, i) => packed.start + i * packed.step);
+    return new Float64Array(packed.count).map((_, i) => packed.start + i * packed.step);
   }
   const text = atob(packed);
   const bytes = new Uint8Array(text.length);
@@ -13,14 +47,18 @@ function unpack(packed) {
   return new Float64Array(bytes.buffer);
 }
 
-function makeScale([low, high], log, from, to) {
-  const units = log ? (value) => Math.log10(Math.max(value, 0)) : (value) => value;
+/** @param {Range} range @param {boolean} log @param {number} from @param {number} to */
+export function makeScale([low, high], log, from, to) {
+  /** @param {number} value */
+  const units = (value) => (log ? Math.log10(Math.max(value, 0)) : value);
   const start = units(low);
   const span = units(high) - start;
   return {
     low, high, log, from, to,
     // A canvas drops lines to points that lie very far outside it.
+    /** @param {number} value */
     pixel: (value) => from + clamp((units(value) - start) / span, -1e3, 1e3) * (to - from),
+    /** @param {number} pixel */
     value(pixel) {
       const at = start + ((pixel - from) / (to - from)) * span;
       return log ? 10 ** at : at;
@@ -28,32 +66,37 @@ function makeScale([low, high], log, from, to) {
   };
 }
 
-function padded([low, high], log) {
+/** @param {Range} range @param {boolean} log @returns {Range} */
+export function padded([low, high], log) {
   if (log) return padded([low, high].map(Math.log10), false).map((power) => 10 ** clamp(power, -307, 301));
   const room = canResolve([low, high]) ? 0.06 * (high - low) : 0.05 * Math.abs(low) || 0.5;
   return [low - room, high + room];
 }
 
 // The two ranges, with one widened so that a unit is as long on both axes of a frame of this shape.
-function evened([left, right], [low, high], aspect) {
+/** @param {Range} xRange @param {Range} yRange @param {number} aspect */
+export function evened([left, right], [low, high], aspect) {
   const half = Math.max((right - left) / aspect, high - low) / 2;
   const [x, y] = [(left + right) / 2, (low + high) / 2];
   return [[x - aspect * half, x + aspect * half], [y - half, y + half]];
 }
 
-function canResolve([low, high]) {
+/** @param {Range} range */
+export function canResolve([low, high]) {
   return high - low > Math.max(1e-13 * Math.max(Math.abs(low), Math.abs(high)), 1 / HUGE);
 }
 
+/** @param {number} low @param {number} high @param {number} count */
 function multiples(low, high, count, least = 0) {
   const unit = 10 ** Math.floor(Math.log10((high - low) / count));
-  const step = Math.max(least, unit * [1, 2, 5, 10, 20].find((n) => high - low <= count * n * unit));
+  const step = Math.max(least, unit * ([1, 2, 5, 10].find((n) => high - low <= count * n * unit) ?? 20));
   const first = Math.ceil(low / step - 1e-9);
   const length = clamp(Math.floor(high / step + 1e-9) - first + 1, 0, 50);
   return Array.from({ length }, (_, n) => (first + n) * step);
 }
 
-function ticks(scale, count) {
+/** @param {Scale} scale @param {number} count */
+export function ticks(scale, count) {
   const { low, high } = scale;
   let values = multiples(low, high, count);
   if (scale.log && high >= 8 * low) {
@@ -68,12 +111,14 @@ function ticks(scale, count) {
 }
 
 // The significant digits that tell apart values a 10^extra-th of the scale apart.
-function digitsFor({ low, high }, extra) {
+/** @param {Scale} scale @param {number} extra */
+export function digitsFor({ low, high }, extra) {
   const size = Math.max(Math.abs(low), Math.abs(high));
   return clamp(Math.ceil(Math.log10(size / (high - low))) + extra + 1, 3, 15);
 }
 
-function format(value, digits) {
+/** @param {number} value @param {number} digits */
+export function format(value, digits) {
   if (Number.isNaN(value)) return "missing";
   if (!Number.isFinite(value)) return value > 0 ? "∞" : "−∞";
   const rounded = Number(value.toPrecision(digits));
@@ -83,6 +128,7 @@ function format(value, digits) {
 }
 
 // The first index at which a rising array reaches the value.
+/** @param {Float64Array} array @param {number} value */
 function search(array, value) {
   let [low, high] = [0, array.length];
   while (low < high) {
@@ -94,12 +140,14 @@ function search(array, value) {
 }
 
 // The rows within a range of x, and one more on each side.
-function rowsWithin(trace, low, high) {
+/** @param {Trace} trace @param {number} low @param {number} high */
+export function rowsWithin(trace, low, high) {
   if (!trace.rising) return [0, trace.x.length];
   return [Math.max(search(trace.x, low) - 1, 0), Math.min(search(trace.x, high) + 1, trace.x.length)];
 }
 
-function extent(traces, [from, to]) {
+/** @param {Trace[]} traces @param {Range} range */
+export function extent(traces, [from, to]) {
   let [low, high] = [Infinity, -Infinity];
   for (const trace of traces) {
     const [first, last] = rowsWithin(trace, from, to);
@@ -114,7 +162,8 @@ function extent(traces, [from, to]) {
   return low <= high ? [clamp(low, -HUGE, HUGE), clamp(high, -HUGE, HUGE)] : null;
 }
 
-function nearestRow(trace, value) {
+/** @param {Trace} trace @param {number} value */
+export function nearestRow(trace, value) {
   const { x } = trace;
   const after = search(x, value);
   if (trace.kind === "steps" && x[after] !== value) return Math.max(after - 1, 0);

@@ -1,78 +1,121 @@
 // A plot that answers the pointer. Users' text only ever goes into textContent or onto the canvas.
 
-const [LEFT, RIGHT, TOP, BOTTOM] = [72, 18, 8, 42];
+import {
+  canResolve, clamp, digitsFor, evened, extent, format, makeScale, nearestRow, padded, ticks, unpack,
+} from "./axes.js";
+import { FONT, paintAxes, paintData, SHAPES } from "./paint.js";
+
+/** @import {Plot, Range, Scale, Trace} from "./axes.js" */
+/** @typedef {{x: number, y: number}} Point */
+
+const [LEFT, RIGHT, TOP, BOTTOM, COMPACT_BOTTOM] = [72, 18, 8, 42, 22];
+const EARLIER = "earlier run";
 const LEAST_DRAG = 6;
 const MOST_KEYS = 60;
 const MOST_READINGS = 12;
 
+/** @template {keyof HTMLElementTagNameMap} K @param {Element} parent @param {K} tag */
 function add(parent, tag, className = "", textContent = "") {
   return parent.appendChild(Object.assign(document.createElement(tag), { className, textContent }));
 }
 
+/** @param {HTMLElement} element @param {number} left @param {number} top @param {number} [width] @param {number} [height] */
 function place(element, left, top, width, height) {
   element.hidden = false;
   for (const [key, value] of Object.entries({ left, top, width, height })) {
-    if (value !== undefined) element.style[key] = `${value}px`;
+    if (value !== undefined) element.style.setProperty(key, `${value}px`);
   }
 }
 
-class Chart {
-  constructor(figure, group) {
+export class Chart {
+  /** @type {Set<string>} */
+  hidden = new Set();
+  /** @type {Range | null} */
+  xZoom = null;
+  /** @type {Range | null} */
+  yZoom = null;
+  /** @type {(Point & {pans: boolean, across: Scale}) | null} */
+  drag = null;
+  fullRange = false;
+  across = makeScale([0, 1], false, 0, 0);
+  up = this.across;
+  legend = "";
+
+  // A compact chart takes its height from its stage. A zoom sends the event "zoom" up from the figure.
+  /** @param {HTMLElement} figure @param {Plot} plot @param {Chart[]} group */
+  constructor(figure, plot, group, isCompact = false) {
     this.figure = figure;
     this.group = group;
-    this.plot = JSON.parse(figure.querySelector("script").textContent);
-    for (const trace of this.plot.traces) {
-      Object.assign(trace, { x: unpack(trace.x), ys: trace.ys.map(unpack) });
-    }
-    this.hidden = new Set();
-    this.xZoom = this.yZoom = this.drag = null;
-    this.fullRange = false;
-    const parts = document.createDocumentFragment();
-    this.buildBar(add(parts, "div", "ml-bar"));
-    this.buildStage(add(parts, "div", "ml-stage"));
-    figure.querySelector("img").replaceWith(parts);
-  }
-
-  buildBar(bar) {
-    const items = [...this.plot.traces, ...this.plot.rules].filter((item) => item.label);
-    const byLabel = new Map(items.map((item) => [item.label, item]));
-    for (const [label, item] of [...byLabel].slice(0, MOST_KEYS)) {
-      const key = add(bar, "button", "ml-key");
-      const shape = item.marker in SHAPES ? item.marker : item.kind ?? "rule";
-      add(key, "i", `ml-${item.dashed ? "dashed" : shape}`).style.color = item.color;
-      key.append(label);
-      key.title = "Hide or show";
-      key.setAttribute("aria-pressed", true);
-      key.onclick = () => {
-        if (!this.hidden.delete(label)) this.hidden.add(label);
-        key.setAttribute("aria-pressed", !this.hidden.has(label));
-        this.draw();
-      };
-    }
+    this.isCompact = isCompact;
+    this.plot = plot;
+    const bar = add(figure, "div", "ml-bar");
+    add(bar, "b", "ml-title").hidden = !isCompact;
+    this.keys = add(bar, "span", "ml-keys");
     const tools = add(bar, "span", "ml-tools");
-    const { yClip, traces, x } = this.plot;
-    if (yClip && extent(traces, x.range)?.some((value) => value < yClip[0] || value > yClip[1])) {
-      const toggle = add(tools, "button", "ml-unfence", "Full range");
-      toggle.onclick = () => {
-        this.fullRange = !this.fullRange;
-        this.yZoom = null;
-        toggle.textContent = this.fullRange ? "Usual range" : "Full range";
-        this.draw();
-      };
-    }
+    this.rangeButton = add(tools, "button", "ml-unfence", "Full range");
+    this.rangeButton.onclick = () => this.toggleRange();
     this.resetButton = add(tools, "button", "ml-reset");
     this.resetButton.title = "Drag to zoom, Shift-drag to pan, double-click to reset";
     this.resetButton.onclick = () => this.reset();
+    this.stage = add(figure, "div", "ml-stage");
+    this.canvas = add(this.stage, "canvas");
+    this.canvas.setAttribute("role", "img");
+    const overlay = (/** @type {string} */ name) => Object.assign(add(this.stage, "div", name), { hidden: true });
+    this.cursor = overlay("ml-cursor");
+    this.selection = overlay("ml-selection");
+    this.readout = overlay("ml-readout");
+    this.listen();
+    this.setPlot(plot);
   }
 
-  buildStage(stage) {
-    this.stage = stage;
-    this.canvas = add(stage, "canvas");
-    this.canvas.style.height = `${TOP + this.plot.height + BOTTOM}px`;
-    this.canvas.setAttribute("role", "img");
-    for (const name of ["cursor", "selection", "readout"]) {
-      this[name] = Object.assign(add(stage, "div", `ml-${name}`), { hidden: true });
+  // Other data under the same zoom. Call draw() to show them.
+  /** @param {Plot} plot */
+  setPlot(plot) {
+    const traces = plot.traces.map((trace) => ({ ...trace, x: unpack(trace.x), ys: trace.ys.map(unpack) }));
+    this.plot = { ...plot, traces };
+    const { yClip, x, title, height } = this.plot;
+    this.figure.querySelector(".ml-title")?.replaceChildren(title);
+    if (!this.isCompact) this.canvas.style.height = `${TOP + height + BOTTOM}px`;
+    const isClipped = yClip && extent(traces, x.range)?.some((value) => value < yClip[0] || value > yClip[1]);
+    this.rangeButton.hidden = !isClipped && !this.fullRange;
+    this.buildKeys();
+  }
+
+  buildKeys() {
+    const { traces, rules } = this.plot;
+    const entries = [
+      ...traces.filter((trace) => !trace.earlier).map(({ label, color, dashed, marker, kind }) => (
+        { label, color, shape: dashed ? "dashed" : marker in SHAPES ? marker : kind }
+      )),
+      ...rules.map(({ label, color }) => ({ label, color, shape: "rule" })),
+      ...traces.filter((trace) => trace.earlier).map(() => ({ label: EARLIER, color: "", shape: "earlier" })),
+    ];
+    const keys = [...new Map(entries.filter(({ label }) => label).map((entry) => [entry.label, entry])).values()];
+    if (this.legend === (this.legend = JSON.stringify(keys))) return;
+    this.keys.replaceChildren();
+    for (const { label, color, shape } of keys.slice(0, MOST_KEYS)) {
+      const key = add(this.keys, "button", "ml-key");
+      add(key, "i", `ml-${shape}`).style.color = color;
+      key.append(label);
+      key.title = "Hide or show";
+      key.ariaPressed = String(!this.hidden.has(label));
+      key.onclick = () => {
+        if (!this.hidden.delete(label)) this.hidden.add(label);
+        key.ariaPressed = String(!this.hidden.has(label));
+        this.draw();
+      };
     }
+  }
+
+  toggleRange() {
+    this.fullRange = !this.fullRange;
+    this.yZoom = null;
+    this.rangeButton.textContent = this.fullRange ? "Usual range" : "Full range";
+    this.draw();
+  }
+
+  listen() {
+    const { stage } = this;
     stage.onpointerdown = (event) => this.press(event);
     stage.onpointermove = (event) => this.move(this.pointer(event));
     stage.onpointerup = (event) => this.release(this.pointer(event));
@@ -86,8 +129,9 @@ class Chart {
     return this.group.filter((chart) => chart.plot.xAxis === this.plot.xAxis);
   }
 
+  /** @template {{label: string, earlier?: boolean}} T @param {T[]} items */
   shown(items) {
-    return items.filter((item) => !this.hidden.has(item.label));
+    return items.filter(({ label, earlier }) => !this.hidden.has(label) && !(earlier && this.hidden.has(EARLIER)));
   }
 
   yRange() {
@@ -100,7 +144,7 @@ class Chart {
       range = [Math.min(range[0], 0), Math.max(range[1], 0)];
     }
     if (yClip && !this.fullRange && range[0] < yClip[1] && range[1] > yClip[0]) {
-      range = range.map((value) => clamp(value, ...yClip));
+      range = range.map((value) => clamp(value, yClip[0], yClip[1]));
     }
     return padded(range, y.log);
   }
@@ -108,33 +152,38 @@ class Chart {
   draw() {
     const { plot, canvas } = this;
     const width = this.stage.clientWidth;
-    if (width <= LEFT + RIGHT) return;
-    const ratio = window.devicePixelRatio || 1;
-    Object.assign(canvas, { width: width * ratio, height: (TOP + plot.height + BOTTOM) * ratio });
+    const bottom = this.isCompact ? COMPACT_BOTTOM : BOTTOM;
+    const height = this.isCompact ? this.stage.clientHeight - TOP - bottom : plot.height;
     const pen = canvas.getContext("2d");
+    if (width <= LEFT + RIGHT || height <= 0 || !pen) return;
+    const ratio = window.devicePixelRatio || 1;
+    Object.assign(canvas, { width: width * ratio, height: (TOP + height + bottom) * ratio });
     pen.scale(ratio, ratio);
     pen.font = FONT;
     let [xRange, yRange] = [this.xZoom ?? plot.x.range, this.yRange()];
-    if (plot.equalScales) [xRange, yRange] = evened(xRange, yRange, (width - LEFT - RIGHT) / plot.height);
-    const up = (this.up = makeScale(yRange, plot.y.log, TOP + plot.height, TOP));
-    const yTicks = ticks(up, Math.max(plot.height / 30, 4));
+    if (plot.equalScales) [xRange, yRange] = evened(xRange, yRange, (width - LEFT - RIGHT) / height);
+    const up = (this.up = makeScale(yRange, plot.y.log, TOP + height, TOP));
+    const yTicks = ticks(up, Math.max(height / 30, 4));
     const left = Math.max(LEFT, ...yTicks.map(({ text }) => pen.measureText(text).width + 28));
     const across = (this.across = makeScale(xRange, plot.x.log, left, width - RIGHT));
-    paintAxes(pen, plot, across, up, yTicks);
+    paintAxes(pen, plot, { across, up, isCompact: this.isCompact }, yTicks);
     paintData(pen, plot, this.shown(plot.traces), this.shown(plot.rules), across, up);
     const zoomed = Boolean(this.xZoom || this.yZoom);
     this.resetButton.disabled = !zoomed;
     this.resetButton.textContent = zoomed ? "Reset zoom" : "Drag to zoom";
     Object.assign(this.figure.dataset, { x: [across.low, across.high], y: [up.low, up.high] });
+    /** @param {Scale} scale */
     const span = (scale) => `from ${format(scale.low, 6)} to ${format(scale.high, 6)}`;
     canvas.setAttribute("aria-label", `${plot.y.label} ${span(up)}, against ${plot.x.label} ${span(across)}`);
   }
 
+  /** @param {Range | null} range */
   zoomX(range) {
     for (const chart of this.linked()) {
       chart.xZoom = range;
       chart.draw();
     }
+    this.figure.dispatchEvent(new Event("zoom", { bubbles: true }));
   }
 
   reset() {
@@ -142,6 +191,7 @@ class Chart {
     this.zoomX(null);
   }
 
+  /** @param {PointerEvent} event */
   pointer(event) {
     const box = this.stage.getBoundingClientRect();
     return {
@@ -150,6 +200,7 @@ class Chart {
     };
   }
 
+  /** @param {PointerEvent} event */
   press(event) {
     if (event.button) return;
     this.stage.setPointerCapture(event.pointerId);
@@ -157,12 +208,16 @@ class Chart {
   }
 
   // A flat drag selects x alone, an upright one y alone, and any other a box.
+  /** @param {Point} at */
   selected(at) {
-    const [wide, tall] = [Math.abs(at.x - this.drag.x), Math.abs(at.y - this.drag.y)];
-    const ordered = (key) => [at[key], this.drag[key]].sort((a, b) => a - b);
+    const start = this.drag ?? at;
+    const [wide, tall] = [Math.abs(at.x - start.x), Math.abs(at.y - start.y)];
+    /** @param {"x" | "y"} key */
+    const ordered = (key) => [at[key], start[key]].sort((a, b) => a - b);
     return { x: wide >= LEAST_DRAG ? ordered("x") : null, y: tall >= 4 * LEAST_DRAG ? ordered("y") : null };
   }
 
+  /** @param {Point} at */
   move(at) {
     const { drag, across, up } = this;
     for (const chart of this.linked()) chart.read(drag ? null : across.value(at.x));
@@ -176,6 +231,7 @@ class Chart {
     }
   }
 
+  /** @param {Point | null} at */
   release(at) {
     const { x, y } = at && this.drag && !this.drag.pans ? this.selected(at) : {};
     this.drag = null;
@@ -186,44 +242,36 @@ class Chart {
   }
 
   // Show the samples nearest to a value of x, or nothing for null.
+  /** @param {number | null} value */
   read(value) {
     const { across, up, readout, plot } = this;
     readout.hidden = this.cursor.hidden = true;
-    if (value === null || !across) return;
+    if (value === null || !across.to) return;
     const samples = this.shown(plot.traces)
       .filter((trace) => trace.rising && trace.x.length)
       .map((trace) => ({ trace, row: nearestRow(trace, value) }));
+    /** @param {{trace: Trace, row: number}} sample */
     const position = ({ trace, row }) => trace.x[row];
+    /** @param {{trace: Trace, row: number}} sample */
     const distance = (sample) => Math.abs(position(sample) - value);
     const at = samples.length ? position(samples.reduce((a, b) => (distance(b) < distance(a) ? b : a))) : value;
     const name = plot.categories[Math.round(at)] ?? format(at, digitsFor(across, 4));
     readout.replaceChildren();
     add(readout, "div", "", `${plot.x.label || "x"}: ${name}`);
     for (const { trace, row } of samples.slice(0, MOST_READINGS)) {
-      const covers = ["line", "steps", "band"].includes(trace.kind) && trace.x[0] <= at && at <= trace.x.at(-1);
+      const covers = ["line", "steps", "band"].includes(trace.kind) && trace.x[0] <= at && at <= trace.x[trace.x.length - 1];
       const beside = Math.abs(across.pixel(trace.x[row]) - across.pixel(at)) < 8;
       const grouped = plot.categories.length && Math.round(trace.x[row]) === Math.round(at);
       if (!covers && !beside && !grouped) continue;
       const digits = Math.max(digitsFor(up, 3), 7);
       const line = add(readout, "div");
-      add(line, "span", "", "● ").style.color = trace.color;
-      line.append(`${trace.label || plot.y.label || "y"}: ${trace.ys.map((y) => format(y[row], digits)).join(" to ")}`);
+      add(line, "span", "", trace.earlier ? "○ " : "● ").style.color = trace.color;
+      const label = (trace.label || plot.y.label || "y") + (trace.earlier ? ", earlier" : "");
+      line.append(`${label}: ${trace.ys.map((y) => format(y[row], digits)).join(" to ")}`);
     }
     const x = clamp(across.pixel(at), across.from, across.to);
     place(this.cursor, x, up.to, 0, up.from - up.to);
     readout.hidden = false;
     place(readout, x > (across.from + across.to) / 2 ? x - readout.offsetWidth - 12 : x + 12, up.to + 4);
   }
-}
-
-// A notebook runs this script once for each result, so it takes only the plots that still wait.
-for (const holder of document.querySelectorAll(".ml-plots")) {
-  const group = [];
-  for (const figure of holder.querySelectorAll(".ml-plot")) {
-    if (figure.querySelector("img") && figure.querySelector("script")) group.push(new Chart(figure, group));
-  }
-  group.forEach((chart) => chart.draw());
-}
-for (const holder of document.querySelectorAll(".ml-diagram")) {
-  holder.onclick = () => holder.classList.toggle("ml-full");
 }

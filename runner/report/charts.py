@@ -15,15 +15,21 @@ from .static_svg import HEIGHT, static_svg
 
 
 def charts(plots: Sequence[Plot], limit: int) -> str:
-    keys = [x_axis_key(plot) for plot in plots]
-    figures = (
-        _chart(prepared, keys.index(x_axis_key(prepared.plot)))
-        for prepared in prepare_plots(plots, limit)
-    )
+    figures = (_chart(*pair) for pair in _on_axes(plots, limit))
     return f'<div class="ml-plots">{"".join(figures)}</div>'
 
 
-def _chart(prepared: PreparedPlot, axis: int) -> str:
+def chart_data(plots: Sequence[Plot], limit: int) -> list[dict[str, Any]]:
+    """What chart.js takes, for plots that stand together."""
+    return [_description(*pair) for pair in _on_axes(plots, limit)]
+
+
+def _on_axes(plots: Sequence[Plot], limit: int) -> list[tuple[PreparedPlot, int]]:
+    keys = [x_axis_key(plot) for plot in plots]
+    return [(each, keys.index(x_axis_key(each.plot))) for each in prepare_plots(plots, limit)]
+
+
+def _remark(prepared: PreparedPlot) -> str:
     remarks = [prepared.off_scale] * bool(prepared.y_clip)
     if prepared.reduced_from:
         kept = max(len(trace.x) for trace in prepared.traces)
@@ -31,6 +37,10 @@ def _chart(prepared: PreparedPlot, axis: int) -> str:
             f"Reduced from {prepared.reduced_from:,} samples to at most {kept:,} a trace: "
             "the lowest and highest of each stretch, so that no peak is lost."
         )
+    return " ".join(remarks)
+
+
+def _chart(prepared: PreparedPlot, axis: int) -> str:
     # Without "<", no text can end the script element.
     data = json.dumps(_description(prepared, axis), allow_nan=False).replace("<", "\\u003c")
     picture = base64.b64encode(static_svg(prepared).encode()).decode()
@@ -38,7 +48,7 @@ def _chart(prepared: PreparedPlot, axis: int) -> str:
     return (
         f'<figure class="ml-plot"><figcaption>{title}</figcaption>'
         f'<img alt="Plot: {title}" src="data:image/svg+xml;base64,{picture}">'
-        f'<p class="ml-remark">{" ".join(remarks)}</p>'
+        f'<p class="ml-remark">{_remark(prepared)}</p>'
         f'<script type="application/json">{data}</script></figure>\n'
     )
 
@@ -46,6 +56,9 @@ def _chart(prepared: PreparedPlot, axis: int) -> str:
 def _description(prepared: PreparedPlot, axis: int) -> dict[str, Any]:
     plot = prepared.plot
     return {
+        "title": printable(plot.title),
+        "remark": _remark(prepared),
+        "isReduced": bool(prepared.reduced_from),
         "xAxis": axis,
         "height": round(HEIGHT * plot.height),
         "x": {

@@ -1,7 +1,13 @@
 // Drawing on a canvas, between a scale `across` and a scale `up`.
 
-const FONT = '12px system-ui, "Segoe UI", Helvetica, Arial, sans-serif';
+import { digitsFor, rowsWithin, ticks } from "./axes.js";
 
+/** @import {Plot, Rule, Scale, Trace} from "./axes.js" */
+/** @typedef {CanvasRenderingContext2D} Pen */
+
+export const FONT = '12px system-ui, "Segoe UI", Helvetica, Arial, sans-serif';
+
+/** @param {Pen} pen @param {string} color @param {number} width @param {number[]} dashes @param {() => void} path */
 function stroke(pen, color, width, dashes, path) {
   Object.assign(pen, { strokeStyle: color, lineWidth: width, lineJoin: "bevel" });
   pen.setLineDash(dashes);
@@ -10,7 +16,9 @@ function stroke(pen, color, width, dashes, path) {
   pen.stroke();
 }
 
+/** @param {Pen} pen @param {string} color @param {number} x0 @param {number} y0 @param {number} x1 @param {number} y1 @param {number[]} dashes */
 function segment(pen, color, x0, y0, x1, y1, dashes = []) {
+  /** @param {number} at */
   const crisp = (at) => Math.round(at) + 0.5;
   stroke(pen, color, 1, dashes, () => {
     pen.moveTo(crisp(x0), crisp(y0));
@@ -18,21 +26,25 @@ function segment(pen, color, x0, y0, x1, y1, dashes = []) {
   });
 }
 
+/** @param {Pen} pen @param {number} x @param {number} y @param {number} radius */
 function dot(pen, x, y, radius) {
   pen.beginPath();
   pen.arc(x, y, radius, 0, 2 * Math.PI);
   pen.fill();
 }
 
-const SHAPES = { cross: "m-4.5 -4.5l9 9m0 -9l-9 9", ring: "m-6 0a6 6 0 0 0 12 0a6 6 0 0 0 -12 0" };
+/** @type {Record<string, string>} */
+export const SHAPES = { cross: "m-4.5 -4.5l9 9m0 -9l-9 9", ring: "m-6 0a6 6 0 0 0 12 0a6 6 0 0 0 -12 0" };
 
+/** @param {Pen} pen @param {Trace} trace @param {number} x @param {number} y */
 function outline(pen, { color, marker }, x, y) {
   Object.assign(pen, { strokeStyle: color, lineWidth: 1.6 });
   pen.setLineDash([]);
   pen.stroke(new Path2D(`M${x} ${y}${SHAPES[marker]}`));
 }
 
-function paintAxes(pen, plot, across, up, yTicks) {
+/** @param {Pen} pen @param {Plot} plot @param {{across: Scale, up: Scale, isCompact: boolean}} frame @param {{value: number, text: string}[]} yTicks */
+export function paintAxes(pen, plot, { across, up, isCompact }, yTicks) {
   const width = across.to - across.from;
   const named = plot.categories.length > 0;
   const xTicks = named
@@ -45,7 +57,8 @@ function paintAxes(pen, plot, across, up, yTicks) {
     if (!named) segment(pen, "#e4e7eb", x, up.from, x, up.to);
     pen.fillText(text, x, up.from + 13, Math.max(width / xTicks.length - 6, 10));
   }
-  pen.fillText(plot.x.label, across.from + width / 2, up.from + 31, width);
+  if (isCompact) pen.fillText(plot.x.label, across.from / 2 - 8, up.from + 13, across.from - 24);
+  else pen.fillText(plot.x.label, across.from + width / 2, up.from + 31, width);
   pen.save();
   pen.rotate(-Math.PI / 2);
   pen.fillText(plot.y.label, -(up.from + up.to) / 2, 9, up.from);
@@ -62,13 +75,15 @@ function paintAxes(pen, plot, across, up, yTicks) {
 
 // The stretches without a gap, as lists of rows. Of the rows in one column of pixels,
 // only the first, the lowest, the highest and the last are kept.
+/** @param {Trace} trace @param {Scale} across */
 function stretches(trace, across) {
   const [first, last] = rowsWithin(trace, across.low, across.high);
   const [low, high = low] = trace.ys;
+  /** @type {number[][]} */
   const found = [[]];
   for (let i = first; i < last;) {
     if (Number.isNaN(low[i]) || Number.isNaN(high[i])) {
-      if (found.at(-1).length) found.push([]);
+      if (found.at(-1)?.length) found.push([]);
       i++;
       continue;
     }
@@ -78,13 +93,16 @@ function stretches(trace, across) {
       if (low[i] < low[lowest]) lowest = i;
       if (high[i] > high[highest]) highest = i;
     }
-    found.at(-1).push(...new Set([start, lowest, highest, i - 1].sort((a, b) => a - b)));
+    found.at(-1)?.push(...new Set([start, lowest, highest, i - 1].sort((a, b) => a - b)));
   }
   return found.filter((rows) => rows.length);
 }
 
+/** @param {Pen} pen @param {Trace} trace @param {Scale} across @param {Scale} up */
 function paintLine(pen, trace, across, up) {
+  /** @param {number} row */
   const x = (row) => across.pixel(trace.x[row]);
+  /** @param {number} row */
   const y = (row) => up.pixel(trace.ys[0][row]);
   const runs = stretches(trace, across);
   stroke(pen, trace.color, trace.faint ? 1.2 : 1.6, trace.dashed ? [7, 4] : [], () => {
@@ -104,18 +122,21 @@ function paintLine(pen, trace, across, up) {
   }
 }
 
+/** @param {Pen} pen @param {Trace} trace @param {Scale} across @param {Scale} up */
 function paintBand(pen, trace, across, up) {
   pen.globalAlpha = 0.2;
   pen.beginPath();
   for (const rows of stretches(trace, across)) {
-    const corner = (side) => (row) => [across.pixel(trace.x[row]), up.pixel(trace.ys[side][row])];
-    const outline = [...rows.map(corner(0)), ...rows.map(corner(1)).reverse()];
+    /** @param {number} side @returns {[number, number][]} */
+    const edge = (side) => rows.map((row) => [across.pixel(trace.x[row]), up.pixel(trace.ys[side][row])]);
+    const outline = [...edge(0), ...edge(1).reverse()];
     pen.moveTo(...outline[0]);
     outline.forEach((point) => pen.lineTo(...point));
   }
   pen.fill();
 }
 
+/** @param {Pen} pen @param {Trace} trace @param {Scale} across @param {Scale} up @param {number} barWidth */
 function paintPoints(pen, trace, across, up, barWidth) {
   const [first, last] = rowsWithin(trace, across.low, across.high);
   const radius = last - first <= 60 && !trace.faint ? 3.5 : 1.8;
@@ -134,16 +155,19 @@ function paintPoints(pen, trace, across, up, barWidth) {
   }
 }
 
-function paintData(pen, plot, traces, rules, across, up) {
+/** @param {Pen} pen @param {Plot} plot @param {Trace[]} traces @param {Rule[]} rules @param {Scale} across @param {Scale} up */
+export function paintData(pen, plot, traces, rules, across, up) {
   pen.save();
   pen.beginPath();
   pen.rect(across.from, up.to, across.to - across.from, up.from - up.to);
   pen.clip();
-  const behind = (trace) => (trace.kind === "band" ? 0 : 1);
+  /** @param {Trace} trace */
+  const behind = (trace) => (trace.kind === "band" || trace.earlier ? 0 : 1);
   for (const trace of [...traces].sort((a, b) => behind(a) - behind(b))) {
-    Object.assign(pen, { fillStyle: trace.color, globalAlpha: trace.faint ? 0.9 : 1 });
-    const painter = { line: paintLine, steps: paintLine, band: paintBand }[trace.kind] ?? paintPoints;
-    painter(pen, trace, across, up, plot.barWidth);
+    Object.assign(pen, { fillStyle: trace.color, globalAlpha: trace.earlier ? 0.3 : trace.faint ? 0.9 : 1 });
+    if (trace.kind === "band") paintBand(pen, trace, across, up);
+    else if (trace.kind === "line" || trace.kind === "steps") paintLine(pen, trace, across, up);
+    else paintPoints(pen, trace, across, up, plot.barWidth);
   }
   pen.globalAlpha = 1;
   for (const { axis, value, color } of rules) {

@@ -1,7 +1,7 @@
 """A report: headings, text, tables, diagrams and plots, in the order in which they are added."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from ...blocks.core.errors import InputError
 from ...blocks.core.storage import PathLike, write_text
@@ -40,7 +40,7 @@ class Report:
 
     def __init__(self, title: str, subtitle: str = "") -> None:
         self.title = title
-        self._parts: list[page.Content] = [page.header(title, subtitle)]
+        self._parts: list[page.Content] = [*page.header(title, subtitle)]
 
     def heading(self, text: str) -> Self:
         """Start a section.
@@ -137,7 +137,7 @@ class Report:
         Report
             This report, so that calls can be chained.
         """
-        return self._add(page.table(header, rows, folded))
+        return self._add(*page.table(header, rows, folded))
 
     def diagram(self, diagram: Diagram) -> Self:
         """Add a drawing of a block diagram.
@@ -212,8 +212,8 @@ class Report:
     def _repr_html_(self) -> str:
         return page.fragment(self._parts)
 
-    def _add(self, part: page.Content) -> Self:
-        self._parts.append(part)
+    def _add(self, *parts: page.Content) -> Self:
+        self._parts += parts
         return self
 
     def _plots(self) -> list[tuple[Plot, ...]]:
@@ -221,3 +221,8 @@ class Report:
         if not groups:
             raise InputError(f"{self.title!r} has no plot to make a picture of. Save it as .html.")
         return groups
+
+
+def report_data(report: Report) -> list[dict[str, Any]]:
+    """The report as the editor's page takes it."""
+    return page.as_data(report._parts)

@@ -1,8 +1,8 @@
 """A run's result as plots and as a report."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,19 @@ MOST_PLOTS = 24
 MOST_CHANNELS = 20
 MOST_SPECTRA = 6  # plots
 LEAST_ROWS = 128  # for spectra
+
+
+class MetricTable(NamedTuple):
+    title: str
+    header: list[str]
+    rows: Sequence[Sequence[object]]
+    legend: str
+    notes: list[str]
+
+
+def metric_tables(result: Result) -> list[MetricTable]:
+    """The loops' step figures and the estimates' scores, where the scopes name what they need."""
+    return [table for table in (_step_responses(result), _scores(result)) if table]
 
 
 def result_plots(result: Result, *signals: str) -> list[Plot]:
@@ -125,34 +138,34 @@ def _in_drawing_order(panel: Panel, names: list[str], estimates: set[str]) -> li
 
 
 def _add_metrics(report: Report, result: Result) -> None:
-    _add_step_responses(report, result)
-    _add_scores(report, result)
+    for table in metric_tables(result):
+        report.heading(table.title).table(table.header, table.rows).text(table.legend)
+        for note in table.notes:
+            report.text(note)
 
 
-def _add_step_responses(report: Report, result: Result) -> None:
+def _step_responses(result: Result) -> MetricTable | None:
     if not (found := step_info(result)):
-        return
+        return None
     bands = dict.fromkeys(f"{100 * panel.band:g} %" for panel in result.panels if panel.setpoint)
-    report.heading("Step response").table(*step_table(found))
-    report.text(
+    legend = (
         "The rise is timed from 10 % to 90 % of the setpoint's step. A signal has settled once its "
         f"error stays within {' or '.join(bands)} of the step. IAE is the integral of |error|."
     )
-    for note in step_notes(found):
-        report.text(note)
+    return MetricTable("Step response", *step_table(found), legend, step_notes(found))
 
 
-def _add_scores(report: Report, result: Result) -> None:
+def _scores(result: Result) -> MetricTable | None:
     if not (found := scores(result)):
-        return
+        return None
     header = ["signal", "truth", "settling time at each step (s)", "RMS error", "last error"]
     times = (["never" if time is None else time for time in score.settling] for score in found)
     rows = [
         (s.signal, s.truth, t, s.rmse, s.final_error) for s, t in zip(found, times, strict=True)
     ]
     bands = dict.fromkeys(f"{100 * panel.band:g} %" for panel in result.panels if panel.truth)
-    report.heading("Metrics").table(header, rows)
-    report.text(f"A signal has settled once it stays within {' or '.join(bands)} of the truth.")
+    legend = f"A signal has settled once it stays within {' or '.join(bands)} of the truth."
+    return MetricTable("Metrics", header, rows, legend, [])
 
 
 def _chosen(result: Result, signals: tuple[str, ...]) -> list[Panel]:
