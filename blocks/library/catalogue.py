@@ -68,10 +68,18 @@ def explanations(kind: type[Block]) -> dict[str, str]:
     """Each parameter's Field description, or else its entry in the nearest class's docstring."""
     found = {}
     for base in reversed(kind.__mro__):
-        section = _sections(inspect.cleandoc(base.__doc__ or "")).get("Parameters", "")
-        for names, text in _ENTRY.findall(section):
-            found |= dict.fromkeys(names.replace(",", " ").split(), " ".join(text.split()))
+        found |= documented_parameters(base)
     return {name: f.description or found.get(name, "") for name, f in kind.model_fields.items()}
+
+
+def documented_parameters(documented: object) -> dict[str, str]:
+    """The entries under "Parameters" in a class's or a function's own docstring."""
+    section = _sections(inspect.cleandoc(documented.__doc__ or "")).get("Parameters", "")
+    return {
+        name: " ".join(text.split())
+        for names, text in _ENTRY.findall(section)
+        for name in names.replace(",", " ").split()
+    }
 
 
 def _sections(docstring: str) -> dict[str, str]:

@@ -4,9 +4,32 @@ import signal
 import sys
 import threading
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, Self
 
 _QUIET_SECONDS = 1.0
+
+# It is given the share that is done, or None if that is not known, and tells whether to stop.
+Observer = Callable[[float | None], bool]
+_OBSERVER: ContextVar[Observer | None] = ContextVar("observer", default=None)
+
+
+@contextmanager
+def observed_by(observer: Observer) -> Iterator[None]:
+    """Follow this thread's long work, and stop it as Ctrl-C would."""
+    token = _OBSERVER.set(observer)
+    try:
+        yield
+    finally:
+        _OBSERVER.reset(token)
+
+
+def end_if_cancelled(_: int) -> None:
+    """The `after_chunk` of work that has no bar, and nothing to show if it is stopped."""
+    if (observer := _OBSERVER.get()) and observer(None):
+        raise KeyboardInterrupt
 
 
 class Progress:
@@ -21,6 +44,7 @@ class Progress:
         self._show = (sys.stderr.isatty() or "ipykernel" in sys.modules) if show is None else show
         self._bar: Any = None
         self._previous: Any = None
+        self._observer = _OBSERVER.get()
 
     def __enter__(self) -> Self:
         self._due = time.monotonic() + _QUIET_SECONDS
@@ -41,6 +65,8 @@ class Progress:
             self._due = time.monotonic() + 0.1
             self._bar = self._bar or self._start_bar()
             self._bar.update(self._bar.task_ids[0], completed=done, refresh=True)
+        if self._observer and self._observer(done / max(self._total, 1)):
+            self.interrupted = True
         return self.interrupted
 
     def _on_interrupt(self, *_: object) -> None:

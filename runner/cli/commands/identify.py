@@ -1,11 +1,12 @@
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
-from ....blocks.core.errors import InputError
+from ....blocks.core.errors import InputError, suggest
 from ..console import note, print_files, print_json, print_table, say
 from ..options import AsJson, Settings, open_diagram, refuse_overwrite
 from ..recording_options import Reading, reading_flags
+from ..variations import varied_values
 
 if TYPE_CHECKING:
     from ...experiments.identify.plan import Plan
@@ -112,6 +113,22 @@ def command(
         Many, _option("--out", "FILE", ".json: the model or sensor. .html, .png, .svg: the report.")
     ] = None,
     as_json: AsJson = False,
+    vary: Annotated[
+        Many,
+        _option(
+            "--vary",
+            "NAME=A,B,...",
+            "Values to try for a diagram's parameter, such as an emulator's. Repeat for more.",
+        ),
+    ] = None,
+    design: Annotated[
+        str | None,
+        _option("--design", "KIND", "How to vary: one-at-a-time, grid or latin-hypercube."),
+    ] = None,
+    feeds: Annotated[
+        Many,
+        _option("--feed", "NAME=FILE:COLUMN", "Feed a diagram's Input block. Repeat for more."),
+    ] = None,
     *,
     reading: Reading,
 ) -> None:
@@ -120,8 +137,10 @@ def command(
     from ...results.files import check_target
 
     chosen = _plan(plan, inputs, outputs, target)
+    _vary(chosen, vary, design)
     from ...experiments.identify.experiment import identify
     from ...experiments.identify.result import ENDINGS
+    from ..inputs import read_inputs
 
     for path in out or ():
         check_target(path, ENDINGS)
@@ -131,12 +150,15 @@ def command(
         raise InputError(
             f"{files[0]} is a diagram, and takes no other file. Use --plan for a plan."
         )
-    if settings and not is_diagram:
-        raise InputError("--set changes a diagram, and these are recordings. Drop it.")
+    if (settings or feeds) and not is_diagram:
+        flag = "--set changes" if settings else "--feed feeds"
+        raise InputError(f"{flag} a diagram, and these are recordings. Drop it.")
     options = {"order": order, "focus": focus, "offsets": offsets, "stable": stable}
     options |= {"feedthrough": feedthrough, "delay": delay[0] if delay and not delay[1:] else delay}
     source = open_diagram(files[0], settings) if is_diagram else files
     options |= {"lab": lab, "lab_delay": lab_delay, "model_class": model_class}
+    if feeds and not isinstance(source, list):
+        options["inputs"] = read_inputs(source, feeds, reading, out or ())[0]
     found = identify(source, chosen, validate=validate or None, reading=reading, **options)
     for text in found.notes:
         note(text)
@@ -163,6 +185,18 @@ def _plan(name: str | None, inputs: Many, outputs: Many, target: str | None) -> 
     plan.inputs, plan.outputs = [*(inputs or plan.inputs)], [*(outputs or plan.outputs)]
     plan.target = target or plan.target
     return plan
+
+
+def _vary(plan: "Plan", vary: Many, design: Any) -> None:
+    from ...experiments.identify.plan import Design
+
+    for name, values in varied_values(vary).items():
+        if not isinstance(values, list):
+            raise InputError(f"--vary {name}: a plan takes no distribution. List values, as a,b,c.")
+        plan.vary(name, values)
+    if design not in (None, *get_args(Design)):
+        raise InputError(f"--design is {design!r}. {suggest(design, get_args(Design))}")
+    plan.design = design or plan.design
 
 
 def _print_summary(found: "Identification", files: list[str]) -> None:

@@ -1,10 +1,9 @@
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ....blocks.core.errors import InputError, located, suggest
+from ....blocks.core.errors import InputError
 from ..console import note, print_json, print_table, say
 from ..options import (
     AsJson,
@@ -17,10 +16,9 @@ from ..options import (
     Workers,
     file_stem,
     open_diagram,
-    parse_value,
-    split_pair,
 )
 from ..recording_options import Reading, reading_flags
+from ..variations import varied_values
 
 if TYPE_CHECKING:
     from ...experiments.sweep import Sweep
@@ -52,7 +50,6 @@ Signals = Annotated[
 ]
 
 _MOST_ROWS = 30
-_MOST_VALUES = 1_000_000
 
 
 @reading_flags
@@ -80,13 +77,7 @@ def command(
     from ...experiments.sweep import sweep
     from ..inputs import read_inputs
 
-    opened, varied = open_diagram(diagram, settings), {}
-    for text in vary or ():
-        key, values = split_pair(text, "--vary", "block.param=a,b,c")
-        with located(f"--vary {text}"):
-            if key in varied:
-                raise InputError(f"{key} is varied twice. List all its values in one flag.")
-            varied[key] = _values(values)
+    opened, varied = open_diagram(diagram, settings), varied_values(vary)
     data, _ = read_inputs(opened, inputs or [], reading)
     if data and "dt" in varied:
         raise InputError("--vary dt: the recordings are read at one rate. Use --set dt=VALUE.")
@@ -109,46 +100,6 @@ def command(
     _print(swept, Path(folder), as_json)
     if swept.stopped or swept.errors:
         raise typer.Exit(130 if swept.stopped else 1)
-
-
-def _values(text: str) -> Any:
-    if call := re.fullmatch(r"(\w+)\((.*)\)", text):
-        return _called(call[1].lower(), [parse_value(part.strip()) for part in call[2].split(",")])
-    parts, depth = [""], 0
-    for character in text:
-        depth += (character in "[{") - (character in "]}")
-        if character == "," and not depth:
-            parts.append("")
-        else:
-            parts[-1] += character
-    if depth or not all(map(str.strip, parts)):
-        raise InputError("a value is empty, or a bracket is left open. Write a,b,c.")
-    return [parse_value(part.strip()) for part in parts]
-
-
-def _called(name: str, numbers: list[Any]) -> Any:
-    import numpy as np
-
-    from ...experiments.sweep import LogUniform, Normal, Uniform
-
-    distributions = {"normal": Normal, "uniform": Uniform, "loguniform": LogUniform}
-    spaces = {"linspace": np.linspace, "geomspace": np.geomspace}
-    if name not in distributions | spaces:
-        raise InputError(f"unknown function {name!r}. {suggest(name, distributions | spaces)}")
-    count = 2 if name in distributions else 3
-    if len(numbers) != count or not all(
-        type(n) in (int, float) and abs(n) < 1e300 for n in numbers
-    ):
-        raise InputError(f"{name} takes {count} finite numbers, with commas between them.")
-    if name in distributions:
-        return distributions[name](*numbers)
-    first, last, size = numbers
-    if type(size) is not int or not 0 < size <= _MOST_VALUES:
-        raise InputError(f"the count is {size}. Give a whole number from 1 to {_MOST_VALUES:,}.")
-    if name == "geomspace" and np.sign(float(first)) * np.sign(float(last)) <= 0:
-        raise InputError("geomspace cannot reach or cross zero. Use linspace.")
-    # 0.3 was meant, not 0.30000000000000004.
-    return [float(f"{value:.15g}") for value in spaces[name](float(first), float(last), size)]
 
 
 def _print(swept: "Sweep", folder: Path, as_json: bool) -> None:

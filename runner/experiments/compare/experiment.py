@@ -121,6 +121,20 @@ def compare(
     return Comparison(point, ranked(rows, by), by, chosen, engine, entered.notes, wire)
 
 
+def suited_candidate(
+    diagram: Diagram, swap: str, kind: type[Block], inputs: Mapping[str, ArrayLike]
+) -> Block:
+    """A block of this type, with the parameters that `compare` would take from the diagram."""
+    point, own = find_swap_point(diagram, swap, {}), diagram[swap]
+    defaults = _defaults(point, Case(point.diagram_with(own), inputs), 0, "compiled")
+    return defaults.build(kind, _rate_of(own))
+
+
+def _rate_of(block: Block) -> dict[str, Any]:
+    """A candidate runs at the rate of the block that it replaces."""
+    return {key: value for key, value in block.given().items() if key in ("every", "offset")}
+
+
 def score(result: Result, band: float) -> RunMetrics:
     """With a setpoint, the truth is judged against it; without, the estimate against the truth."""
     signals, period = recorded(result), result.dt * result.ticks.step
@@ -216,11 +230,7 @@ class _Candidates:
         return {type(candidate).__name__: candidate}
 
     def _build(self, kind: type[Block], given: dict[str, Any]) -> Block:
-        """It runs at the rate of the block that it replaces."""
-        rate = {
-            key: value for key, value in self._own.given().items() if key in ("every", "offset")
-        }
-        return self._defaults.build(kind, rate | given)
+        return self._defaults.build(kind, _rate_of(self._own) | given)
 
     def _try(self, label: str, kind: type[Block]) -> None:
         """Nobody asked for this one, so it is no error if it does not fit."""

@@ -20,6 +20,7 @@ from ....diagrams.diagram import Diagram, Port, Subsystem
 from ....diagrams.flatten import Leaf, flatten
 from ...parallel.runs import Case
 from ...results.result import Result, RunError
+from ...simulation.progress import end_if_cancelled
 
 ROLES = ("truth", "setpoint", "control")
 NO_TRUTH = (
@@ -57,7 +58,7 @@ class SwapPoint:
 
     def diagram_with(self, candidate: Block) -> Diagram:
         """The diagram with this block in place, recording only what is compared."""
-        diagram = _without_scopes(self.diagram).replace(self.swap, candidate)
+        diagram = without_scopes(self.diagram).replace(self.swap, candidate)
         prefix, parent = _parent(diagram, self.swap)
         node = parent.nodes[self.swap.removeprefix(prefix)]
         control = self.signals.get("control")
@@ -76,7 +77,7 @@ def first_run(case: Case, seed: int, engine: str) -> Result:
     """One run, or as much of it as came before a failure."""
     simulation, steps, inputs = case.prepared(seed, engine)
     try:
-        return simulation.advance(steps, inputs)
+        return simulation.advance(steps, inputs, end_if_cancelled)
     except RunError as error:
         return error.result
 
@@ -216,14 +217,14 @@ def _with_probe(diagram: Diagram, role: str, port: Port) -> Diagram:
     return diagram.replace(prefix[:-1], diagram[prefix[:-1]].with_parameters(diagram=parent))
 
 
-def _without_scopes(diagram: Diagram, is_top: bool = True) -> Diagram:
+def without_scopes(diagram: Diagram, is_top: bool = True) -> Diagram:
     """They may show outputs that only the diagram's own estimator has."""
     bare = diagram.copy()
     bare._nodes.clear()
     for name, node in diagram.nodes.items():
         block = node.block
         if isinstance(block, Subsystem):
-            block = block.with_parameters(diagram=_without_scopes(block.diagram, False))
+            block = block.with_parameters(diagram=without_scopes(block.diagram, False))
         if not isinstance(block, Sink if is_top else Scope):
             bare.add(name, block, **node.wires)
     return bare
