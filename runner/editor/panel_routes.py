@@ -1,5 +1,7 @@
-"""The panel's routes."""
+"""The routes behind the results beside the diagram."""
 
-from .routing import Routes
+from .panels import command_line, experiments, jobs, recordings, results, scopes, swapping
 
-routes = Routes()
+_MODULES = (command_line, experiments, jobs, recordings, results, scopes, swapping)
+
+routes = [route for module in _MODULES for route in module.routes]

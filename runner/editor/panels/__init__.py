@@ -1,0 +1,1 @@
+"""What the editor runs: scopes, experiments and exports, and the page of `live`."""
