@@ -10,7 +10,17 @@ from typing import NamedTuple
 from ..translation import algebra
 from ..translation.ir import Apply, Assign, Body, Expression, If, Kind, Number, Ref, Store, scalar
 from . import ranges
-from .hazards import LARGEST_WHOLE, MISSING, Hazard, Operand, call, compare, hazards, limited
+from .hazards import (
+    LARGEST_WHOLE,
+    MISSING,
+    Hazard,
+    Operand,
+    always_fails,
+    call,
+    compare,
+    hazards,
+    limited,
+)
 from .ranges import NumberFormat, Range
 from .variables import Facts, RangeTable, entry_of
 
@@ -156,8 +166,11 @@ class SafeExpressions:
         body: Body = [Assign(target, call(name, *(operand.text for operand in operands)))]
         limit = 1.01 * self.format.largest  # the guards' own tests are rounded
         span = self._range(name, operands).clipped(-limit, limit)
+        if always_fails(name, [operand.range for operand in operands], self.format):
+            body = []
         for test, result, is_error in reversed(found):
-            body = [Guard(test, [Assign(target, result), *[self.report] * is_error], body)]
+            instead: Body = [Assign(target, result), *[self.report] * is_error]
+            body = [Guard(test, instead, body)] if body else instead
             span = span.hull(self._range_of_result(result))
         self.body += _unless_missing(causes, target, body)
         return _plain(target, span._replace(may_be_missing=span.may_be_missing or bool(causes)))
@@ -232,13 +245,12 @@ class SafeExpressions:
     def with_finite_limit(
         self, symbol: str, left: Expression, right: Expression
     ) -> tuple[str, Expression]:
-        """isfinite and isinf compare with the largest double, but here `largest` is infinite."""
+        """isfinite and isinf compare with the largest double, but here infinity starts sooner."""
         if right != Number(sys.float_info.max) or symbol not in ("<=", ">"):
             return symbol, right
         operand = left.operands[0] if isinstance(left, Apply) else left
         is_input = isinstance(operand, Ref) and operand.store.role == "input"
-        is_narrower = is_input and self.format.largest_input < self.format.largest
-        limit = self.format.largest_input if is_narrower else math.inf
+        limit = self.format.largest_input if is_input else self.format.largest_valid
         return "<" if symbol == "<=" else ">=", Number(limit)
 
 

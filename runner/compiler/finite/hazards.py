@@ -68,11 +68,31 @@ def hazards(name: str, operands: list[Operand], number_format: NumberFormat) -> 
     return []
 
 
+def always_fails(name: str, spans: list[Range], number_format: NumberFormat) -> bool:
+    """Compilers refuse such an operation on constants, as in x / 0.0, even behind a guard."""
+    match name, spans:
+        case "/", [_, divisor] if not divisor.size:
+            return True
+        case "*" | "/", [a, b]:
+            return number_format.arithmetic(name, a, b).least_size > number_format.ceiling
+        case "sqrt", [x]:
+            return x.high < 0
+        case "log" | "log10", [x]:
+            return x.high <= 0
+        case "asin" | "acos", [x]:
+            return x.least_size > 1
+        case "exp", [x]:
+            return x.low > _largest_exponent(number_format)
+    return False
+
+
 def _largest_exponent(number_format: NumberFormat) -> float:
     return float(math.floor(math.log(number_format.largest)))
 
 
 def _product(a: Operand, b: Operand) -> list[Hazard]:
+    if a.range.size > b.range.size:  # the test takes `a` to be within LARGEST
+        a, b = b, a
     room = call("/", LARGEST, call("max", size_of(b), _ONE))
     return [Hazard(compare(">", size_of(a), room), _signed_largest(a, b))]
 

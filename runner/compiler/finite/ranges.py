@@ -6,6 +6,7 @@ every result that the target can compute.
 
 import math
 import struct
+import sys
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -51,6 +52,7 @@ class NumberFormat:
     is_single: bool
     smallest: float  # a processor may flush a result below it to zero
     largest_input: float
+    largest_valid: float  # far enough below `largest` that a share of infinity is still infinite
     largest: float  # stands for infinity: a result that is out of range becomes this
     tolerated: float  # a variable that provably stays below it needs no guard
     ceiling: float  # no operation may pass it
@@ -102,8 +104,8 @@ class NumberFormat:
 
 # In LREAL, a product of three variables cannot overflow, so few operations need a guard. REAL has
 # no such room to spare: a filter without a prior starts from a variance of 1e30.
-LREAL = NumberFormat(False, 2.2250738585072014e-308, 1e100, 1e100, 1e125, 1e307, 1e308, 2.0**54)
-REAL = NumberFormat(True, 1.1754944e-38, 1e30, 1e38, 1.6e38, 3.3e38, 3.4e38, 2.0**25)
+LREAL = NumberFormat(False, sys.float_info.min, 1e75, 1e75, 1e100, 1e125, 1e307, 1e308, 2.0**54)
+REAL = NumberFormat(True, 1.1754944e-38, 1e30, 1e35, 1e38, 1.6e38, 3.3e38, 3.4e38, 2.0**25)
 
 
 def negated(x: Range) -> Range:

@@ -26,8 +26,8 @@ from ..translation.ir import (
 )
 from ..translation.passes import leaves
 from . import ranges
-from .expressions import MIRRORED, Guard, SafeExpressions, RealValue, inverted
-from .hazards import LARGEST, call, compare
+from .expressions import MIRRORED, Guard, RealValue, SafeExpressions, inverted
+from .hazards import call, compare
 from .ranges import NumberFormat, Range
 from .variables import Facts, Write, entry_of
 
@@ -173,11 +173,12 @@ class SafeStatements(SafeExpressions):
 
     def _write_output(self, target: Ref, value: RealValue) -> None:
         """An output keeps its last value while it would be missing or out of range."""
-        if not value.causes and value.range.size < self.format.constant(math.inf).high:
+        limit = self.format.largest_valid
+        if not value.causes and value.range.size < self.format.rounded(limit):
             self.body.append(Assign(target, value.text))
             return
         value = value if value.is_plain else self.stored(value, self.temporary("value"))
-        is_finite = compare("<", call("abs", value.text), LARGEST)
+        is_finite = compare("<", call("abs", value.text), Number(limit))
         self.body.append(
             Guard(algebra.invert(is_finite), [self.report], [Assign(target, value.text)])
         )

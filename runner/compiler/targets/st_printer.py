@@ -38,6 +38,7 @@ from .text import Namer
 _FUNCTIONS = {
     "log": "LN", "log10": "LOG", "pow": "EXPT", "int": "TRUNC", "whole": "TRUNC", "select": "SEL",
 }  # fmt: skip
+SPECIAL_NAMES = ("MISSING", "LARGEST", "LARGEST_VALID")
 _SCALE = 100  # a literal must lie in REAL's range, so others are scaled by 2^±100 when it runs
 
 
@@ -77,6 +78,8 @@ class StPrinter(Printer):
     def number(self, value: float) -> str:
         if isinstance(value, int):
             return self.literal(value)
+        if value == self.format.largest_valid:
+            return self._special("LARGEST_VALID", value)
         if self.is_literal(value):
             # An untyped literal would turn REAL arithmetic into double.
             return (

@@ -14,7 +14,7 @@ from ..finite.ranges import REAL
 from ..translation.assembly import Section
 from ..translation.ir import Assign, Body, Loop, Number, Ref, Store, scalar, stores_in
 from .printer import INDENT, folded, is_uniform
-from .st_printer import StPrinter
+from .st_printer import SPECIAL_NAMES, StPrinter
 from .text import MARK
 
 _MOST_LISTED = 16  # equal initial values; a loop in the first call sets a longer array
@@ -52,7 +52,7 @@ class FunctionBlock:
             printer.name(store)
         for number, flag in self.model.flags.items():
             printer.namer(flag, f"{printer.name(number)}_flag")
-        for special in ("MISSING", "LARGEST"):
+        for special in SPECIAL_NAMES:
             printer.namer(special, special)
         for store in (*self.model.added_outputs, *model.stores):
             printer.name(store)

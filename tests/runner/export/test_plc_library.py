@@ -27,7 +27,7 @@ def awkward(samples, rng):
 
 def wild(samples, rng, largest):
     """Any size that the type can hold, after a sane start."""
-    for exponents in ([-40, -20, 0, 18, 29], [-300, -60, 0, 60, 99, 308]):
+    for exponents in ([-40, -20, 0, 18, 29], [-300, -60, 0, 60, 74, 308]):
         found = {}
         for name, x in samples.items():
             shape = (STEPS // 2, x.shape[1])

@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*single precision")
 
 PRECISIONS = ["double", "single"]
 ORDINARY = [0.0, 1.0, -1.0, 0.5, -2.5, 3.0, np.nan]
-EXTREME = [1e-320, -1e-200, 1e-40, 800.0, -800.0, 3e9, -1e19, 9e29, -3e38, 9e99, 1.7e308]
+EXTREME = [1e-320, -1e-200, 1e-40, 800.0, -800.0, 3e9, -1e19, 9e29, -3e38, 9e74, 1.7e308]
 
 
 def around(block):
@@ -70,7 +70,7 @@ def test_random_formulas(seed, tmp_path):
 @pytest.mark.parametrize("precision", PRECISIONS)
 @pytest.mark.parametrize(
     ("formula", "bad"),
-    [("6 / u", 0), ("u * 2 / u + 1", 0), ("sqrt(u + 7)", -8), ("3 + log(u - 1)", 1),
+    [("6 / u", 0), ("0.01 * (600 / u)", 0), ("u * 2 / u + 1", 0), ("sqrt(u + 7)", -8), ("3 + log(u - 1)", 1),
      ("3 * exp(u - 2)", 1000), ("(u + 7) ** 0.5", -8), ("3 + asin(u - 2)", 4)],
 )  # fmt: skip
 def test_an_undefined_output_holds_and_is_flagged(formula, bad, precision, tmp_path):
@@ -92,6 +92,21 @@ def test_an_infinity_that_the_simulation_survives(formula, u, expected, precisio
     assert run(diagram, inputs={"u": u})["y"] == pytest.approx([expected])
     outputs = Exported(diagram, tmp_path, precision=precision).run(u=u)
     assert as_simulated(outputs, "y") == pytest.approx([expected])
+
+
+class DividesByAConstant(Block):
+    def setup(self, context):
+        return Setup(constants={"divisor": 0.0})
+
+    @kernel
+    def output(u, y, divisor):
+        y[0] = u[0] / divisor if u[0] < 0.0 else u[0]
+
+
+def test_no_division_by_a_literal_zero_is_written(tmp_path):
+    code = Exported(around(DividesByAConstant()), tmp_path)
+    assert "/ 0.0" not in code.text  # matiec refuses it, even where it is never reached
+    assert code.run(u=np.array([1.0, -1.0]))["y_valid"].tolist() == [1, 0]
 
 
 class Unstable(Block):
@@ -164,7 +179,7 @@ def test_a_tunable_value_that_cannot_be_declared_is_refused(tmp_path):
 def test_a_tunable_parameter_is_guarded_too(tmp_path):
     d = around(b.PID(2.0, 1.0, 0.1, 0.2, lower=-1, upper=1))
     code = Exported(d, tmp_path, tunable=["mine.kp", "mine.ki"])
-    values = np.array([2.0, 1e308, 0.0, -9e99, 1e-320, 2.0])
-    outputs = code.run(e=np.full(6, 1e90), mine_kp=values, mine_ki=values[::-1])
+    values = np.array([2.0, 1e308, 0.0, -9e74, 1e-320, 2.0])
+    outputs = code.run(e=np.full(6, 1e70), mine_kp=values, mine_ki=values[::-1])
     assert (abs(outputs["y"]) <= 1).all()
     assert outputs["tuning_refused"][:2].tolist() == [0, 1]
