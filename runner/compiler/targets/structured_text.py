@@ -1,16 +1,13 @@
 """IEC 61131-3 Structured Text: one FUNCTION_BLOCK, with its declarations and its first call."""
 
 import itertools
-import math
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
-from ....blocks.core.errors import InputError
 from ..export_model import ExportModel
 from ..finite.model import finite_model
-from ..finite.ranges import REAL
 from ..translation.assembly import Section
 from ..translation.ir import Assign, Body, Loop, Number, Ref, Store, scalar, stores_in
 from .printer import INDENT, folded, is_uniform
@@ -178,7 +175,7 @@ class FunctionBlock:
 
     def _declaration(self, store: Store) -> Declaration:
         printer, rows, note = self.printer, [], store.note
-        values = [self._declarable(store, value) for value in store.initial.ravel().tolist()]
+        values = [v if printer.is_literal(v) else 0.0 for v in store.initial.ravel().tolist()]
         is_set_later = is_uniform(store) and bool(self._unwritable(store))
         is_special = store in printer.specials.values()
         if self.is_constant(store) or (any(values) and not is_set_later):
@@ -188,19 +185,6 @@ class FunctionBlock:
         elif is_special:
             note = f"{store.initial.item():g}, from the first call on"
         return Declaration(printer.name(store), printer.types[store.kind], store.shape, rows, note)
-
-    def _declarable(self, store: Store, value: float) -> float:
-        """The first call sets a value that has no literal, but it may not set an input."""
-        if self.printer.is_literal(value):
-            return value
-        if store.role == "input" and math.isinf(value):  # a tunable limit that is absent
-            return math.copysign(REAL.largest, value)
-        if store in self.model.tunables.values():
-            raise InputError(
-                f"the tunable {self.printer.name(store)} is {value:g}, but not every PLC takes a "
-                "number outside REAL's range in a declaration. Export it with another value."
-            )
-        return 0.0
 
 
 def _declared(declaration: Declaration, printer: StPrinter) -> list[str]:

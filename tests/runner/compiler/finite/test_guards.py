@@ -70,8 +70,9 @@ def test_random_formulas(seed, tmp_path):
 @pytest.mark.parametrize("precision", PRECISIONS)
 @pytest.mark.parametrize(
     ("formula", "bad"),
-    [("6 / u", 0), ("0.01 * (600 / u)", 0), ("u * 2 / u + 1", 0), ("sqrt(u + 7)", -8), ("3 + log(u - 1)", 1),
-     ("3 * exp(u - 2)", 1000), ("(u + 7) ** 0.5", -8), ("3 + asin(u - 2)", 4)],
+    [("6 / u", 0), ("0.01 * (600 / u)", 0), ("u * 2 / u + 1", 0), ("sqrt(u + 7)", -8),
+     ("3 + log(u - 1)", 1), ("3 * exp(u - 2)", 1000), ("(u + 7) ** 0.5", -8),
+     ("3 + asin(u - 2)", 4)],
 )  # fmt: skip
 def test_an_undefined_output_holds_and_is_flagged(formula, bad, precision, tmp_path):
     code = Exported(around(b.Expression(formula)), tmp_path, precision=precision)
@@ -169,11 +170,6 @@ def test_a_tunable_limit_that_is_absent_limits_nothing(precision, tmp_path):
     code = Exported(around(b.PID(2.0)), tmp_path, tunable=["mine.upper"], precision=precision)
     outputs = code.run(e=np.array([1e6]))
     assert (outputs["y"], outputs["math_error"]) == (2e6, 0)
-
-
-def test_a_tunable_value_that_cannot_be_declared_is_refused(tmp_path):
-    with pytest.raises(b.InputError, match="mine_gain is 1e-50"):
-        Exported(around(b.Gain(1e-50)), tmp_path, tunable=["mine.gain"])
 
 
 def test_a_tunable_parameter_is_guarded_too(tmp_path):
