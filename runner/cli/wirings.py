@@ -6,7 +6,7 @@ from collections.abc import Callable
 from ...blocks.core.errors import InputError
 from ..experiments.fit.datasets import SourceColumn, Wiring
 from ..recordings import Recording, read_recording, split_source
-from .inputs import only_column
+from ..recordings.inputs import only_column
 from .options import split_pair
 from .recording_options import Reading
 
