@@ -65,11 +65,11 @@ class Reach:
         subsystems, block, path = address
         if block is None and path[0] in SETTINGS:
             raise NotTunable([name], "it is a setting of the diagram, which shapes all the code.")
-        if cause := why_no_number(present):
+        whole = lookup(diagram, name.rpartition("[")[0]).value if type(path[-1]) is int else present
+        if cause := why_no_number(whole):
             raise NotTunable([name], f"it {cause}")
         initial = np.array(present, dtype=float)  # an absent limit is NaN until its side is known
         store = Store(name, "real", "input", initial.squeeze())
-        whole = lookup(diagram, name.rpartition("[")[0]).value if type(path[-1]) is int else present
         keys = tuple(key for key in path if isinstance(key, str))
         start = _flat_index(path[len(keys) :], np.shape(whole))
         for other in self._direct[subsystems, block]:
@@ -151,16 +151,19 @@ class Reach:
 
 def why_no_number(value: Any) -> str:
     """The rest of a sentence about a value that is not made of floats, and else ""."""
-    if value is None or (not isinstance(value, dict) and {*map(type, leaves(value))} == {float}):
+    kinds = {*map(type, leaves(value))}
+    rows = value if isinstance(value, tuple) else [value]
+    is_array = len({np.shape(row) for row in rows}) == 1 if kinds == {float} else False
+    if value is None or (is_array and not any(isinstance(row, dict) for row in rows)):
         return ""
-    if not isinstance(value, bool) and {*map(type, leaves(value))} == {int}:
+    if kinds == {int}:
         return "is a whole number: a size or a count, which shapes the code's arrays and loops."
     if isinstance(value, str | bool):
         return (
             f"is {value!r:.40}, a choice that shapes the code. "
             "If it may be a number too, give it one with --set."
         )
-    return "is no number, vector or matrix. Name one inside it, as block.parameter.name."
+    return "is no number, vector or matrix. If it holds one by name, write block.parameter.name."
 
 
 def _held(name: str, role: Any, present: Any, sources: Sequence[Value] = ()) -> Value:

@@ -180,6 +180,7 @@ CASES = {
         ),
         {"k": 3.0, "m": 1.2},
     ),
+    "dt at a slower rate": lambda: (around(b.Gain("=k*dt", every=5), {"k": 1}), {"k": 3.0}),
     "a name in two blocks": lambda: (
         around(b.Expression("k*v"), {"k": 1}, v=[b.Gain("=1/k**2"), b.Saturation(upper="=k")]),
         {"k": 0.5},
@@ -294,6 +295,7 @@ def integral_loop():
         (around(b.Delay(initial=1)), "it.initial", "only an initial state"),
         (around(b.Gain(), {"spare": 1}), "spare", "no output"),
         (around(b.Gain()).replace("u", b.Noise()), "u.std", "stays on the host"),
+        (around(b.TransferFunction(poles=[[0, 0.5], [0, -0.5], 0.1])), "it.poles[2]", "no number"),
         (around(b.Gain()), "dt", "a setting"),
         (around(b.Gain()), "it.gian", "Did you mean 'gain'"),
         (around(b.Gain([[1], [2]])), ["it.gain", "it.gain[1]"], "overlap"),
