@@ -12,6 +12,7 @@ from ...blocks.library.linear import StateSpace, TransferFunction
 from ...diagrams.jsonschema import DIAGRAM_KEYS, parameters_schema
 from ...diagrams.settings import DEFAULT_SUBSTEPS
 from ...diagrams.subsystem import Subsystem
+from .glyphs import glyph
 
 # The palette's groups in order, each with the modules that it takes. Any other module is a group.
 _GROUPS = {
@@ -68,6 +69,7 @@ def _described(name: str, kind: type[Block]) -> dict[str, Any]:
     return {
         "name": name,
         "group": _group(kind),
+        "glyph": glyph(name, kind),
         "summary": about.summary,
         "text": about.text,
         "otherNames": other_names(name),
@@ -132,7 +134,7 @@ def _forms(schema: Schema, whole: Schema) -> Iterator[Schema]:
         for option in options:
             yield from _forms(option, whole)
     elif isinstance(schema.get("type"), list):
-        yield schema | {"type": schema["type"][0]}  # the other stands for a formula
+        yield from (schema | {"type": each} for each in schema["type"])
     else:
         yield schema
 

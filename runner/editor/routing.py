@@ -82,7 +82,6 @@ class PageCall:
         return from_dict(self.document)
 
 
-Call = PageCall
 Handler = Callable[[PageCall], Any]
 
 

@@ -23,6 +23,7 @@ import { notify } from "./overlays.js";
  * @typedef {object} BlockType
  * @property {string} name
  * @property {string} group
+ * @property {{outline: string, curves: number[][], text: string}} glyph
  * @property {string} summary
  * @property {string} text
  * @property {string[]} otherNames What other tools call it.

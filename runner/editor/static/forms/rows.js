@@ -31,6 +31,7 @@ export const ANYTHING = {
 export const CROSS = "M4.5 4.5l7 7M11.5 4.5l-7 7";
 
 const RIVALS = new Map(Object.entries({ steps: "stop", stop: "steps" }));
+const SHORT = 18; // a longer text gets a line of its own
 const MOST_ENTRIES = 100;
 let rowCount = 0;
 
@@ -116,6 +117,7 @@ export function textControl(element, read, write) {
   function show() {
     element.value = read();
     shown = element.value;
+    element.classList.toggle("long", shown.length > SHORT && element.matches("textarea"));
     resize();
   }
   async function commit() {

@@ -1,5 +1,6 @@
 // The parts of a form: a block's parameters, the diagram's settings, named parameters and a scope's signals.
 
+import { followSignal, wiresIn } from "../canvas/wiring.js";
 import { blockTypes, settings } from "../core/catalogue.js";
 import { h, iconButton } from "../core/dom.js";
 import { isObject, record } from "../core/json.js";
@@ -181,11 +182,8 @@ function changeNamed({ keys }, label, change) {
   });
 }
 
-/** A scope's inputs as names and sources. In a list, each is named after its source. @param {any} entry @returns {[string, string][]} */
-export const signalsOf = ({ inputs }) =>
-  Array.isArray(inputs)
-    ? inputs.map((source) => [source, source])
-    : Object.entries(isObject(inputs) ? inputs : {});
+/** A scope's inputs as names and sources. @param {any} entry */
+export const signalsOf = (entry) => [...wiresIn(entry, [])];
 
 /** @param {Owner} owner @returns {Section} */
 function signalSection({ keys }) {
@@ -211,18 +209,9 @@ function renameSignal(keys, name, wanted) {
     const scope = valueAt(document, keys);
     if (signalsOf(scope).some(([other]) => other === wanted))
       throw new Error(`This scope already has a signal ${wanted}. Choose another name.`);
+    followSignal(valueAt(document, keys.slice(0, -2)), keys[keys.length - 1], name, wanted);
     scope.inputs = record(
       signalsOf(scope).map(([key, source]) => [key === name ? wanted : key, source]),
     );
-    const renamed = (/** @type {string} */ key) =>
-      key === name || (key.startsWith(`${name}.`) && !(key in scope.inputs))
-        ? wanted + key.slice(name.length)
-        : key;
-    for (const role of SCOPE_ROLES) if (scope[role] === name) scope[role] = wanted;
-    for (const table of ["units", "names"].filter((key) => isObject(scope[key]))) {
-      scope[table] = record(
-        Object.entries(scope[table]).map(([key, value]) => [renamed(key), value]),
-      );
-    }
   });
 }

@@ -8,7 +8,8 @@ const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
 const DURATION = /^[\d.]+(e[+-]?\d+)? ?(ns|us|µs|ms|s|min|h)$/;
 const QUOTED = /^"(?:[^"\\]|\\.)*"$/;
 const WORDS = new Map(Object.entries({ true: true, false: false, null: null, none: null }));
-const LINE = 30;
+const WORD = /^=?\w+$/;
+const SHORT = 15;
 
 /** What was typed, or undefined for nothing. The server's check judges it. @param {string} text @param {Accepts} accepts @returns {any} */
 export function readValue(text, accepts) {
@@ -44,8 +45,10 @@ function shown(value, isTop = false) {
   const items = Array.isArray(value)
     ? value.map((item) => shown(item))
     : Object.entries(value).map(([key, item]) => `${key}: ${shown(item)}`);
-  const isFlat = Object.values(value).every((item) => typeof item === "number");
-  const isBroken = isTop && items.join(", ").length > LINE / 2 && !(isFlat && Array.isArray(value));
+  const isFlat = Object.values(value).every(
+    (item) => typeof item === "number" || (typeof item === "string" && WORD.test(item)),
+  );
+  const isBroken = isTop && items.join(", ").length > SHORT && !(isFlat && Array.isArray(value));
   const inside = items.join(isBroken ? (Array.isArray(value) ? ",\n " : ",\n") : ", ");
   return Array.isArray(value) ? `[${inside}]` : isTop && inside ? inside : `{${inside}}`;
 }

@@ -77,11 +77,20 @@ async function saveAs() {
     input.setSelectionRange(0, input.value.replace(/\.json$/, "").length);
     if ((await answer) !== "Save") return false;
     try {
-      return await save(input.value.trim().replace(/(\.json)?$/i, (suffix) => suffix || ".json"));
+      const file = input.value.trim().replace(/(\.json)?$/i, (suffix) => suffix || ".json");
+      if (store.document.name === "untitled" && !store.source.file) nameAfter(file);
+      return await save(file);
     } catch (error) {
       fill(place, /** @type {Error} */ (error).message).className = "fault";
     }
   }
+}
+
+/** Reports and exports are called after the diagram. @param {string} file */
+function nameAfter(file) {
+  store.edit("Change name", (_, document) => {
+    document.name = file.replace(/^.*\/|\.json$/gi, "");
+  });
 }
 
 /** @param {{source: Source, draft?: string}} what */

@@ -2,14 +2,22 @@
 
 import { blockTypes } from "../core/catalogue.js";
 import { addCommands } from "../core/commands.js";
-import { byId, fill, h } from "../core/dom.js";
+import { byId, fill, h, svg } from "../core/dom.js";
 import { clone } from "../core/json.js";
 
 /** @typedef {import("../core/catalogue.js").BlockType} BlockType */
 /** @typedef {import("../canvas/canvas.js").Canvas} Canvas */
 
 const DRAG_PIXELS = 4;
-const OPEN_AT_FIRST = 3;
+/** @type {Record<string, string>} */
+const OUTLINES = {
+  box: "M.5.5h31v21H.5z",
+  double: "M.5.5h31v21H.5zM3.5 3.5h25v15h-25z",
+  triangle: "M6.5 1.5 27 11 6.5 20.5z",
+  circle: "M7 11a9 9 0 0 0 18 0 9 9 0 0 0-18 0",
+  capsule: "M8 4.5h16a6.5 6.5 0 0 1 0 13H8a6.5 6.5 0 0 1 0-13",
+  bar: "M15 1.5h2v19h-2zM7 6h8M7 16h8M17 11h8",
+};
 
 /** @param {string} text */
 const folded = (text) => text.toLowerCase().replace(/[^\p{L}\p{N}]/gu, "");
@@ -56,7 +64,7 @@ export function mountPalette(region, canvas) {
   const groups = [...new Set(types.map((type) => type.group))].map((group, i) =>
     h(
       "details",
-      { open: i < OPEN_AT_FIRST },
+      { open: i === 0 },
       h("summary", {}, group),
       types.filter((type) => type.group === group).map((type) => item(type, canvas)),
     ),
@@ -100,6 +108,7 @@ function item(type, canvas, hasSummary = false) {
   const button = h(
     "button",
     attributes,
+    glyphOf(type),
     h("b", {}, type.name),
     hasSummary && h("span", {}, type.summary),
   );
@@ -126,6 +135,19 @@ function item(type, canvas, hasSummary = false) {
     canvas.place(clone(type.entry));
   });
   return button;
+}
+
+/** @param {BlockType} type */
+function glyphOf({ glyph: { outline, curves, text }, isEstimator }) {
+  const points = (/** @type {number[]} */ curve) =>
+    curve.map((v, i) => (i % 2 ? 11 - 6 * v : 16 + 11 * v)).join(" ");
+  return svg(
+    "svg",
+    { class: isEstimator ? "glyph estimator" : "glyph", viewBox: "0 0 32 22", "aria-hidden": true },
+    svg("path", { d: OUTLINES[outline] }),
+    curves.map((curve) => svg("polyline", { points: points(curve) })),
+    svg("text", { x: 16, y: 14.5 }, text),
+  );
 }
 
 /** @param {KeyboardEvent} event */

@@ -2,6 +2,7 @@
 
 import { oneAtATime, post } from "../core/api.js";
 import { fill, h } from "../core/dom.js";
+import { frozen } from "../core/json.js";
 import { sentence } from "../core/overlays.js";
 import { store } from "../core/store.js";
 
@@ -102,7 +103,14 @@ function checkAsItChanges(bar) {
     bar.ariaBusy = "false";
   });
   let timer = 0;
+  /** @type {Record<string, any>} */
+  let last = {};
+  store.on(["load"], () => (last = {}));
   store.on(["document"], () => {
+    const { layout: _, ...content } = store.document;
+    const isOnlyMoved = bar.ariaBusy === "false" && frozen(content, last) === last;
+    last = frozen(content, store.document);
+    if (isOnlyMoved) return;
     bar.ariaBusy = "true";
     clearTimeout(timer);
     timer = setTimeout(check, PAUSE_MS);
