@@ -224,7 +224,7 @@ class LiveLoop:
         if self.log:
             self.log.write([t, *inputs, *row, *sent])
         if self.image:
-            self.image.send()
+            self.image.send(self.period)
             self._tell_news()
         self.console.print(",".join(map(repr, [t, *row])) + "\n")
         if self.checkpoints:

@@ -49,11 +49,14 @@ class ReadingGrammar:
     def __init__(self, decimal: str, unit: str | None) -> None:
         point, between = (r"\.", r"[ \t,;]") if decimal == "point" else (",", r"[ \t;]")
         units = [*BALANCE_UNITS, *_OTHER_UNITS.split(), *([unit] if unit else [])]
+        # A whole number with a comma and a digit beside it may be half of one with a decimal comma.
+        whole = "(?<![0-9],)[0-9]+(?!,[0-9])"
         # A balance in legal use brackets the last digit, which is not verified: 12.34[5]
-        number = rf"(?:[0-9]+(?:{point}[0-9]*)?|{point}[0-9]+)(?:\[[0-9]\]|[eE][-+]?[0-9]+)?"
+        ending = r"\[[0-9]\]|[eE][-+]?[0-9]+"
+        number = rf"(?:[0-9]+{point}[0-9]*|{point}[0-9]+|{whole})(?:{ending})?"
         self._pattern = re.compile(
             rf"(?:^|(?<={between}))"
-            rf"(?P<status>(?:{_either([*_MOTION, *_LEGENDS, *_FAULTS])}(?:{between}+|(?=[-+])))*)"
+            rf"(?P<status>(?:{_either([*_MOTION, *_LEGENDS, *_FAULTS])}(?:{between}+|(?=[-+]))){{0,3}})"
             rf"(?:(?P<sign>[-+−])(?P<gap>{between}? *))?(?P<digits>{number})"
             rf"(?:{between}*(?P<unit>{_either(units)})(?P<marks>(?: *(?:{_MARK})){{0,3}})| *\?)?"
             rf"(?={between}|$)"

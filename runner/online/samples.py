@@ -62,6 +62,8 @@ class SampleReader:
             fields = self._fields(line, readings)
         except _GarbledError as error:
             return numbers, Fault("garbled", str(error))
+        # A field that another channel takes is no status, sign or unit.
+        readings = [r for r in readings if sum(_overlaps(r.span, f) for f in set(fields)) < 2]
         fault = None
         for channel, field in enumerate(fields):
             try:
@@ -159,6 +161,10 @@ class SampleReader:
         if len(field) > _LONGEST_NUMBER or not _NUMBER.fullmatch(field):
             return None
         return number if math.isfinite(number := float(field)) else None
+
+
+def _overlaps(one: Span, other: Span) -> bool:
+    return one[0] < other[1] and other[0] < one[1]
 
 
 def _fills(reading: Reading, line: str, span: Span) -> bool:

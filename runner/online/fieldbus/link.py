@@ -1,16 +1,21 @@
 """The link to one server, on a thread of its own, so that no tick waits for one that hangs."""
 
+import contextlib
+import math
 import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from ....blocks.core.errors import InputError
+from ..extras import silenced_libraries
 from ..faults import Fault
 from .points import Driver, LinkError, Point, Raw
 
 # A refused login is tried again only so often, lest the account be locked.
 _REFUSED_SECONDS = 10.0
+# The wait for a link that is down, and has nothing left to write.
+_IDLE_CLOSING_SECONDS = 1.5
 
 
 @dataclass
@@ -37,9 +42,13 @@ class ServerLink:
         self._outputs: dict[Point, Raw] = {}
         self._last_outputs: dict[Point, Raw] | None = None  # set when the link is to close
         self._refusals: set[Point] = set()
+        self._fallback: tuple[float, dict[Point, Raw]] = math.inf, {}
+        self._resources = contextlib.ExitStack()
         self._thread = threading.Thread(target=self._serve, name=name, daemon=True)
 
     def open(self) -> None:
+        self._resources.enter_context(silenced_libraries())
+        self._resources.callback(self._driver.close)
         try:
             self._driver.connect(is_first=True)
         except LinkError as error:
@@ -60,9 +69,13 @@ class ServerLink:
                 self._wake.notify()
         return scan
 
-    def send(self, outputs: dict[Point, Raw]) -> None:
-        """Have these written. Nothing is kept for a link that is down, as it would be stale."""
+    def send(self, outputs: dict[Point, Raw], safe: dict[Point, Raw], seconds: float) -> None:
+        """Have `outputs` written, and `safe` if nothing more is sent within `seconds`.
+
+        No output is kept for a link that is down, as it would be stale.
+        """
         with self._wake:
+            self._fallback = time.perf_counter() + seconds if safe else math.inf, safe
             if not self.fault:
                 self._outputs |= outputs
                 self._wake.notify()
@@ -77,21 +90,22 @@ class ServerLink:
 
     def join(self, deadline: float) -> list[Point]:
         """Wait for it to close, and return the last outputs that the server has not confirmed."""
-        if self._thread.is_alive() and (self._last_outputs or not self.fault):
-            self._thread.join(max(deadline - time.perf_counter(), 0))
+        seconds = max(deadline - time.perf_counter(), 0)
+        if self.fault and not self._last_outputs:
+            seconds = min(seconds, _IDLE_CLOSING_SECONDS)
+        if self._thread.is_alive():
+            self._thread.join(seconds)
         with self._wake:
             return list(self._last_outputs or ())
 
     def _serve(self) -> None:
-        try:
+        with self._resources:
             while self._last_outputs is None:
                 self._attempt(self._reconnect if self.fault else self._exchange)
             if not self.fault:
                 self._attempt(self._finish)
             if self.fault and self._last_outputs:
                 self._attempt(lambda: (self._driver.connect(is_first=False), self._finish()))
-        finally:
-            self._driver.close()
 
     def _attempt(self, work: Callable[[], object]) -> None:
         try:
@@ -125,9 +139,14 @@ class ServerLink:
 
     def _exchange(self) -> None:
         with self._wake:
-            self._wake.wait_for(
-                lambda: self._scan or self._outputs or self._last_outputs is not None
+            expiry, safe = self._fallback
+            has_work = self._wake.wait_for(
+                lambda: self._scan or self._outputs or self._last_outputs is not None,
+                min(expiry - time.perf_counter(), 3600),
             )
+            is_overdue = not has_work and time.perf_counter() >= self._fallback[0]
+        if is_overdue:
+            self._fall_back(safe)
         self._write_waiting()
         if scan := self._scan:
             for point, reply in self._driver.read():
@@ -135,6 +154,15 @@ class ServerLink:
             scan.done.set()
             with self._wake:
                 self._scan = None if self._scan is scan else self._scan
+
+    def _fall_back(self, safe: dict[Point, Raw]) -> None:
+        """The ticks have stopped, as when a pipe falls silent."""
+        expired = self._fallback
+        for point, raw in safe.items():
+            self._write(point, raw)
+        self._report(f"{self.name}: no tick came in time, so the safe values were written.")
+        with self._wake:
+            self._fallback = (math.inf, {}) if self._fallback is expired else self._fallback
 
     def _write_waiting(self) -> None:
         with self._wake:

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
 from ....blocks.core.errors import InputError, MeasureloopError, located
-from ..extras import silenced
 from ..faults import REPLY_WINDOW, Fault, checked_seconds, late_reply
 from .addresses import parse_address
 from .bindings import FieldbusSettings, bind, make_drivers
@@ -71,24 +70,20 @@ class ProcessImage:
         """Connect and check every address. On leaving, for any reason, write the safe values."""
         points = [*self.reads, *self.writes, *filter(None, [self._heartbeat])]
         settings = self._settings
-        with silenced("pymodbus", "asyncua"):
-            try:
-                for name, driver, own in make_drivers(points, settings, remark):
-                    self._links[link := ServerLink(name, driver, self._news.put)] = own
-                    link.open()
-                self._outputs = [
-                    GuardedOutput(
-                        p, settings.limits.get(p.name), settings.safe.get(p.name), self._patience
-                    )
-                    for p in self.writes
-                ]
-                yield
-            except BaseException:
-                if failure := self._close():
-                    self._news.put(failure)
-                raise
+        try:
+            for name, driver, own in make_drivers(points, settings, remark):
+                self._links[link := ServerLink(name, driver, self._news.put)] = own
+                link.open()
+            for point in self.writes:
+                guards = settings.limits.get(point.name), settings.safe.get(point.name)
+                self._outputs.append(GuardedOutput(point, *guards, self._patience))
+            yield
+        except BaseException:
             if failure := self._close():
-                raise MeasureloopError(failure)
+                self._news.put(failure)
+            raise
+        if failure := self._close():
+            raise MeasureloopError(failure)
 
     def read(self, inputs: list[float], period: float, lateness: float) -> list[Fault]:
         """Put the samples that arrive in time into `inputs`, and say why the others did not."""
@@ -126,10 +121,18 @@ class ProcessImage:
             raws[self._heartbeat] = heartbeat(self._heartbeat, self._beats)
         return sent
 
-    def send(self) -> None:
+    def send(self, period: float) -> None:
+        """The inputs are also stale if the next tick fails to come."""
         self._due += len(self._outputs) + (self._heartbeat in self._raws)
+        seconds = (self._patience + 1) * period
+        if self._settings.stale is None:
+            seconds = max(seconds, self._settings.timeout)
         for link, own in self._links.items():
-            link.send({point: self._raws[point] for point in own if point in self._raws})
+            raws = {point: self._raws[point] for point in own if point in self._raws}
+            link.send(raws, self._safe_values(own), seconds)
+
+    def _safe_values(self, points: list[Point]) -> dict[Point, Raw]:
+        return {o.point: o.safe_raw for o in self._outputs if o.safe_raw and o.point in points}
 
     def _note_ages(self, inputs: list[float]) -> bool:
         """Whether the inputs are stale. One that has never had a sample is stale from the start."""
@@ -148,9 +151,8 @@ class ProcessImage:
 
     def _close(self) -> str | None:
         """Write the safe values if the run has started, and say which have failed."""
-        safe = {o.point: o.safe_raw for o in self._outputs if o.safe_raw and self._has_started}
         for link, own in self._links.items():
-            link.close({point: safe[point] for point in own if point in safe})
+            link.close(self._safe_values(own) if self._has_started else {})
         deadline = time.perf_counter() + _CLOSING_SECONDS + 3 * self._settings.timeout
         failed = [f"{p.name} at {link.name}" for link in self._links for p in link.join(deadline)]
         if failed:

@@ -1,5 +1,6 @@
 """`live` against real servers. A tick starts when the test allows it, so nothing rests on speed."""
 
+import contextlib
 import importlib.util
 import io
 import logging
@@ -17,8 +18,7 @@ from scaling import start, wait_until
 
 from measureloop.blocks import Gain, Input, InputError, MeasureloopError, Output, Scope, StateSpace
 from measureloop.diagrams import Diagram, load
-from measureloop.runner import Pacer, RunError, Simulation, live, run
-from measureloop.runner.online import Login, replay
+from measureloop.runner import Login, Pacer, RunError, Simulation, live, replay, run
 
 NAN = np.nan
 PATIENT = 60  # a time-out that only a broken test reaches
@@ -373,6 +373,26 @@ def test_what_is_written(server, options, samples, held, unwritten, tmp_path):
     assert server("level") == options.get("safe", {"u": held[-1]})["u"]
 
 
+def test_a_pipe_that_falls_silent_gives_the_safe_value(modbus):
+    def lines():
+        for sample in (30, 40):
+            modbus("power", 0)
+            yield str(sample)
+            wait_until(lambda: modbus("power") == -5)
+
+    options = {"safe": {"u": -5}, "stale": 0.1, "timeout": PATIENT, "remark": (said := []).append}
+    live(through(), lines(), io.StringIO(), write=loop_of(modbus)["write"], **options)
+    assert sum("no tick came in time" in text for text in said) == 2
+
+
+def test_lines_feed_the_inputs_that_have_no_address(modbus):
+    modbus("level", 7)
+    rows, _ = patient(through(3), ["1,2", "3,4"], read={"y[1]": modbus.address("level")})
+    assert rows.tolist() == [[1, 7, 2], [3, 7, 4]]
+    with pytest.raises(InputError, match=r"Give --read y\[0\]="):
+        patient(through(3), read={"y[1]": modbus.address("level")})
+
+
 def test_the_heartbeat_rests_while_the_inputs_are_stale(modbus):
     guards = {"heartbeat": modbus.address("beat"), "stale": 0.1}
     _, summary = patient(
@@ -465,44 +485,62 @@ def test_a_sample_is_not_taken_for_a_tick_that_is_long_past(modbus):
     assert any("held up" in text for text in remarks)
 
 
-def test_an_rtu_reply_after_its_time_out_is_never_a_sample(tmp_path):
-    """The device answers each request only when the next one comes, and then catches up."""
+@contextlib.contextmanager
+def rtu_device(replies):
+    """`replies(unit, count)` gives what to send for each request: (unit, registers) for a reply."""
     from pymodbus.framer import FramerRTU
 
-    device, port = os.openpty()
-    ticks, rows, requests = [0], [], []
+    def serve():
+        with contextlib.suppress(OSError):
+            while request := os.read(device, 8):
+                for unit, words in replies(request[0], request[5]):
+                    frame = struct.pack(f">BBB{len(words)}H", unit, 3, 2 * len(words), *words)
+                    os.write(device, frame + FramerRTU.compute_CRC(frame).to_bytes(2, "big"))
 
-    def answer():
-        waiting = []
-        while request := os.read(device, 8):
-            requests.append(request)
-            count = request[5]
-            frame = struct.pack(f">BBB{count}H", 1, 3, 2 * count, *[ticks[0]] * count)
-            waiting.append(frame + FramerRTU.compute_CRC(frame).to_bytes(2, "big"))
-            while len(waiting) > (3 <= len(requests) < 6):
-                os.write(device, waiting.pop(0))
-            if len(requests) == 9:
-                return
+    device, port = os.openpty()
+    (thread := threading.Thread(target=serve, daemon=True)).start()
+    try:
+        yield f"modbus+rtu://{os.ttyname(port)}"
+    finally:
+        os.close(port)
+        thread.join(PATIENT)
+        os.close(device)
+
+
+def test_an_rtu_reply_after_its_time_out_is_never_a_sample():
+    """For a while, the device answers each request only when the next one comes."""
+    rows, requests, waiting = [], [], []
+
+    def replies(unit, count):
+        requests.append(count)
+        waiting.append((unit, [len(rows)] * count))
+        while len(waiting) > (3 <= len(requests) < 6):
+            yield waiting.pop(0)
 
     def script():
-        while len(requests) < 9:
+        while len(requests) < 6 or np.isnan(rows[-1]):
             rows.append((yield)["u"])
-            ticks[0] += 1
             time.sleep(0.02)
+            assert len(rows) < 3000
 
-    threading.Thread(target=answer, daemon=True).start()
-    try:
-        scripted(
-            through(),
-            script(),
-            read={"y": f"modbus+rtu://{os.ttyname(port)}/1/holding/0"},
-            timeout=1,
-        )
-    finally:
-        os.close(device)
-        os.close(port)
-    assert np.isnan(rows).any() and np.isfinite(rows[2:]).any()
+    with rtu_device(replies) as line:
+        scripted(through(), script(), read={"y": f"{line}/1/holding/0"}, timeout=2)
+    assert np.isnan(rows).any()
     assert all(np.isnan(got) or got == tick for tick, got in enumerate(rows))
+
+
+def test_a_silent_unit_leaves_the_line_to_the_others():
+    silent = set()
+
+    def script():
+        assert (yield)["u"].tolist() == [10, 20]
+        silent.add(2)
+        for _ in range(20):
+            np.testing.assert_array_equal((yield)["u"], [10, NAN])
+
+    with rtu_device(lambda unit, n: [(unit, [10 * unit] * n)] * (unit not in silent)) as line:
+        read = {f"y[{unit - 1}]": f"{line}/{unit}/holding/0" for unit in (1, 2)}
+        scripted(through(2), script(), read=read, timeout=2)
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,7 @@ from scaling import smoothing, start, wait_until
 
 from measureloop.blocks import Input, InputError, MeasureloopWarning, Noise, Scope, StateSpace, Sum
 from measureloop.diagrams import Diagram
-from measureloop.runner import Simulation, live, read_recording
-from measureloop.runner.online import replay
+from measureloop.runner import Simulation, live, read_recording, replay
 
 NAN = np.nan
 # With numbers that other recordings use as codes for a missing sample, and a channel that has none.

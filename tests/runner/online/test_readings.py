@@ -109,6 +109,8 @@ def test_a_reading_needs_no_flag(line, value):
         ("ST,GS,-,10.12,kg", 4, -10.12),
         ("1,-,10.12,kg", 3, GARBLED),
         ("12:00:01 - 23.4°C", 3, 23.4),
+        ("-    10,12 g", 1, GARBLED),
+        ("-    10,12 g", 2, GARBLED),
         # Plain lines, whose other fields mean nothing to the number that is picked.
         ("12:00:01 - 23.4", 3, 23.4),
         ("12:00:01 - 23.4 C", 3, 23.4),
@@ -138,6 +140,8 @@ def test_a_line_that_breaks_off_and_a_decimal_comma():
 def test_each_channel_has_its_own_sign_and_unit():
     assert SampleReader(2, None, "point").read("-  1.5 g,45 %") == ([-1.5, 45], None)
     assert SampleReader(2, [2, 5], "point").read("-  1.5 g -  2.5 g") == ([-1.5, -2.5], None)
+    for line in ("ERR,1", "- 1"):
+        assert SampleReader(2, None, "point").read(line)[0][1] == 1
 
 
 @given(
