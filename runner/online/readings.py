@@ -54,9 +54,10 @@ class ReadingGrammar:
         # A balance in legal use brackets the last digit, which is not verified: 12.34[5]
         ending = r"\[[0-9]\]|[eE][-+]?[0-9]+"
         number = rf"(?:[0-9]+{point}[0-9]*|{point}[0-9]+|{whole})(?:{ending})?"
+        word = _either([*_MOTION, *_LEGENDS, *_FAULTS])
         self._pattern = re.compile(
             rf"(?:^|(?<={between}))"
-            rf"(?P<status>(?:{_either([*_MOTION, *_LEGENDS, *_FAULTS])}(?:{between}+|(?=[-+]))){{0,3}})"
+            rf"(?P<status>(?:{word}(?:{between}+|(?=[-+]))){{0,3}})"
             rf"(?:(?P<sign>[-+−])(?P<gap>{between}? *))?(?P<digits>{number})"
             rf"(?:{between}*(?P<unit>{_either(units)})(?P<marks>(?: *(?:{_MARK})){{0,3}})| *\?)?"
             rf"(?={between}|$)"

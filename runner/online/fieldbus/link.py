@@ -139,14 +139,13 @@ class ServerLink:
 
     def _exchange(self) -> None:
         with self._wake:
-            expiry, safe = self._fallback
             has_work = self._wake.wait_for(
                 lambda: self._scan or self._outputs or self._last_outputs is not None,
-                min(expiry - time.perf_counter(), 3600),
+                min(self._fallback[0] - time.perf_counter(), 3600),
             )
             is_overdue = not has_work and time.perf_counter() >= self._fallback[0]
         if is_overdue:
-            self._fall_back(safe)
+            self._fall_back()
         self._write_waiting()
         if scan := self._scan:
             for point, reply in self._driver.read():
@@ -155,10 +154,10 @@ class ServerLink:
             with self._wake:
                 self._scan = None if self._scan is scan else self._scan
 
-    def _fall_back(self, safe: dict[Point, Raw]) -> None:
+    def _fall_back(self) -> None:
         """The ticks have stopped, as when a pipe falls silent."""
         expired = self._fallback
-        for point, raw in safe.items():
+        for point, raw in expired[1].items():
             self._write(point, raw)
         self._report(f"{self.name}: no tick came in time, so the safe values were written.")
         with self._wake:

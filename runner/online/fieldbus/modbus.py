@@ -38,6 +38,11 @@ _EXCEPTIONS = {
 }
 
 
+class _MisfitError(LinkError):
+    def __init__(self) -> None:
+        super().__init__("a reply does not fit its request", "timed_out")
+
+
 def reordered(data: np.ndarray, address: RegisterAddress) -> np.ndarray:
     """Values' bytes, from the device's order to big-endian or back."""
     parts = data.view(np.uint8).reshape(-1, np.dtype(address.type).itemsize // 2, 2)
@@ -220,14 +225,18 @@ class ModbusDriver:
         return None
 
     def _check(self, batch: _Batch) -> None:
-        code = self._fetch(batch)
-        is_write_only = code == _ILLEGAL_FUNCTION and batch.points[0].is_written
-        if isinstance(code, int) and code not in _BUSY and not is_write_only:
-            raise InputError(
-                f"{self._server}: it refuses {', '.join(map(str, batch.points))}: "
-                f"{_exception(code)}. Check the unit, the table and the offset, which counts from "
-                "0: register 40001 is holding/0."
-            )
+        try:
+            code = self._fetch(batch)
+            is_write_only = code == _ILLEGAL_FUNCTION and batch.points[0].is_written
+            if not isinstance(code, int) or code in _BUSY or is_write_only:
+                return
+            reason = _exception(code)
+        except _MisfitError as error:  # some servers answer with as many registers as they have
+            reason = str(error)
+        raise InputError(
+            f"{self._server}: it refuses {', '.join(map(str, batch.points))}: {reason}. Check the "
+            "unit, the table and the offset, which counts from 0: register 40001 is holding/0."
+        )
 
     def _marker(self) -> tuple[str, int, int]:
         """A request whose reply can be told from every reply with samples, by its length.
@@ -255,13 +264,13 @@ class ModbusDriver:
             return reply.exception_code
         items = reply.bits if table in BIT_TABLES else reply.registers
         if len(items) != (-(-count // 8) * 8 if table in BIT_TABLES else count):
-            raise LinkError("a reply does not fit its request", "timed_out")
+            raise _MisfitError
         return items[:count]
 
     def _ask(self, code: int, method: str, *arguments: Any, **keywords: Any) -> Any:
         reply = self._line.ask(self._server.unit, method, *arguments, **keywords)
         if reply.function_code & 0x7F != code:
-            raise LinkError("a reply does not fit its request", "timed_out")
+            raise _MisfitError
         return reply
 
 

@@ -37,7 +37,7 @@ _LOGIN_REFUSALS = ("BadUserAccessDenied", "BadIdentityToken", "BadUserSignature"
 _CERTIFICATE_REFUSALS = ("BadCertificate", "BadSecurity")
 _NODE_REFUSALS = ("BadNodeId", "BadAttributeIdInvalid", "BadNotReadable", "BadUserAccessDenied")
 # A PLC has few sessions, and keeps that of a lost link for this long.
-_SESSION_MILLISECONDS = 30_000
+_SESSION_SECONDS = 30.0
 # A PLC takes seconds over the cryptography of a new session.
 _CONNECT_SECONDS = 5.0
 
@@ -113,7 +113,7 @@ class OpcUaDriver:
         patience = max(self._timeout, _CONNECT_SECONDS)
         client = self._client = Client(self._server.url, patience, watchdog_intervall=patience)
         client.name = client.description = "measureloop"
-        client.session_timeout = _SESSION_MILLISECONDS
+        client.session_timeout = round(1000 * max(_SESSION_SECONDS, 3 * patience))
         await self._secure(await client.connect_and_get_server_endpoints())
         if self._server.user and self._password:
             client.set_user(self._server.user)

@@ -21,6 +21,8 @@ VERSION = 1
 
 _START = re.compile(rb'# \{"format": "' + FORMAT.encode() + b'"')
 
+_MEND = "Use the log as live wrote it. With --lines 2: an edited one is read as a plain recording."
+
 
 @dataclass
 class LiveLog:
@@ -63,11 +65,11 @@ def parse_live_log(data: bytes) -> LiveLog:
         names, checkpoint = next(csv.reader(lines), []), head["checkpoint"]
         is_sound = 0 < facts[0] < math.inf and min([1, *inputs.values(), *outputs.values()]) > 0
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError, csv.Error):
-        raise InputError("its first lines are damaged. Use another copy.") from None
+        raise InputError(f"its first lines are damaged. {_MEND}") from None
     if not (body := [line for line in lines.read().split("\n") if line.strip(", ")]):
         raise InputError("it has no rows: the run ended before its first tick. Use another log.")
     if not is_sound or len(names) <= sum(inputs.values()) + sum(outputs.values()):
-        raise InputError("its first lines are damaged. Use another copy.")
+        raise InputError(f"its first lines are damaged. {_MEND}")
     check_shape(len(body), len(names))
     rows = _rows(body, len(names), facts[2], facts[0])
     notes = ["Its last line is cut short, and is left out."] if torn.strip() else []
@@ -83,8 +85,7 @@ def _rows(lines: list[str], width: int, tick: int, dt: float) -> Floats:
             numbers = []
         if len(numbers) != width or not abs(numbers[0] - (tick + at) * dt) < dt / 2:
             raise InputError(
-                f"row {at + 1:,} is damaged, or rows before it are lost: {line!r:.50}. Use another "
-                "copy, or delete this row and all after it."
+                f"row {at + 1:,} is damaged, or rows before it are lost: {line!r:.50}. {_MEND}"
             )
         rows[at] = numbers
     return rows

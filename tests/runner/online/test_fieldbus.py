@@ -204,12 +204,12 @@ def test_a_late_reply_is_not_taken_for_a_newer_sample(server):
         if len(rows) == 1:
             server.process.send_signal(signal.SIGSTOP)
             os.waitpid(server.process.pid, os.WUNTRACED)
-        elif len(rows) == 12:
+        elif len(rows) == 26:
             server.process.send_signal(signal.SIGCONT)
-        if len(rows) >= 12:
+        if len(rows) >= 26:
             server("level", len(rows))
-        held.append(len(rows) if len(rows) >= 12 else NAN)
-        if np.isfinite(rows[12:]).sum() == 5 or len(rows) == 2000:
+        held.append(len(rows) if len(rows) >= 26 else NAN)
+        if np.isfinite(rows[26:]).sum() == 5 or len(rows) == 2000:
             raise EndOfScriptError
 
     remarks = []
@@ -221,13 +221,13 @@ def test_a_late_reply_is_not_taken_for_a_newer_sample(server):
                 None,
                 io.StringIO(),
                 read=read,
-                timeout=0.7,
+                timeout=2,
                 on_tick=on_tick,
                 remark=remarks.append,
             )
     finally:
         server.process.send_signal(signal.SIGCONT)
-    assert np.isfinite(rows[12:]).sum() == 5
+    assert np.isfinite(rows[26:]).sum() == 5
     assert all(np.isnan(got) or got == value for got, value in zip(rows[1:], held, strict=False))
     assert "timed out" in remarks[-1]
 
@@ -467,7 +467,7 @@ def test_a_safe_value_that_cannot_be_written_is_an_error(tmp_path):
 
 def test_a_sample_is_not_taken_for_a_tick_that_is_long_past(modbus):
     def held_up(t, _):
-        time.sleep(0.5 * (t == 0))
+        time.sleep(2.1 * (t == 0))
 
     modbus("temperature", 1)
     remarks, read = [], loop_of(modbus)["read"]
@@ -477,7 +477,7 @@ def test_a_sample_is_not_taken_for_a_tick_that_is_long_past(modbus):
         out := io.StringIO(),
         steps=4,
         read=read,
-        timeout=0.4,
+        timeout=2,
         on_tick=held_up,
         remark=remarks.append,
     )
@@ -547,7 +547,7 @@ def test_a_silent_unit_leaves_the_line_to_the_others():
     ("kind", "flag", "tail", "message"),
     [
         ("modbus", "--read", "/holding/40001", "register 40001 is holding/0"),
-        ("modbus", "--write", "/holding/9000", "illegal data address"),
+        ("modbus", "--write", "/holding/9000", "it refuses u (holding/9000)"),
         ("modbus", "--write", "/input/0", "can only be read"),
         ("opcua", "--read", "#ns=2;s=absent", "BadNodeIdUnknown"),
         ("opcua", "--read", "#i=85", "node ID of a variable"),

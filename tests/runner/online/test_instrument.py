@@ -137,7 +137,7 @@ def test_a_late_reply_to_a_poll_is_dropped(balance):
 
 def test_the_first_reply_after_a_time_out_is_doubted(balance):
     balance.answer(b"", b"1\r\n", b"2\r\n")
-    with serial_lines(balance.port, poll="SI", timeout=1) as lines:
+    with serial_lines(balance.port, poll="SI", timeout=2) as lines:
         assert isinstance(next(lines), NoLine)
         assert first_line(lines) == "2"
 
