@@ -6,14 +6,14 @@ from typing import NoReturn
 from ....blocks.core.errors import MeasureloopError
 
 _TOKEN = re.compile(
-    r"""(?P<comment>//[^\n]*|\(\*.*?(?:\*\)|\Z)|\{[^}]*\}?)
+    r"""(?P<comment>(?://|^(?:VERSION|AUTHOR|FAMILY|TITLE)\b)[^\r\n]*|\(\*.*?(?:\*\)|\Z)|\{[^}]*\}?)
     |(?P<typed>[A-Za-z]+\#)
     |(?P<number>\d[\w.]*)
     |(?P<local>\#\w+)
     |(?P<quoted>"[^"\n]*")
     |(?P<word>\w+)(?P<after>\s*(?:\(|:=))?
     |(?P<bracket>[()])""",
-    re.VERBOSE | re.DOTALL,
+    re.VERBOSE | re.DOTALL | re.MULTILINE,
 )
 _STATEMENT_WORDS = {
     "IF", "THEN", "ELSIF", "ELSE", "END_IF", "FOR", "TO", "BY", "DO", "END_FOR", "EXIT", "AND",

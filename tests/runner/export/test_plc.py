@@ -118,6 +118,8 @@ def test_scl_has_siemens_forms(tmp_path):
     assert "No Siemens tool has checked" in text[: text.index('FUNCTION_BLOCK "mixed"')]
     assert (list(done.inputs), next(iter(done.outputs))) == (["e_1", "e_1_valid"], "version_1")
     assert not re.search(r"EXPT|LOG\(|BOOL_TO|\(\*|CONSTANT(?:(?!END_VAR).)*ARRAY", text, re.DOTALL)
+    header = "{ S7_Optimized_Access := 'TRUE' }\nVERSION : 0.1\nVAR_INPUT"  # as TIA Portal saves it
+    done.files[0].write_text(text.replace("VAR_INPUT", header), "utf-8-sig", newline="\r\n")
     assert sil(d, "scl", code=tmp_path, inputs={"e": [1.0, np.nan, 2.5, 30.0]}).passed
 
 
