@@ -91,7 +91,6 @@ class Diagram:
             if not isinstance(text, str):
                 raise InputError(f"{key} is {text!r}. Give it as text.")
         settings = checked_settings(dt, steps, stop, continuous, substeps)
-        self.dt: float | None = settings["dt"]
         vars(self).update(settings)
         self.name = name
         self.description = description
@@ -100,6 +99,16 @@ class Diagram:
             self._named = NamedParameters.of(parameters, scope_of(self, {}))
         self.origin: str | None = None  # the file it came from, for messages
         self._nodes: dict[str, Node] = {}
+
+    @property
+    def dt(self) -> float | None:
+        """The sample time in seconds. Formulas on it, and counts given as times, follow it."""
+        return vars(self)["dt"]
+
+    @dt.setter
+    def dt(self, dt: float | None) -> None:
+        changed = self._revised({}, dt=dt)
+        vars(self).update(vars(updated(changed, Changes(), {}, is_stale=True) if dt else changed))
 
     @property
     def steps(self) -> int | None:

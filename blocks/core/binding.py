@@ -53,6 +53,16 @@ def is_waiting(block: "Block") -> bool:
     return bool((binding := binding_of(block)) and binding.is_waiting)
 
 
+def expect_numbers(block: "Block") -> None:
+    """Raise InputError if a block cannot compute yet, since it still holds formulas."""
+    if is_waiting(block):
+        name, written = next(iter(written_formulas(block).items()))
+        raise InputError(
+            f"{type(block).__name__}: {name} = {written!r:.60} has no value yet. Add the block to "
+            'a diagram that defines its names, and take it from there: diagram["name"].'
+        )
+
+
 def formula_fields(error: ValidationError) -> set[Any]:
     """The parameters that were refused because they hold a formula or a time. Text stays text."""
     return {problem["loc"][0] for problem in error.errors() if _is_about_formula(problem)}
@@ -69,6 +79,15 @@ def _is_about_formula(problem: Any) -> bool:
     if kind.startswith("int_") and _seconds(value) is not None:
         return True
     return kind.startswith(("float_", "int_", "bool_")) and is_formula(value)
+
+
+def mend_for_text(value: Any) -> str:
+    """What to write for text that a block has refused as a number, if its intent is plain."""
+    if (seconds := _seconds(value)) is not None:
+        return f" Only a count of samples takes a unit. Give seconds as a number: {seconds:.12g}."
+    if isinstance(value, str) and re.fullmatch(r"[\w .()*/+-]{1,60}", value):
+        return f' A formula on named parameters starts with "=", as "={value}".'
+    return ""
 
 
 def defer(block: "Block", given: Mapping[str, Any], fields: Collection[str]) -> None:

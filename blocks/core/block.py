@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, dataclass_tran
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from .binding import binding_of, defer, formula_fields, note_formulas, rewritten
+from .binding import binding_of, defer, formula_fields, mend_for_text, note_formulas, rewritten
 from .errors import InputError, located, suggest
 from .formulas.parser import Formula
 from .kernels import Call, Function, Mat
@@ -201,7 +201,7 @@ class Block(BaseModel, metaclass=_Positional):
             except ValidationError as error:
                 formulas = formula_fields(error)
                 if complaint := explain(error, type(self).model_fields, formulas):
-                    raise InputError(complaint) from None
+                    raise InputError(complaint + _text_mend(error, formulas)) from None
                 defer(self, given, formulas)
             if not note_formulas(self, formulas):
                 self.check_parameters()
@@ -370,6 +370,13 @@ class Block(BaseModel, metaclass=_Positional):
             left out starts from its initial value, with a warning.
         """
         return saved
+
+
+def _text_mend(error: ValidationError, excused: Collection[str]) -> str:
+    """The mend for a lone complaint that some text is no number."""
+    problems = [p for p in error.errors() if p["loc"] and p["loc"][0] not in excused]
+    is_number = len(problems) == 1 and "number" in problems[0]["msg"]
+    return mend_for_text(problems[0]["input"]) if is_number else ""
 
 
 def explain(error: ValidationError, known: Collection[str], excused: Collection[str] = ()) -> str:

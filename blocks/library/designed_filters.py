@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
+from ..core.binding import expect_numbers
 from ..core.block import Block, Context, Setup
 from ..core.errors import InputError
 from ..core.kernels import Call, Mat, Vec, keep_present
@@ -69,6 +70,7 @@ class SectionFilter(LinearFilter):
         ndarray
             A row b0, b1, b2, 1, a1, a2 for each section, as `scipy.signal.sosfreqz` takes them.
         """
+        expect_numbers(self)
         sections = self._design(dt)
         _check_conditioning(sections, dt)
         return sections
@@ -392,6 +394,7 @@ class FIR(LinearFilter):
         ndarray
             The weights of u(k), u(k−1) and so on.
         """
+        expect_numbers(self)
         if self.frequency is None:
             return np.array(self.taps, dtype=float, ndmin=1)
         from scipy import signal

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field
 
+from ..core.binding import expect_numbers
 from ..core.block import Context, Setup
 from ..core.dynamics import Dynamics, Integrable
 from ..core.errors import InputError
@@ -194,6 +195,7 @@ class StateSpace(Integrable):
         Matrices
             The named tuple (A, B, C, D) of two-dimensional arrays.
         """
+        expect_numbers(self)
         return checked_matrices(self.A, self.B, self.C, self.D)
 
     def check_parameters(self) -> None:
@@ -328,6 +330,7 @@ class TransferFunction(Integrable):
         from scipy import signal
 
         dt = _timebase(self.continuous, self.sample_time)
+        expect_numbers(self)
         timing = {"dt": dt} if dt else {}
         if self.den is None:
             return signal.ZerosPolesGain(*self._factors(), **timing)
@@ -341,6 +344,7 @@ class TransferFunction(Integrable):
         num, den
             The coefficients in descending powers, for display: the block does not run on them.
         """
+        expect_numbers(self)
         if self.den is None:
             return self._factors().polynomials()
         return np.array(self.num, float, ndmin=1), np.array(self.den, float, ndmin=1)
@@ -353,6 +357,7 @@ class TransferFunction(Integrable):
         Matrices
             The named tuple (A, B, C, D) of two-dimensional arrays.
         """
+        expect_numbers(self)
         if self.den is None:
             return cascade(self._factors(), self.continuous)
         return realise(*self.polynomials(), self.continuous)

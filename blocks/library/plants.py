@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from ..core.binding import expect_numbers
 from ..core.block import Context, Setup
 from ..core.dynamics import Dynamics, Integrable
 from ..core.kernels import Mat, Vec, keep_present, kernel, row_times
@@ -68,6 +69,7 @@ class Scale(Plant):
         StateSpace
             A continuous model from the mass to the position y.
         """
+        expect_numbers(self)
         total = mass + self.platform
         A = [[0, 1], [-self.stiffness / total, -self.damping / total]]
         return _model_block(checked_matrices(A, [0, -self.gravity / total], [1, 0], None))
@@ -161,6 +163,7 @@ class Thermometer(Plant):
         StateSpace
             A continuous model from the true temperature to the reading.
         """
+        expect_numbers(self)
         rate = 1 / self.time_constant
         return _model_block(checked_matrices(-rate, rate, 1, None))
 
@@ -213,6 +216,7 @@ class DCMotor(Plant):
         StateSpace
             A continuous model from (voltage, load) to (speed, current).
         """
+        expect_numbers(self)
         J, L, K = self.inertia, self.inductance, self.motor_constant
         A = [[-self.friction / J, K / J], [-K / L, -self.resistance / L]]
         return _model_block(checked_matrices(A, [[0, -1 / J], [1 / L, 0]], np.eye(2), None))

@@ -30,6 +30,7 @@ _TRANSITION_KEYS = {
     "set": {"type": "object", "additionalProperties": _FORMULA},
 }
 _TICKS = "ticks in state"
+UNDEFINED = "undefined transition"  # the last whose formula left its domain, counted from 1
 
 
 def _formula_as_given(value: Any) -> Any:
@@ -78,7 +79,8 @@ class StateMachine(Block):
     On each tick it takes at most one transition, and then computes the outputs of the state that it
     is in. Its formulas read `elapsed`, the seconds since that state was entered, as well as `t`,
     the variables and the parameters. Every other name is an input. A transition waits while its
-    guard, or a value that it sets, is missing.
+    guard, or a value that it sets, is missing. If that is for no missing input, as with the root of
+    a negative number, the run warns.
 
     The output `state` counts from 0. `elapsed`, and each name in `outputs_by_state` and
     `variables`, is an output too.
@@ -165,8 +167,8 @@ class StateMachine(Block):
         kernel = PortKernel(context.inputs, self.parameters, places)
         kernel.line("elapsed[0] = ticks[0] * numerator / denominator")
         kernel.line("has_moved = False")
-        for transition in self._transitions():
-            _write_transition(kernel, transition, arrays)
+        for number, transition in enumerate(self._transitions(), 1):
+            _write_transition(kernel, transition, arrays, f"undefined[0] = {number}.0")
         for name, by_state in self._outputs().items():
             kernel.line(f"{arrays[name]}[0] = 0.0")
             for state, formula in by_state.items():
@@ -177,7 +179,8 @@ class StateMachine(Block):
         return Setup(
             state={_TICKS: 0.0, "state": 0.0, **self.variables},
             constants=kernel.constants,
-            output=[kernel.call("state_machine", ticks=_TICKS, **bindings)],
+            work={UNDEFINED: 1},
+            output=[kernel.call("state_machine", ticks=_TICKS, undefined=UNDEFINED, **bindings)],
         )
 
     def _transitions(self) -> list[_Transition]:
@@ -212,7 +215,7 @@ class StateMachine(Block):
 
 
 def _write_transition(
-    kernel: PortKernel, transition: _Transition, arrays: Mapping[str, str]
+    kernel: PortKernel, transition: _Transition, arrays: Mapping[str, str], on_undefined: str
 ) -> None:
     if transition.sources is None:
         kernel.line(f"is_open = state[0] != {transition.target}.0")
@@ -220,18 +223,25 @@ def _write_transition(
         kernel.line("is_open = False")
         for source in transition.sources:
             kernel.line(f"is_open = is_open or state[0] == {source}.0")
-    with (
-        kernel.under("if is_open and not has_moved"),
-        kernel.under(f"if {kernel.holds(transition.guard)}"),
-    ):
-        values = {arrays[name]: kernel.held(f) for name, f in transition.actions.items()}
-        kernel.line("has_moved = True")
-        for value in values.values():
-            kernel.line(f"has_moved = has_moved and not isnan({value})")
-        with kernel.under("if has_moved"):
-            changes = {**values, "state": f"{transition.target}.0", "elapsed": 0.0, "ticks": 0.0}
-            for array, value in changes.items():
-                kernel.line(f"{array}[0] = {value}")
+    with kernel.under("if is_open and not has_moved"):
+        truth = kernel.truth(transition.guard)
+        kernel.note_if_undefined(truth, transition.guard, on_undefined)
+        with kernel.under(f"if {truth} == 1.0"):
+            _write_move(kernel, transition, arrays, on_undefined)
+
+
+def _write_move(
+    kernel: PortKernel, transition: _Transition, arrays: Mapping[str, str], on_undefined: str
+) -> None:
+    values = {arrays[name]: kernel.held(f) for name, f in transition.actions.items()}
+    kernel.line("has_moved = True")
+    for value, formula in zip(values.values(), transition.actions.values(), strict=True):
+        kernel.note_if_undefined(value, formula, on_undefined)
+        kernel.line(f"has_moved = has_moved and not isnan({value})")
+    with kernel.under("if has_moved"):
+        changes = {**values, "state": f"{transition.target}.0", "elapsed": 0.0, "ticks": 0.0}
+        for array, value in changes.items():
+            kernel.line(f"{array}[0] = {value}")
 
 
 def _as_fraction(dt: float) -> dict[str, float]:

@@ -20,9 +20,8 @@ def coarse_step_warning(plan: ExecutionPlan, solver: str, value_of: ValueOf) -> 
     worst, leaf = shares.argmax(), plan.leaves[solver]
     assert isinstance(leaf.block, Solver)
     name = next(n for n, at in plan.groups[solver].states.items() if at.start <= worst < at.stop)
-    size = (
-        "its size or more" if shares[worst] > 0.99 else f"{100 * shares[worst]:.2g} % of its size"
-    )
+    share = "all" if shares[worst] > 0.99 else f"{100 * shares[worst]:.2g} %"
+    size = f"{error[worst]:.2g}, which is {share} of its largest size so far"
     return (
         f"a step of {plan.dt * leaf.every:g} s is too coarse for the continuous group of {name!r}: "
         f"with up to {leaf.block.substeps:,} substeps, that state may be off by {size}. "

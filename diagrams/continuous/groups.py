@@ -23,15 +23,22 @@ def find_groups(plan: "ExecutionPlan", scopes: Mapping[str, Hashable]) -> list[l
     return [sorted(group, key=place.__getitem__) for group in _connected(plan, ports, scopes)]
 
 
-def possible_groups(plan: "ExecutionPlan", scopes: Mapping[str, Hashable]) -> list[list[str]]:
-    """The groups as far as the wiring tells, with no kernel run. Neighbours are listed together."""
+def possible_groups(
+    plan: "ExecutionPlan", scopes: Mapping[str, Hashable], through: Collection[str] = ()
+) -> list[list[str]]:
+    """The groups as far as the wiring tells, with no kernel run. Neighbours are listed together.
+
+    The blocks in `through` count as stateless.
+    """
     leaves, programs = plan.leaves, plan.programs
     if not any(is_continuous(leaves[name]) for name in scopes):
         return []
     ports = {
         name: leaves[name].wires
         for name in scopes
-        if is_continuous(leaves[name]) or declares_no_state(leaves[name], programs[name])
+        if name in through
+        or is_continuous(leaves[name])
+        or declares_no_state(leaves[name], programs[name])
     }
     return _connected(plan, ports, scopes)
 

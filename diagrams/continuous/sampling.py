@@ -1,20 +1,24 @@
 """Noticing where a diagram without the flag `continuous` needs it.
 
 The blocks that would form a group are linearised at their initial state, and discretised twice: as
-one system, and each block apart, as they run. The step responses of the two are then compared.
+one system, and each block apart, as they run. The step responses of the two are then compared. An
+ODE on its own is judged likewise, by its fixed Runge-Kutta steps against the exact solution.
 """
 
 import contextlib
 import functools
+import itertools
 import math
 import weakref
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ...blocks.core.kernels import Mat, Vec
+from ...blocks.core.program import Program
 from ...blocks.design.exponential import augmented, increments
+from ...blocks.library.ode import ODE
 from ..diagram import Port
 from ..plan import ExecutionPlan
 from .equations import Equations
@@ -31,6 +35,9 @@ _SHORTEST_RUN = 10_000  # ticks; a shorter one is taken as a trial for a longer
 _BLOCKS_PER_PIECE, _MOST_PIECES, _MOST_STATES = 60, 24, 64
 _MOST_REMEMBERED = 1000
 
+# A kernel that fails at the initial state says so when it runs.
+_KERNEL_FAULTS = ArithmeticError, LookupError, ValueError
+
 
 class Distortion(NamedTuple):
     """How sampling apart changes a group's step responses."""
@@ -39,9 +46,17 @@ class Distortion(NamedTuple):
     share: float  # the largest difference
     is_unstable: bool  # it grows without bound only when sampled apart
 
+    @property
+    def effect(self) -> str:
+        if self.is_unstable:
+            return "makes stable dynamics unstable"
+        size = "100% or more" if self.share > 1 else f"{self.share:.0%}"
+        return f"changes the step response by {size}"
+
 
 _Finding = tuple[Distortion, list[str]]
 _OF_PLANS: "weakref.WeakKeyDictionary[ExecutionPlan, list[_Finding]]" = weakref.WeakKeyDictionary()
+_OF_ODES: "weakref.WeakKeyDictionary[Program, Distortion | None]" = weakref.WeakKeyDictionary()
 _OF_PIECES: dict[Hashable, list[tuple[Distortion, list[int]]]] = {}
 
 
@@ -50,7 +65,7 @@ def sampling_warning(plan: ExecutionPlan, steps: int | None) -> str | None:
     plan = plan.bare or plan
     if plan not in _OF_PLANS:
         _OF_PLANS[plan] = sorted(
-            found for piece in _pieces(plan) for found in _findings(plan, piece)
+            found for key, piece in _pieces(plan) for found in _findings(plan, piece, key)
         )
     last = math.inf if steps is None else max(steps, _SHORTEST_RUN)
     findings = [
@@ -59,14 +74,11 @@ def sampling_warning(plan: ExecutionPlan, steps: int | None) -> str | None:
         if distortion.tick * plan.leaves[names[0]].every <= last
     ]
     if not findings:
-        return None
+        return _runge_kutta_warning(plan, steps or _SHORTEST_RUN)
     distortion, names = findings[0]
     shown = ", ".join(map(repr, names[:6])) + ", …" * (len(names) > 6)
     subject = f"{shown} are sampled apart" if len(names) > 1 else f"the loop of {shown} is sampled"
-    effect = f"changes the step response by {min(distortion.share, 1.0):.0%}"
-    effect += " or more" * (distortion.share > 1)
-    if distortion.is_unstable:
-        effect = "makes stable dynamics unstable"
+    effect = distortion.effect
     others = " Other blocks are affected too." * (len(findings) > 1)
     return (
         f"{subject} every {plan.dt * plan.leaves[names[0]].every:g} s, which {effect}.{others} "
@@ -76,7 +88,39 @@ def sampling_warning(plan: ExecutionPlan, steps: int | None) -> str | None:
     )
 
 
-def _pieces(plan: ExecutionPlan) -> list[list[str]]:
+def _runge_kutta_warning(plan: ExecutionPlan, steps: int) -> str | None:
+    odes = (n for n, v in plan.leaves.items() if isinstance(v.block, ODE) and not v.integration)
+    for name in itertools.islice(odes, _MOST_PIECES):
+        leaf, program = plan.leaves[name], plan.programs[name]
+        if program not in _OF_ODES:
+            _OF_ODES[program] = _runge_kutta_distortion(plan, name)
+        if (distortion := _OF_ODES[program]) and distortion.tick * leaf.every <= steps:
+            return (
+                f"a step of {plan.dt * leaf.every:g} s is too coarse for the ODE {name!r}, which "
+                f'{distortion.effect}. Set "continuous": true on its diagram (in Python, '
+                'Diagram(dt, continuous=True)), or raise the block\'s "substeps".'
+            )
+    return None
+
+
+def _runge_kutta_distortion(plan: ExecutionPlan, name: str) -> Distortion | None:
+    block = plan.leaves[name].block
+    assert isinstance(block, ODE)
+
+    def stepped(joined: Mat, _own: Mat, dt: float) -> Mat:
+        step = change = joined * (dt / block.substeps)
+        for order in (4, 3, 2):
+            change = step + step @ change / order
+        identity = np.eye(len(joined))
+        return np.linalg.matrix_power(identity + change, block.substeps) - identity
+
+    if _may_examine(plan, name):
+        with contextlib.suppress(*_KERNEL_FAULTS), np.errstate(all="ignore"):
+            return _compare(plan, Equations(plan, [name]), stepped, _MATERIAL)
+    return None
+
+
+def _pieces(plan: ExecutionPlan) -> list[tuple[Hashable, list[str]]]:
     """The possible groups, with a large one cut into neighbourhoods. The larger come first."""
     scopes = {n: (v.every, v.offset, v.gate) for n, v in plan.leaves.items() if not v.integration}
     pieces = [
@@ -86,12 +130,12 @@ def _pieces(plan: ExecutionPlan) -> list[list[str]]:
     ]
     distinct = {}
     for piece in sorted(pieces, key=len, reverse=True):
-        distinct.setdefault(tuple(plan.programs[name] for name in piece), piece)
-    return list(distinct.values())[:_MOST_PIECES]
+        distinct.setdefault(_identity(plan, piece), piece)
+    return list(distinct.items())[:_MOST_PIECES]
 
 
-def _findings(plan: ExecutionPlan, piece: list[str]) -> list[_Finding]:
-    """Remembered by the blocks' programs and wiring, so a change elsewhere costs nothing here."""
+def _identity(plan: ExecutionPlan, piece: list[str]) -> Hashable:
+    """The blocks' programs and wiring. Equal blocks share a program, however they are wired."""
     index = {name: i for i, name in enumerate(piece)}
 
     def origin(source: Port) -> Hashable:
@@ -99,34 +143,39 @@ def _findings(plan: ExecutionPlan, piece: list[str]) -> list[_Finding]:
             return index[source.block], source.name
         return hash(_initial(plan, source).tobytes())
 
-    key = tuple(
+    return tuple(
         (weakref.ref(plan.programs[name]), *map(origin, plan.leaves[name].wires.values()))
         for name in piece
     )
+
+
+def _findings(plan: ExecutionPlan, piece: list[str], key: Hashable) -> list[_Finding]:
+    """Remembered by the piece's identity, so a change elsewhere costs nothing here."""
     if (found := _OF_PIECES.get(key)) is None:
         if len(_OF_PIECES) >= _MOST_REMEMBERED:
             _OF_PIECES.clear()
-        found = [(d, [index[name] for name in names]) for d, names in _examine(plan, piece)]
+        found = [(d, [*map(piece.index, names)]) for d, names in _examine(plan, piece)]
         _OF_PIECES[key] = found
     return [(distortion, sorted(piece[i] for i in places)) for distortion, places in found]
 
 
+def _may_examine(plan: ExecutionPlan, name: str) -> bool:
+    """Plain Python may have side effects, so only a run may call it."""
+    program = plan.programs[name]
+    is_python = any(call.is_python for call in (*program.output, *program.update))
+    return not (is_python or is_too_wide(program, _MOST_STATES))
+
+
 def _examine(plan: ExecutionPlan, piece: Sequence[str]) -> list[_Finding]:
-    # Plain Python may have side effects, so only a run may call it.
-    chosen = {
-        name
-        for name in piece
-        if not any(
-            call.is_python for call in (*plan.programs[name].output, *plan.programs[name].update)
-        )
-        and not is_too_wide(plan.programs[name], _MOST_STATES)
-    }
+    chosen = {name for name in piece if _may_examine(plan, name)}
     found = []
-    # A kernel that fails at the initial state says so when it runs.
-    with contextlib.suppress(ArithmeticError, LookupError, ValueError), np.errstate(all="ignore"):
+    with contextlib.suppress(*_KERNEL_FAULTS), np.errstate(all="ignore"):
         for names in find_groups(plan, {name: 0 for name in plan.leaves if name in chosen}):
             equations = Equations(plan, names)
-            if equations.order <= 2 * _MOST_STATES and (distortion := _compare(plan, equations)):
+            if equations.order > 2 * _MOST_STATES:
+                continue
+            limit = _MATERIAL if len(equations.states) > 1 else _MATERIAL_ALONE
+            if distortion := _compare(plan, equations, _sampled_apart, limit):
                 found.append((distortion, [n for n in names if is_continuous(plan.leaves[n])]))
     return found
 
@@ -135,7 +184,16 @@ def _initial(plan: ExecutionPlan, port: Port) -> Vec:
     return plan.programs[port.block].variables[port.name].value
 
 
-def _compare(plan: ExecutionPlan, equations: Equations) -> Distortion | None:
+def _sampled_apart(joined: Mat, own: Mat, dt: float) -> Mat:
+    """A block follows its own dynamics, and all that reaches it through a wire is held."""
+    n = len(own)
+    return increments(augmented(own, np.eye(n)), dt)[0, :n, n:] @ joined[:n]
+
+
+def _compare(
+    plan: ExecutionPlan, equations: Equations, rule: Callable[[Mat, Mat, float], Mat], limit: float
+) -> Distortion | None:
+    """`rule` gives the change over a tick as the blocks run, from the joined and the own slopes."""
     initial = functools.partial(_initial, plan)
     n, (slope, own, signals) = equations.order, equations.linearised(initial)
     A, x0 = (
@@ -144,9 +202,8 @@ def _compare(plan: ExecutionPlan, equations: Equations) -> Distortion | None:
     )
     G = np.column_stack([slope, A @ x0])  # the release from x0 acts as one more step
     dt = plan.dt * plan.leaves[next(iter(equations.states))].every
-    together = increments(augmented(A, G[:, n:]), dt)[0, :n]
-    # Apart, a block follows its own dynamics, and all that reaches it through a wire is held.
-    apart = increments(augmented(own, np.eye(n)), dt)[0, :n, n:] @ G
+    joined = augmented(A, G[:, n:])
+    together, apart = increments(joined, dt)[0, :n], rule(joined, own, dt)[:n]
     read = [
         r for port, r in signals.items() if port.block in equations.states and port in plan.read
     ]
@@ -156,7 +213,7 @@ def _compare(plan: ExecutionPlan, equations: Equations) -> Distortion | None:
     ticks, responses = _step_responses(np.stack([together, apart]), C)
     kept = ticks * growth <= max(2.0, 4 * growth)  # what is unstable anyway is not followed far
     share = _difference(*responses[:, kept])
-    material = ticks[kept][share > (_MATERIAL if len(equations.states) > 1 else _MATERIAL_ALONE)]
+    material = ticks[kept][share > limit]
     if not len(material):
         return None
     largest = float(share.max())

@@ -47,6 +47,8 @@ def reading_flags(command: Callable[..., None]) -> Callable[..., None]:
 
     signature = inspect.signature(command, eval_str=True)
     parameters = [each for each in signature.parameters.values() if each.name != "reading"]
+    if taken := _FLAGS.keys() & signature.parameters.keys():
+        raise TypeError(f"--{min(taken)} is a reading flag, and would hide the command's own.")
     for name, (metavar, text) in _FLAGS.items():
         flag = f"--{name.replace('_', '-')}"
         option = typer.Option(flag, metavar=metavar, help=text, rich_help_panel=_TOPIC)

@@ -53,11 +53,13 @@ class Case:
     changes: Mapping[str, Any] = field(default_factory=dict)
     draw: Callable[[int], Mapping[str, Any]] | None = None
 
-    def check(self, seed: int = 0, engine: str = "compiled") -> None:
-        """Raise InputError unless a run can start."""
+    def check(self, seed: int = 0, engine: str = "compiled", warns: bool = False) -> None:
+        """Raise InputError unless a run can start. If it `warns`, it does so as `run` would."""
         simulation, steps, inputs = self.prepared(seed, engine)
         check_memory(simulation, steps)
         simulation.check_inputs(inputs, steps)
+        if warns:
+            simulation.watch.warn_before(steps)
 
     def prepared(self, seed: int, engine: str) -> tuple[Simulation, int, dict[str, np.ndarray]]:
         changes = {**self.changes, **(self.draw(seed) if self.draw else {})}

@@ -244,8 +244,8 @@ class Simulation:
                     f"Input {name!r} takes {self.inputs[name]} number(s), got {inputs[name]!r:.60}."
                 ) from None
         self._run(1, 0)
-        if self.watch.solvers:
-            self.watch.warn_of_coarse_steps()
+        if self.watch.watched:
+            self.watch.warn_of_findings()
         last, numbers = self._last_flat, self._last_flat.tolist()
         return {
             name: numbers[pick] if type(pick) is int else last[pick].copy()
@@ -308,7 +308,7 @@ class Simulation:
         finally:
             feeds.detach()
             self._connect(feeds.rows, self._last)
-        self.watch.warn_of_coarse_steps()
+        self.watch.warn_of_findings()
         if recorded := self._rows(first, self.tick):
             self._last_flat[:] = records[:, recorded - 1]
         early = f"stopped after {self.tick - first:,} of {steps:,} steps"
@@ -353,7 +353,7 @@ class Simulation:
             for feed in fed:
                 schedule.reset()
                 self._connect(feed, records := np.empty((len(self._last), rows)))
-                if self._engine.advance(0, steps, 0, 0) < steps or self.watch.coarse_steps():
+                if self._engine.advance(0, steps, 0, 0) < steps or self.watch.findings():
                     break
                 finished.append(records)
         except BlockFailure:

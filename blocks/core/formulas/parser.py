@@ -49,7 +49,7 @@ _MENDS = {
     for spelling in spellings.split()
 }
 _OTHER_NAMES = {
-    "ln": "log", "mod": "fmod", "sgn": "sign", "sat": "clip", "clamp": "clip", "limit": "clip",
+    "ln": "log", "rem": "fmod", "sgn": "sign", "sat": "clip", "clamp": "clip", "limit": "clip",
     "int": "trunc", "fix": "trunc", "deg2rad": "radians", "rad2deg": "degrees",
     **{f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2")},
 }  # fmt: skip
@@ -236,7 +236,9 @@ class _Parser:
         name = token.text
         if name not in FUNCTIONS:
             mend = suggest(_OTHER_NAMES.get(name, name), sorted(FUNCTIONS))
-            if not mend.startswith("Did") or len(name) == 1:
+            if name == "mod":  # fmod differs for a negative operand
+                mend = "Write mod(a, b) as a % b."
+            elif not mend.startswith("Did") or len(name) == 1:
                 mend = f"Write an entry as {name}[0], and a product as {name}*(x). {mend}"
             raise self._fault(token, f"unknown function {name!r}. {mend}")
         operands = [self._term(_IF)]

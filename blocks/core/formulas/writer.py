@@ -119,10 +119,19 @@ class KernelWriter:
         """Let later formulas use the name on its left."""
         self._places[equation.state or ""] = Place(self.held(equation), None)
 
-    def holds(self, formula: Formula) -> str:
-        """The test that a condition is true: neither 0 nor missing."""
+    def truth(self, formula: Formula) -> str:
+        """A local that is 1 if a condition holds, 0 if it does not, and else missing."""
         self._require_scalar(formula)
-        return f"{self._truth(formula.tree, formula)} == 1.0"
+        return self._truth(formula.tree, formula)
+
+    def note_if_undefined(self, value: str, formula: Formula, note: str) -> None:
+        """Run the statement `note` if a formula's value is NaN, and nothing that it reads is."""
+        with self.under(f"if isnan({value})"):
+            self.line("is_missing = False")
+            for read in dict.fromkeys(self._read(use, formula) for use in formula.uses):
+                self.line(f"is_missing = is_missing or isnan({read})")
+            with self.under("if not is_missing"):
+                self.line(note)
 
     def words(self) -> set[str]:
         return {word for line in self._lines for word in re.findall(r"\w+", line)}

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import Field, PlainValidator, WithJsonSchema
 
+from ...core.binding import expect_numbers
 from ...core.block import Block
 from ...core.errors import InputError, located
 from ...core.registry import block_type
@@ -88,6 +89,7 @@ class ModelBased(Estimator):
         StateSpace
             From the measurand to the reading. For a Scale, at `operating_point`.
         """
+        expect_numbers(self)
         with located("sensor"):
             return linear_model(self.sensor, self.operating_point)
 

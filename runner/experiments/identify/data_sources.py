@@ -114,7 +114,9 @@ class DiagramSource:
         steps = steps_of(plan.steps, plan.stop, diagram.dt)
         self._case, self._ports = Case(with_scopes, inputs, steps), ports
 
-        widths = self._case.prepared(0, "compiled")[0].outputs
+        simulation, length, _ = self._case.prepared(0, "compiled")
+        simulation.watch.warn_before(length)
+        widths = simulation.outputs
         self.names = _names(
             [n for j, s in enumerate(group) for n in _channels(s, widths[f"{_SCOPE} {i} {j}"])]
             for i, group in enumerate(groups)

@@ -123,7 +123,7 @@ def warn_of_run(case: Case, engine: str) -> None:
     with contextlib.suppress(*BAD_POINT):
         simulation, steps, data = case.prepared(0, engine)
         simulation.watch.warn_before(steps)
-        if simulation.watch.solvers:
+        if simulation.watch.watched:
             simulation.advance(steps, data)
 
 

@@ -92,7 +92,8 @@ def as_bands(layout: SummaryLayout, numbers: Mat, shares: Sequence[float]) -> di
     for name, width in layout.widths:
         own = curves[:, first] if width == 1 else curves[:, first : first + width].swapaxes(1, 2)
         quantiles = dict(zip(shares, own[3:], strict=True))
-        bands[name] = Band(t, own[0].astype(int), own[1], own[2], quantiles, errors.get(name))
+        moments, channels = (own[0].astype(int), own[1], own[2]), layout.channels.get(name, ())
+        bands[name] = Band(t, *moments, quantiles, errors.get(name), channels)
         first += width
     return bands
 
@@ -111,4 +112,6 @@ def _plain(layout: SummaryLayout) -> dict[str, Any]:
 
 def _layout(data: Any) -> SummaryLayout:
     widths, errors = tuple(map(tuple, data["widths"])), tuple(data["errors"])
-    return SummaryLayout(range(*data["ticks"]), data["dt"], data["thinning"], widths, errors)
+    channels = {name: tuple(names) for name, names in data.get("channels", {}).items()}
+    ticks = range(*data["ticks"])
+    return SummaryLayout(ticks, data["dt"], data["thinning"], widths, errors, channels)

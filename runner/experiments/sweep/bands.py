@@ -33,6 +33,8 @@ class Band:
         By probability, from 0 to 1. `low` and `high` are the lowest and the highest of them.
     error
         The mean over the runs of ‖truth − estimate‖₁. None if the signal has no truth.
+    channels
+        The names of a vector signal's channels, if they have any.
     """
 
     t: Vec
@@ -41,6 +43,7 @@ class Band:
     std: np.ndarray
     quantiles: Mapping[float, np.ndarray]
     error: Vec | None
+    channels: tuple[str, ...] = ()
 
     @property
     def low(self) -> np.ndarray:

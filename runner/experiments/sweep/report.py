@@ -196,7 +196,8 @@ def _add_band(plot: Plot, band: Band, label: str, is_estimate: bool) -> None:
         zip(*(np.atleast_2d(a.T) for a in (band.mean, band.low, band.high)), strict=True)
     )
     for i, (mean, low, high) in enumerate(channels[:4]):
-        plot.line(band.t, mean, f"{label} [{i}]" if len(channels) > 1 else label, wild=is_estimate)
+        own = f"{label} {band.channels[i] if band.channels else [i]}"
+        plot.line(band.t, mean, own if len(channels) > 1 else label, wild=is_estimate)
         plot.band(band.t, low, high, wild=is_estimate)
 
 

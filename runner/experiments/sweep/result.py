@@ -13,6 +13,7 @@ from ....blocks.core.errors import InputError, MeasureloopError, suggest
 from ....blocks.core.kernels import Vec
 from ....blocks.core.storage import PathLike, atomic_path
 from ...results.files import csv_line, csv_rows
+from ...results.result import column_names
 from .accumulator import Accumulator, as_bands
 from .bands import Band
 from .variation import Draws, Variation
@@ -242,5 +243,7 @@ def _cells(values: Any) -> str:
 def _channels(name: str, band: Band) -> Iterator[tuple[str, list[Vec]]]:
     arrays = [band.count.astype(float), band.mean, band.std, *band.quantiles.values()]
     error = np.full(len(band.t), np.nan) if band.error is None else band.error
-    for i, own in enumerate(zip(*(np.atleast_2d(a.T) for a in arrays), strict=True)):
-        yield name if band.mean.ndim == 1 else f"{name}[{i}]", [band.t, *own, error]
+    channels = [np.atleast_2d(a.T) for a in arrays]
+    labels = column_names(name, len(channels[0]), band.channels)
+    for label, *own in zip(labels, *channels, strict=True):
+        yield label, [band.t, *own, error]

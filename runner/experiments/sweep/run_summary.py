@@ -26,6 +26,7 @@ class SummaryLayout(NamedTuple):
     thinning: int
     widths: tuple[tuple[str, int], ...]
     errors: tuple[str, ...]
+    channels: Mapping[str, tuple[str, ...]]  # of the signals whose channels have names
 
     @property
     def signal_numbers(self) -> int:
@@ -60,7 +61,8 @@ class Summariser:
         for name, truth in truths.items():
             error = np.abs(result[name][kept] - result[truth][kept])
             curves.append(error if error.ndim == 1 else error.sum(axis=1))
-        layout = SummaryLayout(result.ticks[kept], result.dt, thinning, widths, tuple(truths))
+        ticks, channels = result.ticks[kept], result.channels
+        layout = SummaryLayout(ticks, result.dt, thinning, widths, tuple(truths), channels)
         return RunSummary(found, layout, np.concatenate(curves or [np.empty(0)]))
 
     def _own(self, given: Any) -> dict[str, float]:

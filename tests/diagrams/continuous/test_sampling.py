@@ -129,7 +129,8 @@ def test_check_lists_the_groups_the_warnings_and_what_is_in_z(cli):
     d.add("filter", b.TransferFunction(1, [80, 1]), "position")
     d.save("d.json")
     plain, flagged = cli("check", "d.json"), cli("check", "d.json", "--set", "continuous=true")
-    assert (plain.status, FLAG in plain.err, flagged.err) == (0, True, "")
+    assert (plain.status, "sampled apart" in plain.err) == (0, True)
+    assert flagged.err.count("warning") == flagged.err.count("'filter' is in z") == 1
     assert "In z, not s: filter" in plain.out
     assert "order 2 (linear, so exact): damper, force, position, spring, velocity" in flagged.out
     assert "7 blocks" in flagged.out

@@ -6,6 +6,7 @@ import pytest
 from measureloop.blocks import InputError
 from measureloop.diagrams import from_dict
 from measureloop.runner import Plan, read_recording, run, stream, sweep
+from measureloop.runner.cli.recording_options import reading_flags
 
 
 def ramp(slope="=k/m", **keys):
@@ -73,3 +74,23 @@ def test_a_plan_takes_stop_and_named_parameters(tmp_path):
     Plan("ramp", "ramp", stop=5).vary("m", [2, 3]).save(tmp_path / "plan.json")
     plan = Plan.load(tmp_path / "plan.json")
     assert (plan.stop, plan.experiments(from_dict(ramp()))) == (5, [{"m": 1}, {"m": 2}, {"m": 3}])
+
+
+def test_a_sweep_names_the_channels_of_its_bands_also_when_resumed(cli):
+    blocks = {"p": {"type": "ODE", "derivative": ["a' = w", "w' = k - a"]}}
+    blocks["y"] = {"type": "Output", "inputs": ["p"]}
+    Path("swing.json").write_text(json.dumps(ramp(blocks=blocks)))
+    for _ in range(2):
+        assert not cli(
+            *["sweep", "swing.json", "--vary", "k=1,2", "--workers", "1", "--out", "s"]
+        ).status
+        rows = Path("s/bands.csv").read_text().splitlines()[1:]
+        assert {row.split(",")[1] for row in rows} == {"y.a", "y.w"}
+        assert "k = 2 w" in Path("s/report.html").read_text()
+
+
+def test_a_reading_flag_cannot_hide_a_commands_own():
+    def command(time: float = 0.0, *, reading: dict) -> None: ...
+
+    with pytest.raises(TypeError, match="--time is a reading flag"):
+        reading_flags(command)
