@@ -9,7 +9,7 @@ import { addFileCommands, offerDrafts } from "./shell/files.js";
 import { addHelpCommands } from "./shell/help.js";
 import { addHistoryCommands, mountMenus, mountTitle } from "./shell/menus.js";
 import { mountPalette } from "./shell/palette.js";
-import { mountPath, mountSplitter } from "./shell/regions.js";
+import { addRegionCommands, mountPath, mountSplitter } from "./shell/regions.js";
 import { startSession } from "./shell/session.js";
 import { mountStatus } from "./shell/status.js";
 
@@ -27,6 +27,7 @@ mountStatus(byId("status"), canvas);
 mountPath(byId("path"));
 mountSplitter(byId("splitter"), byId("work"));
 mountTitle(byId("title"));
+addRegionCommands();
 addHelpCommands();
 mountMenus(byId("menus"), byId("toolbar"));
 

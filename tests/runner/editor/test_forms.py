@@ -78,7 +78,7 @@ def test_typed_text_becomes_the_value_that_was_meant(editor):
         ("PID", "upper", "None", None),
         ("Delay", "samples", "0.5 s", "0.5 s"),
         ("Sum", "signs", "+-", "+-"),
-        ("Expression", "expression", "2", "2"),
+        ("Scope", "description", "2, a: 1", "2, a: 1"),
         ("Expression", "expression", "max(a, b)", "max(a, b)"),
         ("Expression", "expression", "p: a*b, q: a", {"p": "a*b", "q": "a"}),
         ("Mux", "names", "speed", ["speed"]),

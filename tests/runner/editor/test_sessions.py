@@ -46,6 +46,11 @@ def rename(page, name):
         type_into(field(page, "name"), name)
 
 
+def reloaded(page):
+    page.reload()
+    return wait_until_ready(page)
+
+
 def saving(page):
     return page.expect_response(lambda answer: answer.url.endswith("/api/save"))
 
@@ -75,7 +80,7 @@ def test_what_javascript_would_alter_is_kept(editor, file):
     file.write_text(text)
     page = editor("loop.json")
     rename(page, "even")
-    wait_until_ready(page.reload() and page)
+    reloaded(page)
     with saving(page):
         page.keyboard.press("Control+s")
     assert file.read_text() == text.replace("odd", "even")
@@ -86,7 +91,7 @@ def test_unsaved_work_survives_a_reload_and_the_browser(serve, visit, file):
     page = wait_until_ready(visit(url))
     page.route("**/api/draft", lambda route: route.abort())  # the reload comes before the draft
     type_into(field(page, "name"), "first")
-    wait_until_ready(page.reload() and page)
+    reloaded(page)
     assert document_of(page)["name"] == "first"
     page.unroute("**/api/draft")
     rename(page, "second")
@@ -134,11 +139,12 @@ def test_two_editors_in_one_browser_and_folder_keep_apart(serve, visit):
     one = wait_until_ready(visit(serve().url))
     rename(one, "one")
     two = one.context.new_page()
-    wait_until_ready(two.goto(serve().url) and two)
+    two.goto(serve().url)
+    wait_until_ready(two)
     assert document_of(two)["name"] == "untitled" and two.locator(".banner").count() == 0
     rename(two, "two")
     for page, name in ((one, "one"), (two, "two")):
-        assert document_of(wait_until_ready(page.reload() and page))["name"] == name
+        assert document_of(reloaded(page))["name"] == name
 
 
 def test_a_change_on_disk_is_loaded_unless_there_is_unsaved_work(editor, file):
@@ -151,7 +157,23 @@ def test_a_change_on_disk_is_loaded_unless_there_is_unsaved_work(editor, file):
     page.get_by_role("button", name="Load it").wait_for()
     choose(page, "File", "New")
     press(page, "Cancel")
-    assert document_of(page)["name"] == "mine"
+    file.write_text("<<<<<<< a merge")
+    assert document_of(reloaded(page))["name"] == "mine"
+
+
+def test_a_dropped_diagram_is_copied_in_and_opened(editor, tmp_path):
+    page = editor()
+    files = page.evaluate_handle(
+        """text => {
+          const files = new DataTransfer();
+          files.items.add(new File([text], "sent.json"));
+          return files;
+        }""",
+        HEATER,
+    )
+    page.dispatch_event("#canvas", "drop", {"dataTransfer": files})
+    page.wait_for_function("() => document.title.startsWith('uploads/sent.json')")
+    assert document_of(page) == json.loads((tmp_path / "uploads/sent.json").read_text("utf-8"))
 
 
 def test_a_draft_of_version_1_is_restored_and_a_damaged_one_is_left(serve, root, tmp_path):

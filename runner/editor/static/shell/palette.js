@@ -96,7 +96,10 @@ export function mountPalette(region, canvas) {
       menu: "Diagram",
       group: "palette",
       keys: ["/", "Ctrl+K"],
-      run: () => search.select(),
+      run() {
+        region.hidden = false;
+        search.select();
+      },
     },
     { label: "Place a block", menu: "Diagram", gesture: "Drag it from the palette, or click it" },
   );

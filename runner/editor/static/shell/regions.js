@@ -1,6 +1,7 @@
-// The way back out of subsystems, and the line between the diagram and the results.
+// The way back out of subsystems, and the room that the diagram gets.
 
-import { fill, h } from "../core/dom.js";
+import { addCommands } from "../core/commands.js";
+import { byId, fill, h } from "../core/dom.js";
 import { store } from "../core/store.js";
 
 /** @param {HTMLElement} nav */
@@ -16,6 +17,22 @@ export function mountPath(nav) {
     fill(nav, outer.flat(), h("b", { "aria-current": "location" }, path.at(-1)));
     nav.hidden = !path.length;
   });
+}
+
+export function addRegionCommands() {
+  for (const [id, name, key] of [
+    ["palette", "palette", "["],
+    ["inspector", "form", "]"],
+  ]) {
+    const run = () => byId(id).toggleAttribute("hidden");
+    addCommands({
+      label: `Hide or show the ${name}`,
+      menu: "View",
+      group: "regions",
+      keys: [key],
+      run,
+    });
+  }
 }
 
 /** @param {HTMLElement} splitter @param {HTMLElement} work */

@@ -39,9 +39,10 @@ export const nameOf = ({ file, example }) =>
 export async function startSession() {
   sessionStorage.removeItem(KEY);
   const what = before ? { source: before.source, draft: before.isWhole ? "" : undefined } : {};
-  const others = await open(what, before?.unsaved ? before : undefined).catch((error) => {
+  const work = before?.unsaved ? before : undefined;
+  const others = await open(what, work).catch((error) => {
     notify(error.message, "error");
-    return open({ source: {}, draft: "" });
+    return open({ source: {}, draft: "" }, work && { ...work, revision: null });
   });
   store.on(["document", "saved"], keepDraft);
   keepDraft();
