@@ -19,6 +19,13 @@ def _topic(title: str) -> Callable[..., Any]:
 _lines = _topic("Lines, from standard input or a serial port")
 _servers = _topic("Modbus and OPC UA")
 _login = _topic("OPC UA login (the password comes from MEASURELOOP_PASSWORD, or is asked for)")
+_page = _topic("Running scopes in a browser")
+
+Page = Annotated[
+    bool, _page("", "Show the scopes on a page, whose address goes to standard error.", "--page")
+]
+PagePort = Annotated[int, _page("N", "The page's port. Default: any free one.")]
+NoBrowser = Annotated[bool, _page("", "Only print the page's address.", "--no-browser")]
 
 Port = Annotated[
     str | None,

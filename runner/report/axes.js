@@ -39,8 +39,12 @@ export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 /** @param {any} packed Bytes in base 64, or an even grid. */
 export function unpack(packed) {
   if (typeof packed !== "string") {
-    return new Float64Array(packed.count).map((_, i) => packed.start + i * packed.step);
+    const grid = new Float64Array(packed.count);
+    for (let i = 0; i < grid.length; i++) grid[i] = packed.start + i * packed.step;
+    return grid;
   }
+  const { fromBase64 } = /** @type {any} */ (Uint8Array); // far quicker, where the browser has it
+  if (fromBase64) return new Float64Array(fromBase64(packed).buffer);
   const text = atob(packed);
   const bytes = new Uint8Array(text.length);
   for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);

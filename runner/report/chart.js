@@ -9,7 +9,7 @@ import { FONT, paintAxes, paintData, SHAPES } from "./paint.js";
 /** @typedef {{x: number, y: number}} Point */
 
 const [LEFT, RIGHT, TOP, BOTTOM, COMPACT_BOTTOM] = [72, 18, 8, 42, 22];
-const EARLIER = "earlier run";
+const EARLIER = "earlier";
 const LEAST_DRAG = 6;
 const MOST_KEYS = 60;
 const MOST_READINGS = 12;
@@ -41,7 +41,8 @@ export class Chart {
   up = this.across;
   legend = "";
 
-  // A compact chart takes its height from its stage. A zoom sends the event "zoom" up from the figure.
+  // A compact chart takes its height from its stage, and has its y label above it.
+  // A zoom sends the event "zoom" up from the figure.
   /** @param {HTMLElement} figure @param {Plot} plot @param {Chart[]} group */
   constructor(figure, plot, group, isCompact = false) {
     this.figure = figure;
@@ -73,8 +74,8 @@ export class Chart {
   setPlot(plot) {
     const traces = plot.traces.map((trace) => ({ ...trace, x: unpack(trace.x), ys: trace.ys.map(unpack) }));
     this.plot = { ...plot, traces };
-    const { yClip, x, title, height } = this.plot;
-    this.figure.querySelector(".ml-title")?.replaceChildren(title);
+    const { yClip, x, y, title, height } = this.plot;
+    this.figure.querySelector(".ml-title")?.replaceChildren([title, y.label].filter(Boolean).join(": "));
     if (!this.isCompact) this.canvas.style.height = `${TOP + height + BOTTOM}px`;
     const isClipped = yClip && extent(traces, x.range)?.some((value) => value < yClip[0] || value > yClip[1]);
     this.rangeButton.hidden = !isClipped && !this.fullRange;

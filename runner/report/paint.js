@@ -58,11 +58,13 @@ export function paintAxes(pen, plot, { across, up, isCompact }, yTicks) {
     pen.fillText(text, x, up.from + 13, Math.max(width / xTicks.length - 6, 10));
   }
   if (isCompact) pen.fillText(plot.x.label, across.from / 2 - 8, up.from + 13, across.from - 24);
-  else pen.fillText(plot.x.label, across.from + width / 2, up.from + 31, width);
-  pen.save();
-  pen.rotate(-Math.PI / 2);
-  pen.fillText(plot.y.label, -(up.from + up.to) / 2, 9, up.from);
-  pen.restore();
+  else {
+    pen.fillText(plot.x.label, across.from + width / 2, up.from + 31, width);
+    pen.save();
+    pen.rotate(-Math.PI / 2);
+    pen.fillText(plot.y.label, -(up.from + up.to) / 2, 9, up.from);
+    pen.restore();
+  }
   pen.textAlign = "right";
   for (const { value, text } of yTicks) {
     const y = up.pixel(value);
@@ -93,7 +95,10 @@ function stretches(trace, across) {
       if (low[i] < low[lowest]) lowest = i;
       if (high[i] > high[highest]) highest = i;
     }
-    found.at(-1)?.push(...new Set([start, lowest, highest, i - 1].sort((a, b) => a - b)));
+    const rows = found[found.length - 1];
+    for (const row of [start, Math.min(lowest, highest), Math.max(lowest, highest), i - 1]) {
+      if (row !== rows[rows.length - 1]) rows.push(row);
+    }
   }
   return found.filter((rows) => rows.length);
 }

@@ -117,8 +117,8 @@ def command(
         Many,
         _option(
             "--vary",
-            "NAME=A,B,...",
-            "Values to try for a diagram's parameter, such as an emulator's. Repeat for more.",
+            "NAME=VALUES",
+            "Try a,b,c for a diagram's parameter, such as an emulator's. Repeat for more.",
         ),
     ] = None,
     design: Annotated[

@@ -52,6 +52,9 @@ def command(
     resume: Resume = None,
     checkpoint: Checkpoint = None,
     checkpoint_every: flags.CheckpointEvery = None,
+    page: flags.Page = False,
+    page_port: flags.PagePort = 0,
+    no_browser: flags.NoBrowser = False,
 ) -> None:
     """Run a diagram on live samples: from a pipe, a serial port, Modbus or OPC UA.
 
@@ -72,6 +75,8 @@ def command(
     }
     if port is None:
         _refuse_idle_flags([*(read or ()), *(write or ())], baud, framing, start or poll, timeout)
+    if (page_port or no_browser) and not page:
+        raise InputError("--page-port and --no-browser are for the page. Give --page.")
     simulation = Simulation(open_diagram(diagram, settings), seed, engine)
     if resume is not None:
         simulation.restore(resume)
@@ -82,6 +87,7 @@ def command(
         stop = simulation.diagram.stop
         count = simulation.diagram.steps if stop is None else None
     with contextlib.ExitStack() as stack:
+        on_tick = _open_page(stack, simulation, page_port, not no_browser) if page else None
         lines = None
         if port is not None:
             lines = stack.enter_context(
@@ -107,12 +113,21 @@ def command(
             timeout=timeout,
             log=log,
             checkpoint_every=checkpoint_every,
+            on_tick=on_tick,
             **servers,
         )
     if summary.garbled and summary.garbled == summary.missing == summary.lines:
         note("Every line was garbled. Check --column, --decimal, --baud and --framing.")
     if summary.interrupted:
         raise typer.Exit(130)
+
+
+def _open_page(stack: contextlib.ExitStack, simulation: Any, port: int, browser: bool) -> Any:
+    from ...editor.panels.live_page import LivePage
+
+    page = stack.enter_context(LivePage(simulation, port, browser))
+    note(page.url)
+    return page.record
 
 
 def _refuse_idle_flags(

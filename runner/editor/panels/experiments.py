@@ -11,14 +11,11 @@ from ....blocks.library.emulators import Emulator
 from ....diagrams.diagram import Diagram
 from ....diagrams.fileformat import block_to_dict
 from ....diagrams.flatten import flatten
-from ...compiler.export_model import describe_cost
 from ...experiments.compare import compare
 from ...experiments.compare.result import METRICS
-from ...experiments.identify.experiment import identify
 from ...experiments.identify.plan import Design, Plan
 from ...experiments.linearize.experiment import linearize
 from ...experiments.linearize.wires import is_in_loop
-from ...export.files import ENDINGS, export
 from ...report.report import Report, report_data
 from ..folder import Folder
 from ..routing import PageCall, Routes
@@ -33,6 +30,8 @@ routes = Routes()
 
 @routes.get("choices")
 def choices(_: PageCall) -> dict[str, Any]:
+    from ...export.files import ENDINGS
+
     return {
         "metrics": list(METRICS),
         "designs": get_args(Design),
@@ -59,6 +58,8 @@ def compare_estimators(call: PageCall) -> dict[str, Any]:
 @routes.post("identify")
 @as_job
 def identify_plant(call: PageCall) -> dict[str, Any]:
+    from ...experiments.identify.experiment import identify
+
     diagram, order = call.diagram(), call.get("order", int, None)
     signals = call.texts("known"), call.texts("measured"), call.get("target", str, None)
     if not (signals[0] and any(signals[1:])):
@@ -100,12 +101,15 @@ def margins(call: PageCall) -> dict[str, Any]:
 @routes.post("export")
 @as_job
 def export_code(call: PageCall) -> dict[str, Any]:
+    from ...compiler.export_model import describe_cost
+    from ...export.files import export
+
     to, tunable = call.get("to", str), call.texts("tunable")
     options: dict[str, Any] = {key: call.get(key, str, None) for key in ("block", "precision")}
     options = {key: value for key, value in options.items() if value}
     out = _export_folder(call.folder, call.get("out", str), is_deep=to == "arduino")
     done = export(call.diagram(), to, f"{out}{os.sep}", tunable=tunable, **options)
-    report = Report("").text(f"PageCall {done.name} every {done.period:g} s.")
+    report = Report("").text(f"Call {done.name} every {done.period:g} s.")
     report.text(describe_cost(done.memory, done.operations))
     report.table(["file"], [[call.folder.name_of(path)] for path in done.files])
     sides = (("input", done.inputs), ("output", done.outputs))

@@ -8,9 +8,12 @@ from typing import Any, NamedTuple
 
 from ....blocks.core.errors import InputError
 from ...report import Plot
+from ...report.charts import chart_data
+from ...report.page import POINTS_ON_SCREEN
 from ..routing import PageCall, Routes
 
 _MOST_RESULTS = 24  # of each kind
+_POINTS_IN_TRACE = 8000  # the page asks for more as it zooms in
 _MOST_BYTES = 2**28  # unless the last two alone take more
 
 routes = Routes()
@@ -49,6 +52,11 @@ class KeptResults:
         if (kept := self.find(number)) is None:
             raise InputError("that result is no longer in memory. Run it again.")
         return kept
+
+
+def scope_data(plots: Sequence[Plot]) -> list[dict[str, Any]]:
+    share = POINTS_ON_SCREEN // max(sum(len(plot.traces) for plot in plots), 1)
+    return chart_data(plots, min(max(share, 1000), _POINTS_IN_TRACE))
 
 
 @routes.post("save-result")

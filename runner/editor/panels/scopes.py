@@ -12,8 +12,7 @@ from ....blocks.library.terminals import Scope
 from ....diagrams.diagram import Diagram, Subsystem
 from ...experiments.compare.swap_point import without_scopes
 from ...report import Plot, result_plots
-from ...report.charts import chart_data
-from ...report.page import POINTS_ON_SCREEN, cell_text
+from ...report.page import cell_text
 from ...report.plots import Trace
 from ...report.results import MetricTable, metric_tables
 from ...results.result import Result, RunError
@@ -21,11 +20,10 @@ from ...simulation.run import run
 from ..routing import PageCall, Routes
 from .jobs import as_job
 from .recordings import fed_inputs
-from .results import KeptResult, KeptResults
+from .results import KeptResult, KeptResults, scope_data
 
 _PROBE = "wire (shown)"
 _MOST_PROBED_ROWS = 5_000_000
-_POINTS_IN_TRACE = 8000  # the page asks for more as it zooms in
 _MOST_METRIC_ROWS = 100
 
 routes = Routes()
@@ -46,7 +44,10 @@ def run_scopes(call: PageCall) -> dict[str, Any]:
     result.notes += fed.notes
     with np.errstate(all="ignore"):  # a loop may have blown up
         tables = [_as_text(table) for table in metric_tables(result)]
-    return _shown(call, "run", result, result_plots(result)) | {
+    plots = result_plots(result)
+    if len(result.panels) == 1 and plots and plots[0].y:  # the only scope need not be named
+        plots[0].title = plots[0].title.removeprefix(result.panels[0].name).strip()
+    return _shown(call, "run", result, plots) | {
         "metrics": tables,
         "notes": list(dict.fromkeys([*warnings, *fed.notes])),
         "words": ["run", *["--seed", str(seed)] * bool(seed), *fed.flags("--input")],
@@ -64,10 +65,9 @@ def run_wires(call: PageCall) -> dict[str, Any]:
     probed = _with_scope(without_scopes(diagram), path, scope, sources)
     result = _as_far_as_it_goes(probed, call.get("seed", int, 0), data)
     plots = result_plots(result)
-    prefix = "".join(f"{name}/" for name in path)
     for plot in plots:
         plot.title = "Wire" + f" (one sample in {scope.decimation:,})" * (scope.decimation > 1)
-        plot.y = prefix + sources[0] if len(sources) == 1 else ""
+        plot.y = ", ".join("/".join([*path, source]) for source in sources)
         plot.traces = [replace(t, label=t.label.replace(_PROBE, "")) for t in plot.traces]
     return _shown(call, "signal", result, plots)
 
@@ -77,11 +77,6 @@ def zoom(call: PageCall) -> list[dict[str, Any]]:
     plots = call.workspace.kept(KeptResults)[call.get("result", int)].plots
     times = call.get("start", float), call.get("stop", float)
     return scope_data([_between(plot, *times) for plot in _with_earlier(call, plots)])
-
-
-def scope_data(plots: Sequence[Plot]) -> list[dict[str, Any]]:
-    share = POINTS_ON_SCREEN // max(sum(len(plot.traces) for plot in plots), 1)
-    return chart_data(plots, min(max(share, 1000), _POINTS_IN_TRACE))
 
 
 def _as_far_as_it_goes(diagram: Diagram, seed: int, inputs: dict[str, np.ndarray]) -> Result:
@@ -152,7 +147,12 @@ def _with_traces(plot: Plot, traces: Sequence[Trace]) -> Plot:
     return plot
 
 
+def _figure(value: object) -> str:
+    """Short enough for a narrow column. A step's label stays whole."""
+    return cell_text(value, 3 if isinstance(value, float) and abs(value) < 1 else 4)
+
+
 def _as_text(table: MetricTable) -> dict[str, Any]:
-    rows = [[cell_text(value, 4) for value in row] for row in table.rows[:_MOST_METRIC_ROWS]]
+    rows = [[_figure(value) for value in row] for row in table.rows[:_MOST_METRIC_ROWS]]
     more = [f"The first {len(rows)} of {len(table.rows):,} rows."] * (len(table.rows) > len(rows))
     return table._asdict() | {"rows": rows, "notes": more + table.notes}

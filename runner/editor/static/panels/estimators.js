@@ -29,7 +29,8 @@ export function mountEstimators(frame, metrics) {
   const ranking = new Experiment(frame, {
     name: "Compare",
     route: "compare",
-    action: "Rank the estimators",
+    isWide: true,
+    action: "Rank",
     about: "Runs the diagram with each estimator that suits it, on the same noise, and ranks them.",
     fields: [
       field("In place of", block, "The block to replace"),
@@ -46,9 +47,9 @@ export function mountEstimators(frame, metrics) {
       offer(
         block,
         estimators.map(({ path }) => path.join("/")),
-        "the estimator",
+        "automatic",
       );
-      offer(truth, signalsOn(store.document), "as a Scope says");
+      offer(truth, signalsOn(store.document), "automatic");
     },
     options: () => ({
       swap: block.value || null,
@@ -99,6 +100,9 @@ export function mountEstimators(frame, metrics) {
 function addUseButtons(report, { swap: name, entries }, swap) {
   const pathNow = () => allBlocks().find(({ path }) => path.join("/") === name)?.path;
   const table = report.querySelector("table");
+  report.querySelector("h2")?.remove();
+  report.prepend(table?.parentElement ?? "");
+  table?.classList.add("ranking");
   table?.querySelector("thead tr")?.prepend(h("th"));
   table?.querySelectorAll("tbody tr").forEach((row, i) => {
     const use = () => swap(pathNow() ?? [name], entries[i]);

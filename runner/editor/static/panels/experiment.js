@@ -14,6 +14,7 @@ import { Task } from "./task.js";
  * @property {string} action The text of the button that starts it.
  * @property {string} about What it does, for as long as there is no result.
  * @property {HTMLElement[]} fields
+ * @property {boolean} [isWide] Whether the report needs the whole width, so that the form goes above it.
  * @property {import("./footer.js").Footer} footer
  * @property {() => unknown} refresh Brings the fields' choices up to date with the document.
  * @property {() => object} options For the request.
@@ -46,7 +47,13 @@ export class Experiment {
     const main = h("div", { class: "main" }, this.#notices, this.#report);
     frame.add(
       kind.name,
-      h("div", { class: "experiment" }, h("aside", {}, form), main, kind.footer.element),
+      h(
+        "div",
+        { class: kind.isWide ? "experiment strip" : "experiment" },
+        h("aside", {}, form),
+        main,
+        kind.footer.element,
+      ),
       () => this.#refresh(),
     );
     store.on(["load"], () => {

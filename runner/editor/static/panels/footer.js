@@ -7,7 +7,7 @@ import { store } from "../core/store.js";
 import { save } from "../shell/files.js";
 
 const COPY = "M5.5 5.5h8v8h-8zM10.5 3.5v-1h-8v8h1";
-const PAUSE = 120; // ms without a new result, so that a slider's runs have the server to themselves
+const PAUSE = 100; // ms without a new result, so that a slider's runs have the server to themselves
 
 export class Footer {
   element = h("footer", { class: "command", hidden: true });
@@ -43,11 +43,7 @@ export class Footer {
       this.element,
       h("code", { title: "The same on the command line, in the editor's folder" }, text),
       mustSave &&
-        h(
-          "button",
-          { class: "unsaved", title: why, onclick: () => save() },
-          "Needs the diagram saved",
-        ),
+        h("button", { class: "unsaved", title: why, onclick: () => save() }, "Save first"),
       iconButton("Copy the command", COPY, copy),
       shown.result &&
         h("button", { class: "quiet", onclick: () => this.#keep(shown.result) }, "Keep result…"),

@@ -10,11 +10,12 @@ import { allBlocks } from "./memory.js";
 /** Gives a function that finds the margins at the selected wire, or else where they were last found. @param {import("./frame.js").Frame} frame */
 export function mountMargins(frame) {
   const loop = h("select");
-  const time = h("input", { type: "number", min: 0, step: "any", placeholder: "the start" });
+  const time = h("input", { type: "number", min: 0, step: "any", placeholder: "0" });
   const trim = h("input", { type: "checkbox" });
   const margins = new Experiment(frame, {
     name: "Margins",
     route: "margins",
+    isWide: true,
     action: "Find the margins",
     about:
       "Opens the loop at a wire, and gives its gain and phase margins with Bode and Nyquist plots.",
@@ -27,7 +28,15 @@ export function mountMargins(frame) {
       "-linearize.html",
       "A .html gets the report, .png or .svg its plots, and .mat the model.",
     ),
-    refresh: () => offer(loop, allSignals(), "the controller"),
+    refresh: () => offer(loop, allSignals(), "automatic"),
+    onAnswer(report) {
+      const parts = [...report.children];
+      const preamble = parts.slice(
+        0,
+        parts.findIndex((part) => part.matches("h2")),
+      );
+      report.querySelector("h2 ~ dl")?.after(...preamble); // the margins come first
+    },
     options: () => ({ loop: loop.value || null, time: numberIn(time), trim: trim.checked }),
   });
   return (wires = store.selection.wires) => {

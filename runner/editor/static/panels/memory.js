@@ -24,6 +24,9 @@ const fresh = () => ({
 
 export const memory = fresh();
 
+/** The document with a slider's value that the store has yet to get. @type {{document: Level | null}} */
+export const preview = { document: null };
+
 const storageKey = () => `panels ${store.source.file} ${store.source.example}`;
 
 export function remember() {
@@ -86,7 +89,7 @@ export function situation() {
   const inputs = memory.feeds
     .filter(isInput)
     .flatMap(({ keys, file, columns }) => columns.map((column) => [keys[1], file, column]));
-  return { document: store.document, inputs, reading: { ...memory.reading } };
+  return { document: preview.document ?? store.document, inputs, reading: { ...memory.reading } };
 }
 
 /** Whether a job with this request would still give the same. @param {ReturnType<typeof situation>} request */

@@ -1,6 +1,6 @@
 // The tab with the scopes, a clicked wire's signal, the sliders and the metrics.
 
-import { fill, h, iconButton } from "../core/dom.js";
+import { fill, h, icon, iconButton } from "../core/dom.js";
 import { numberActions } from "../core/extensions.js";
 import { levelAt, store } from "../core/store.js";
 import { CROSS } from "../forms/rows.js";
@@ -26,11 +26,13 @@ export class Scopes {
     () => this.#showState(),
     () => this.#wires ?? {},
   );
-  #sliders = new Sliders();
+  #sliders = new Sliders((gesture) => this.run(gesture));
   #footer = new Footer(
     ".csv",
     "A .csv, .npz or .mat gets the numbers, .html a report, and .png or .svg the plots.",
   );
+  /** Whether the user asked for the last run. While a diagram is edited, its faults show elsewhere. */
+  #isAsked = false;
   #notices = h("div");
   #figures = h("div");
   #seed = h("input", { type: "number", min: 0, step: 1, onchange: () => this.#reseed() });
@@ -52,6 +54,7 @@ export class Scopes {
 
   /** @param {object} [edit] */
   run(edit) {
+    this.#isAsked = true;
     this.#scopes.run(edit);
     if (this.#wires) this.#signal.run(edit);
     this.frame.show(NAME);
@@ -59,12 +62,11 @@ export class Scopes {
 
   /** Run again whatever is on show and out of date, unless that is slow and nobody asked. */
   follow() {
-    const { gesture } = this.#sliders;
     if (!this.frame.isShowing(NAME)) return;
     if (this.#wires && !isDrawn(this.#wires)) this.#hideWire();
-    if (gesture) return this.run(gesture);
-    for (const traces of [this.#scopes, this.#signal])
-      if (traces.isStale && !traces.isSlow) traces.run();
+    const due = [this.#scopes, this.#signal].filter((traces) => traces.isStale && !traces.isSlow);
+    if (due.length) this.#isAsked = false;
+    for (const traces of due) traces.run();
     this.#showState();
   }
 
@@ -74,6 +76,7 @@ export class Scopes {
     const isOther = JSON.stringify(wanted) !== JSON.stringify(this.#wires);
     if (isOther) this.#signal.forget();
     this.#wires = wanted;
+    this.#isAsked = true;
     if (isOther || this.#signal.isStale) this.#signal.run();
     this.frame.show(NAME);
     this.#plots.scrollTop = 0;
@@ -99,7 +102,14 @@ export class Scopes {
         "Hold the earlier run",
       ),
     );
-    const side = h("aside", {}, this.#sliders.element, this.#figures, options);
+    const hint = h(
+      "p",
+      { class: "hint" },
+      "For a slider, press",
+      icon(SLIDER),
+      "beside any number in a form.",
+    );
+    const side = h("aside", {}, this.#sliders.element, this.#figures, h("div", {}, hint), options);
     return h(
       "div",
       { class: "scopes" },
@@ -164,11 +174,18 @@ export class Scopes {
     const isStale = both.some((traces) => traces.isStale && traces.isSlow);
     const isEmpty = !both.some((traces) => traces.shown?.plots.length);
     const advice = shown
-      ? "The diagram records nothing. Add a Scope or an Output."
+      ? "The diagram records nothing. Draw a wire to a Scope or an Output."
       : "Press Run to see the scopes, or click a wire to see its signal.";
     fill(
       this.#notices,
-      fault && notice("error", fault),
+      fault &&
+        (this.#isAsked
+          ? notice("error", fault)
+          : notice(
+              "note",
+              "The diagram cannot run as it stands.",
+              h("button", { onclick: () => this.run() }, "Say why"),
+            )),
       !fault &&
         isStale &&
         notice(

@@ -1,26 +1,47 @@
 // Numbers of the document as sliders. One drag is one step to undo.
+// The store gets the value when the drag ends. Until then the runs have the server to themselves,
+// without the canvas's layout, the check and the draft.
 
 import { blockTypes } from "../core/catalogue.js";
 import { fill, h, iconButton } from "../core/dom.js";
-import { clone, isObject } from "../core/json.js";
+import { clone, frozen, isObject } from "../core/json.js";
 import { store } from "../core/store.js";
 import { CROSS, moveToEnd } from "../forms/rows.js";
-import { addressOf, memory, sameKeys } from "./memory.js";
+import { addressOf, memory, preview, sameKeys } from "./memory.js";
 
 /**
  * @import {NumberField} from "../core/extensions.js"
  * @import {Keys, SliderSetting} from "./memory.js"
  */
 
+const KEY_PAUSE = 200; // ms after which a move by the keys has ended
+
 export class Sliders {
   element = h("section", { class: "sliders", "aria-label": "Sliders" });
-  /** The drag that is making the present edit, or null if no slider is. @type {object | null} */
-  gesture = null;
   /** @type {Map<SliderSetting, {element: HTMLElement, refresh: () => void}>} */
   #rows = new Map();
+  /** The move that is only in the preview so far. @type {{keys: Keys, number: number, gesture: object} | null} */
+  #pending = null;
+  #isPressed = false;
+  #timer = 0;
 
-  constructor() {
-    store.on(["document"], () => this.#refresh());
+  /** @param {(gesture: object) => unknown} onMove Given the same object for all moves of one drag. */
+  constructor(onMove) {
+    this.onMove = onMove;
+    store.on(["document"], () => {
+      this.#pending = preview.document = null;
+      this.#refresh();
+    });
+    for (const type of ["pointerdown", "pointerup", "pointercancel", "blur", "pagehide"])
+      addEventListener(
+        type,
+        () => {
+          this.#isPressed = type === "pointerdown";
+          this.#commit();
+        },
+        true,
+      );
+    addEventListener("keydown", ({ key }) => /^(Arrow|Page)/.test(key) || this.#commit(), true);
   }
 
   /** @param {NumberField} field */
@@ -69,10 +90,11 @@ export class Sliders {
       h("div", {}, low, range, high),
     );
     let gesture = {};
-    for (const type of ["pointerdown", "blur"]) range.addEventListener(type, () => (gesture = {}));
-    range.addEventListener("input", () => this.#write(setting.keys, range.valueAsNumber, gesture));
+    for (const type of ["pointerdown", "pointerup", "blur"])
+      range.addEventListener(type, () => (gesture = {}));
+    range.addEventListener("input", () => this.#move(setting.keys, range.valueAsNumber, gesture));
     value.addEventListener("change", () =>
-      value.value ? this.#write(setting.keys, value.valueAsNumber, {}) : refresh(),
+      value.value ? this.#move(setting.keys, value.valueAsNumber, {}) : refresh(),
     );
     for (const end of [low, high])
       end.addEventListener("change", () => {
@@ -82,7 +104,7 @@ export class Sliders {
       });
 
     function refresh() {
-      const number = numberAt(store.document, setting.keys);
+      const number = numberAt(preview.document ?? store.document, setting.keys);
       element.hidden = number === undefined;
       if (number === undefined) return;
       const address = (name.textContent = name.title = addressOf(setting.keys));
@@ -103,12 +125,24 @@ export class Sliders {
   }
 
   /** @param {Keys} keys @param {number} number @param {object} gesture */
-  #write(keys, number, gesture) {
-    this.gesture = gesture;
+  #move(keys, number, gesture) {
+    const document = clone(store.document);
+    setNumber(document, keys, number);
+    preview.document = frozen(document, store.document);
+    this.#pending = { keys, number, gesture };
+    this.onMove(gesture);
+    this.#refresh();
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(() => this.#isPressed || this.#commit(), KEY_PAUSE);
+  }
+
+  #commit() {
+    if (!this.#pending) return;
+    const { keys, number, gesture } = this.#pending;
+    this.#pending = preview.document = null;
     store.edit(`Change ${addressOf(keys)}`, (_, document) => setNumber(document, keys, number), {
       merge: gesture,
     });
-    this.gesture = null;
   }
 }
 
