@@ -90,7 +90,7 @@ def compare(
     if by is not None and by not in METRICS:
         raise InputError(f"there is no metric {by!r}. {suggest(str(by), METRICS)}")
     chosen, steps = as_seeds(seeds), steps_of(steps, stop, diagram.dt)
-    Case(diagram, inputs, steps).check(chosen[0], engine)
+    Case(diagram, inputs, steps).check(chosen[0], engine, warns=True)
     point = find_swap_point(
         diagram, swap, {"truth": truth, "setpoint": setpoint, "control": control}
     )
