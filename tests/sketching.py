@@ -72,3 +72,5 @@ def click_block(page, name, **options):
 
 def click_wire(page, reader, port, piece=-1, **options):
     page.mouse.click(*wire_point(page, reader, port, piece), **options)
+    # The results may open, and the view gives way to them in the next frame.
+    page.evaluate("() => new Promise((done) => requestAnimationFrame(() => setTimeout(done)))")

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import count, pairwise
 
@@ -218,14 +218,15 @@ def _obstacles(blocks: Mapping[str, Placed], sources: Mapping[Port, Port]) -> Ob
     for name, placed in blocks.items():
         labels = [label.shifted(*placed.at) for label in placed.drawn.labels]
         obstacles.add_block(placed.drawn.body.shifted(*placed.at), labels)
-        for net, lead in _leads(name, placed, sources):
+        # Each port keeps the piece in front of it for its own signal, even while it has none.
+        for port, point in placed.drawn.inputs.items():
+            net, lead = (
+                sources.get(Port(name, port), Port("", "")),
+                _lead(placed, point, INPUT_LEAD),
+            )
             obstacles.add_wire(net, (lead.port, lead.end))
+            obstacles.add_arrowhead(net, lead.port, lead.way)
+        for port, point in placed.drawn.outputs.items():
+            lead = _lead(placed, point, OUTPUT_LEAD)
+            obstacles.add_wire(Port(name, port), (lead.port, lead.end))
     return obstacles
-
-
-def _leads(name: str, placed: Placed, sources: Mapping[Port, Port]) -> Iterator[tuple[Port, Lead]]:
-    """Each port keeps the piece in front of it for its own signal, even while it has none."""
-    for port, point in placed.drawn.inputs.items():
-        yield sources.get(Port(name, port), Port("", "")), _lead(placed, point, INPUT_LEAD)
-    for port, point in placed.drawn.outputs.items():
-        yield Port(name, port), _lead(placed, point, OUTPUT_LEAD)

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ _MARGIN = 7  # less than the grid, so that a wire may run on the next line
 # What a pixel of wire costs there, in pixels of free wire.
 _BARRED = 60.0
 _CROSSING = 3.0
-_NEAR_A_BLOCK = 0.5
+_NEAR_A_BLOCK = 1.5
 
 
 class Obstacle(NamedTuple):
@@ -44,15 +44,23 @@ class Obstacles:
             rates = (_BARRED, _CROSSING) if a[1] == b[1] else (_CROSSING, _BARRED)
             self._add(Obstacle(box_around((a, b)).grown(_MARGIN), rates, 3, net))
 
+    def add_arrowhead(self, net: Port, tip: Point, way: tuple[int, int]) -> None:
+        base = tip[0] + GRID * way[0], tip[1] + GRID * way[1]
+        self._add(Obstacle(box_around((tip, base)).grown(5), (_BARRED, _BARRED), 2, net))
+
     def bar(self, net: Port, points: Sequence[Point]) -> bool:
         """Whether these corners lead through a block or a label, or along another signal."""
         for a, b in pairwise(points):
             axis = int(a[0] == b[0])
             across, (low, high) = a[1 - axis], sorted((a[axis], b[axis]))
-            for box, rates, give, _ in self._on_line(net, axis, across):
-                is_along = box[axis] + give < high and low < box[axis + 2] - give
-                is_across = box[1 - axis] + give < across < box[3 - axis] - give
-                if rates[axis] == _BARRED and is_along and is_across:
+            for box, rates, give, own in self._band(axis, across):
+                if (
+                    box[axis] + give < high
+                    and low < box[axis + 2] - give
+                    and box[1 - axis] + give < across < box[3 - axis] - give
+                    and rates[axis] == _BARRED
+                    and own != net
+                ):
                     return True
         return False
 
@@ -67,17 +75,17 @@ class Obstacles:
     def costs(self, net: Port, axis: int, across: float, stops: Sequence[float]) -> list[float]:
         """The cost from each stop on a line to the next."""
         costs = [b - a for a, b in pairwise(stops)]
-        for box, rates, _, _ in self._on_line(net, axis, across):
+        for box, rates, _, own in self._band(axis, across):
+            if own == net or not box[1 - axis] < across < box[3 - axis]:
+                continue
             low, high = box[axis], box[axis + 2]
             first, last = max(bisect_right(stops, low) - 1, 0), bisect_left(stops, high)
             for n in range(first, min(last, len(costs))):
                 costs[n] += rates[axis] * (min(high, stops[n + 1]) - max(low, stops[n]))
         return costs
 
-    def _on_line(self, net: Port, axis: int, across: float) -> Iterator[Obstacle]:
-        for obstacle in self._bands.get((axis, int(across // _BAND)), ()):
-            if obstacle.box[1 - axis] < across < obstacle.box[3 - axis] and obstacle.net != net:
-                yield obstacle
+    def _band(self, axis: int, across: float) -> Sequence[Obstacle]:
+        return self._bands.get((axis, int(across // _BAND)), ())
 
     def _add(self, obstacle: Obstacle) -> None:
         self._all.append(obstacle)

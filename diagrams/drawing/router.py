@@ -25,7 +25,7 @@ _BEND = 25
 _DETOUR = 250  # how far a wire may stray from the box around its ends
 # A search that takes too many steps starts again with more trust in its estimate, which finds a
 # way sooner, though perhaps not the best.
-_ATTEMPTS = ((1.0, 4_000), (3.0, 20_000))
+_ATTEMPTS = ((1.0, 3_000), (1.4, 4_000), (3.0, 20_000))
 _MOST_STEPS = 600_000  # for a whole drawing. Past them, wires go the direct way
 
 _WAYS = ((1, 0), (0, 1), (-1, 0), (0, -1))

@@ -12,7 +12,7 @@ from ...diagrams.diagram import Port, Subsystem
 from ...diagrams.drawing.flow import find_nets
 from ...diagrams.drawing.freehand import follow, positions_of, stacked_positions, wire_paths
 from ...diagrams.drawing.inscriptions import Inscription
-from ...diagrams.drawing.layout import Layout, Placed
+from ...diagrams.drawing.layout import Layout, Placed, Wire
 from ...diagrams.drawing.marks import Point
 from ...diagrams.drawing.picture import (
     MOST_BLOCKS,
@@ -57,6 +57,7 @@ class _Scenery:
                 words = Inscription(title=shortened(symbol.block.type_name, 28), operator="?")
                 self._symbols[name] = replace(symbol, words=words)
         self._shapes: dict[str, tuple[Drawn, dict[str, Any]]] = {}
+        self._signals: dict[Port, tuple[Wire, dict[str, Any]]] = {}
 
     @functools.cached_property
     def automatic(self) -> dict[str, Position]:
@@ -92,8 +93,13 @@ class _Scenery:
             known = self._shapes[name] = drawn, shape | _wiring(self._nodes[name])
         return known[1]
 
-    def _signal(self, net: Port, layout: Layout, paths: Mapping[Port, list[Point]]) -> Any:
-        marks = wire_marks(layout.wires[net], self._level.width(net))
+    def _signal(
+        self, net: Port, layout: Layout, paths: Mapping[Port, list[Point]]
+    ) -> dict[str, Any]:
+        wire, known = layout.wires[net], self._signals.get(net)
+        if known and known[0] == wire:
+            return known[1]
+        marks = wire_marks(wire, self._level.width(net))
         wires = [
             {
                 "block": reader.block,
@@ -103,12 +109,14 @@ class _Scenery:
             }
             for reader in self._nets[net]
         ]
-        return {
+        signal = {
             "block": net.block,
             "port": net.name,
             "marks": [svg_element(mark) for mark in marks],
             "wires": wires,
         }
+        self._signals[net] = wire, signal
+        return signal
 
 
 _scenery = functools.lru_cache(maxsize=8)(lambda text, path: _Scenery(json.loads(text), path))

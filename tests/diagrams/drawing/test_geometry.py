@@ -2,6 +2,7 @@
 
 import random
 from itertools import combinations, pairwise
+from pathlib import Path
 from xml.etree import ElementTree
 
 import networkx
@@ -38,6 +39,7 @@ class Drawing:
         root = ElementTree.fromstring(to_svg(diagram))
         self.size = float(root.get("width")), float(root.get("height"))
         self.boxes, self.segments, self.arrows, self.dots = {}, {}, {}, {}
+        self.origins = {}
         for group in root.findall(f"{SVG}g")[1:]:
             if group.get("class") == "caption":
                 break
@@ -46,6 +48,7 @@ class Drawing:
                 outline = (shapes(group, "polygon") or shapes(group, "circle"))[0]
                 xs, ys = zip(*outline, strict=True)
                 self.boxes[title.split(":")[0]] = min(xs), min(ys), max(xs), max(ys)
+                self.origins[title.split(":")[0]] = origin(group)
                 continue
             net = title.split(",")[0]
             self.arrows[net] = [(tip, middle(a, b)) for tip, a, b in shapes(group, "polygon")]
@@ -69,8 +72,12 @@ class Drawing:
         )
 
 
+def origin(group):
+    return tuple(map(float, group.get("transform")[10:-1].split(",")))
+
+
 def shapes(group, tag):
-    x, y = map(float, group.get("transform")[10:-1].split(","))
+    x, y = origin(group)
     found = []
     for shape in group.findall(SVG + tag):
         if tag == "circle":
@@ -244,3 +251,98 @@ def test_textbook_loops_have_no_crossing_and_start_at_their_setpoint(name):
     assert drawing.crossings() == 0
     leftmost = min(segment[0][0] for wire in drawing.segments.values() for segment in wire)
     assert leftmost == drawing.boxes["setpoint"][2]
+
+
+def scattered(seed):
+    """A random diagram, with its blocks in random cells of a coarse grid, facing either way."""
+    diagram, chance = random_diagram(seed), random.Random(seed)
+    cells = chance.sample([(x, y) for x in range(7) for y in range(6)], len(diagram.nodes))
+    diagram.layout = {
+        name: {
+            "at": [260 * x + 10 * chance.randint(-2, 2), 190 * y + 10 * chance.randint(-2, 2)],
+            "flipped": chance.random() < 0.3,
+        }
+        for name, (x, y) in zip(diagram.nodes, cells, strict=True)
+    }
+    return diagram
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 7, 9])
+def test_freely_placed_blocks_keep_every_promise(seed):
+    diagram = scattered(seed)
+    check_geometry(diagram)
+    drawn = Drawing(diagram).origins
+    shifts = {
+        (drawn[name][0] - entry["at"][0], drawn[name][1] - entry["at"][1])
+        for name, entry in diagram.layout.items()
+    }
+    assert len(shifts) == 1
+
+
+@pytest.mark.parametrize("name", ["heater", "fusion", "cart-pendulum", "sensorless-speed"])
+def test_blocks_that_the_layout_lacks_find_free_places(name):
+    diagram = load(name)
+    diagram.layout = {next(iter(diagram.nodes)): [0, 0], "long gone": [50, 0]}
+    check_geometry(diagram)
+
+
+def test_stored_turns_are_followed_until_a_block_stands_on_them():
+    diagram = build(("a", Step()), ("b", Output(), "a"), ("c", Step()))
+    wired = {"a": [0, 0], "b": {"at": [400, 0], "wires": {"u": [60, 200, 300]}}}
+
+    def lowest_wire(place):
+        diagram.layout = wired | {"c": place}
+        check_geometry(diagram)
+        drawing = Drawing(diagram)
+        return (
+            max(y for piece in drawing.segments["a.y"] for _, y in piece) - drawing.origins["a"][1]
+        )
+
+    assert lowest_wire([200, 100]) == 200
+    assert lowest_wire([200, 200]) == 0
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        {"zoom": 2, "nodes": [{"id": "pi", "x": 3}]},
+        {"pi": "left", "bath": [1], "y": [True, False], "noise": {"at": None}, "room": [1e9, 0]},
+    ],
+)
+def test_a_foreign_layout_changes_no_drawing(layout):
+    diagram = load("heater")
+    diagram.layout = layout
+    assert to_svg(diagram) == to_svg(load("heater"))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_layout_makes_a_drawing_fail(seed):
+    """Blocks on top of each other, ports at one height, and turns that lead anywhere."""
+    diagram, chance = random_diagram(seed % 4), random.Random(seed)
+
+    def numbers(count):
+        return [chance.choice([0, 10, -40, 40, 24, 100, 12.5]) for _ in range(count)]
+
+    diagram.layout = {
+        name: {
+            "at": numbers(2),
+            "flipped": chance.choice([True, "yes", None]),
+            "inputs": dict(zip(node.wires, numbers(9), strict=False)),
+            "outputs": chance.choice([{"y": 40}, [], {"y": "top"}]),
+            "wires": {port: numbers(chance.randint(0, 6)) for port in node.wires},
+        }
+        for name, node in diagram.nodes.items()
+    }
+    assert Drawing(diagram).boxes.keys() == diagram.nodes.keys()
+
+
+def test_the_frozen_layout_still_draws_as_it_was_saved():
+    diagram = load(Path(__file__).parents[2] / "frozen" / "layout-v2.json")
+    check_geometry(diagram)
+    drawing = Drawing(diagram)
+    x, y = drawing.origins["step"]
+    assert drawing.origins["plant"] == (x + 240, y)
+    assert [tip for tip, _ in drawing.arrows["sensor.y"]] == [(x + 100, y + 12)]
+    assert drawing.dots["step.y"] == {(x + 50, y)}
+    assert {tip[1] for tip, _ in drawing.arrows["step.y"]} == {y, y - 80}
+    assert max(tip[0] for tip, _ in drawing.arrows["plant.y"] if tip[1] == y + 100) > x + 240

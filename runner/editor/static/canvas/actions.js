@@ -14,17 +14,19 @@ import { shapeOf, sheet } from "./scene.js";
 /** @import {Point} from "./geometry.js" */
 /** @import {View} from "./view.js" */
 
-const GAP = 50; // between a selected block and one that is placed after it
+const GAP = 60; // between a selected block and one that is placed after it
 
-/** Add a block after the selected one, or else in the middle of the view. @param {View} view @param {Entry} entry */
+/** Add a block after the selected one, or else in the middle of the view. The first starts on the left. @param {View} view @param {Entry} entry */
 export async function place(view, entry) {
   const name = freeBlockName(store.level, nameFor(entry.type));
   const { room } = await shapeOf(name, entry);
   await sheet.change(`Add ${entry.type}`, (edit) => {
+    const { visible } = view.viewport;
+    const middle = centreOf(visible);
     const last = edit.scene.blocks.get(store.selection.blocks.at(-1) ?? "");
     const [x, y] = last
       ? plus(last.at, [last.shape.room[2] + GAP - room[0], 0])
-      : centreOf(view.viewport.visible);
+      : [edit.scene.blocks.size ? middle[0] : visible[0] + GAP - room[0], middle[1]];
     /** @type {Point} */
     const at = [onGrid(x), onGrid(y)];
     return {
@@ -111,6 +113,12 @@ export async function duplicate(view) {
   await reveal(view, store.selection.blocks);
 }
 
+/** As far as the shipped types go. @param {Entry} entry @returns {boolean} */
+const drawsNoise = ({ type, blocks }) =>
+  type === "Subsystem"
+    ? Object.values(blocks).some(drawsNoise)
+    : ["Noise", "ShipMotion", "MEMS"].includes(type);
+
 /** The selected blocks that can go into a subsystem. */
 export const members = () =>
   store.selection.blocks.filter((name) => !staysOutside(store.level.blocks[name]));
@@ -119,7 +127,7 @@ export function group() {
   return sheet.change("Make a subsystem", (edit) => {
     const names = members();
     const outside = store.selection.blocks.filter((name) => !names.includes(name));
-    const isNoisy = names.some((name) => edit.level.blocks[name].type === "Noise");
+    const isNoisy = names.some((name) => drawsNoise(edit.level.blocks[name]));
     const remarks = [
       outside.length && `Left outside, to keep the results' names: ${outside.join(", ")}.`,
       isNoisy &&

@@ -3,13 +3,15 @@
 import { store } from "../core/store.js";
 import { place, rename, reveal } from "./actions.js";
 import { addCanvasCommands } from "./commands.js";
-import { holds } from "./geometry.js";
+import { boxAround, holds, overlap } from "./geometry.js";
 import { carryNewBlock } from "./moving.js";
 import { watchPointer } from "./pointer.js";
 import { showProblems } from "./problems.js";
 import { sheet } from "./scene.js";
 import { track } from "./tracking.js";
 import { View } from "./view.js";
+
+/** @import {Scene} from "./scene.js" */
 
 /**
  * @typedef {object} Canvas What the palette and the forms ask of the canvas.
@@ -59,22 +61,27 @@ function followStore(view) {
   store.on(["problems"], () => showProblems(view));
 }
 
-/** A level is fitted when it comes on show, and again if the window shrinks over it. @param {View} view */
+/** Fit a level when it comes on show, and when the window or a new block pushes a part out of view. @param {View} view */
 function keepInView(view) {
   const { viewport, region } = view;
-  let shown = "";
-  store.on(["load"], () => (shown = ""));
+  let [shown, width, height] = [sheet.scene, 0, 0];
+  store.on(["load"], () => (shown = sheet.scene));
   sheet.listeners.push(() => {
-    if (sheet.scene.path !== shown) viewport.fit(view.extent);
-    shown = sheet.scene.path;
+    const [before, now] = [shown, sheet.scene];
+    shown = now;
+    const shows = (/** @type {Scene} */ scene) =>
+      holds(viewport.visible, boxAround(scene.rooms(before.blocks.keys())));
+    const isPushed = now.blocks.size > before.blocks.size && shows(before) && !shows(now);
+    if (now.path !== before.path || isPushed) viewport.fit(view.extent);
   });
-  let [width, height] = [0, 0];
   new ResizeObserver(() => {
     const [{ extent }, now] = [view, viewport.visible];
-    /** @type {import("./geometry.js").Box} */
-    const seen = [now[0], now[1], now[0] + width / viewport.zoom, now[1] + height / viewport.zoom];
+    const [right, bottom] = [now[0] + width / viewport.zoom, now[1] + height / viewport.zoom];
     [width, height] = [region.clientWidth, region.clientHeight];
-    if (extent && (viewport.isFitted || (holds(seen, extent) && !holds(now, extent))))
-      viewport.fit(extent);
+    const isCut = extent && holds([now[0], now[1], right, bottom], extent) && !holds(now, extent);
+    const { blocks, wires } = store.selection;
+    const [room] = sheet.scene.rooms([...blocks, ...wires.map((wire) => wire.block)]);
+    if (extent && (viewport.isFitted || isCut)) viewport.fit(extent);
+    else if (room && overlap([now[0], now[1], right, bottom], room)) viewport.reveal(room);
   }).observe(region);
 }

@@ -6,7 +6,7 @@ import { addBlock } from "./blocks.js";
 import { boxAround, centreOf, clearShift, minus, onGrid, plus, shifted } from "./geometry.js";
 import { adjust, mapPosition, pin, placeOf, setPosition } from "./positions.js";
 import { sheet } from "./scene.js";
-import { disconnect, originOf, rewriteSources, wiresOf } from "./wiring.js";
+import { disconnect, freeName, originOf, rewriteSources, wiresOf } from "./wiring.js";
 
 /** @import {Level} from "../core/store.js" */
 /** @import {Box, Point} from "./geometry.js" */
@@ -77,8 +77,14 @@ export function paste(edit, given, centre) {
   const piece = clone(given);
   const old = Object.keys(piece.blocks);
   const by = shiftFor(edit.scene, piece, centre);
+  // No block takes the old name of another, which a scope's parameters would then confuse.
+  const unique = (/** @type {string} */ name) =>
+    freeName(
+      name,
+      (other) => other in edit.level.blocks || (other !== name && other in piece.blocks),
+    );
   const names = new Map(
-    old.map((name) => [name, addBlock(edit, name, { type: piece.blocks[name].type })]),
+    old.map((name) => [name, addBlock(edit, unique(name), { type: piece.blocks[name].type })]),
   );
   rewriteSources(piece, (source) => {
     const origin = originOf(piece, source);

@@ -40,7 +40,7 @@ const editCommands = (view) => ({
       label: "Cut",
       keys: ["Ctrl+X"],
       enabled: hasBlocks,
-      run: () => Promise.all([copy(), actions.deleteSelection("Cut")]),
+      run: () => copy().then(() => actions.deleteSelection("Cut")),
     },
     copy: { label: "Copy", keys: ["Ctrl+C"], enabled: hasBlocks, run: copy },
     paste: {
@@ -94,7 +94,7 @@ const editCommands = (view) => ({
 const diagramCommands = (view) => ({
   ...section("Diagram", "block", {
     open: {
-      label: "Open",
+      label: "Open the block",
       keys: ["Enter"],
       enabled: hasOneBlock,
       run: () => actions.openBlock(store.selection.blocks[0]),

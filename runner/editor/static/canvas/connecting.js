@@ -11,9 +11,11 @@ import {
   directTurns,
   distance,
   grown,
+  PITCH,
   plus,
   shifted,
 } from "./geometry.js";
+import { flipBlocks, setHeight } from "./positions.js";
 import { isSamePort, sheet } from "./scene.js";
 import { addInput, connect, disconnect, grows, sourceText, wiresOf } from "./wiring.js";
 
@@ -125,12 +127,10 @@ export function join(from, to, place, lifted) {
   const { scene } = sheet;
   const [giver, taker] = [scene.block(from.block).shape, scene.block(to.block).shape];
   /** @param {string[]} ports @param {string} word @param {(port: string) => void} chosen */
-  const ask = (ports, word, chosen) =>
-    showMenu(
-      ports.map((port) => ({ label: `${word} ${port}`, run: () => chosen(port) })),
-      place.x,
-      place.y,
-    );
+  function ask(ports, word, chosen) {
+    const items = ports.map((port) => ({ label: `${word} ${port}`, run: () => chosen(port) }));
+    setTimeout(showMenu, 0, items, place.x, place.y); // after the release, which would close it
+  }
   if (from.port === undefined)
     return ask(hiddenPorts(giver, "outputs"), "From", (port) =>
       join({ ...from, port }, to, place, lifted),
@@ -157,10 +157,42 @@ export function join(from, to, place, lifted) {
     ) {
       throw new Error(`${block} already records ${source}.`);
     }
-    connect(edit, { block, port: port ?? addInput(edit, block, source) }, source);
+    const input = { block, port: port ?? addInput(edit, block, source) };
+    connect(edit, input, source);
+    // A signal from the scope's own row or higher comes in over the others, and so crosses none.
+    const top = Math.min(...taker.inputs.map(({ at }) => at[1]));
+    const isOver = taker.inputs.length > 0 && from.lead.at[1] <= scene.block(block).at[1];
+    if (port === undefined && entry.type === "Scope" && isOver)
+      setHeight(edit.level, taker, input.port, top - PITCH);
+    for (const name of [from.block, block]) {
+      if (comesToRunBackwards(edit.scene, name, from.block, block))
+        flipBlocks(edit.level, edit.scene, [name]);
+    }
     if (lifted) disconnect(edit, lifted.block, [lifted.port]);
     if (port === undefined && entry.type === "Expression")
       notify(`The formula of ${block} is now ${entry.expression}`);
     return store.selection.wires.length ? { wires: [] } : undefined;
   });
+}
+
+/**
+ * Whether a new wire puts a block on a path that runs against it, as a feedback path does.
+ * @param {import("./scene.js").Scene} scene @param {string} name @param {string} giver @param {string} taker
+ */
+function comesToRunBackwards(scene, name, giver, taker) {
+  const { at, shape } = scene.block(name);
+  const feeders = scene.wires
+    .filter(({ wire }) => wire.block === name)
+    .map(({ signal }) => signal.block);
+  const readers = scene.wires
+    .filter(({ signal }) => signal.block === name)
+    .map(({ wire }) => wire.block);
+  if (feeders.length && readers.length) return false;
+  if (name === taker) feeders.push(giver);
+  else readers.push(taker);
+  const ahead = (/** @type {string} */ other) =>
+    (scene.block(other).at[0] - at[0]) * (shape.flipped ? -1 : 1);
+  const isBetween =
+    feeders.every((other) => ahead(other) > 0) && readers.every((other) => ahead(other) < 0);
+  return feeders.length > 0 && readers.length > 0 && isBetween;
 }

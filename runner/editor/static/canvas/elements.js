@@ -16,6 +16,9 @@ export const marksElement = (marks) =>
     marks.map(([tag, attributes, text]) => svg(tag, attributes, text || null)),
   );
 
+/** @param {Shape} shape */
+export const isRound = ({ marks }) => marks[0][0] === "circle";
+
 /** @param {Box} box */
 export const boxAttributes = ([x, y, right, bottom]) => ({
   x,
@@ -40,12 +43,12 @@ export function spareLead(shape, side) {
 /** A circle has no room for one: a wire is dropped on the circle itself. @param {Entry} entry @param {Shape} shape @param {"inputs" | "outputs"} side */
 export const hasSpare = (entry, shape, side) =>
   hiddenPorts(shape, side).length > 0 ||
-  (side === "inputs" && grows(entry, shape) && shape.marks[0][0] !== "circle");
+  (side === "inputs" && grows(entry, shape) && !isRound(shape));
 
 /** @param {Entry} entry @param {Shape} shape @param {string[]} read The outputs that have wires. */
 export function blockElement(entry, shape, read) {
   const { name, body, marks } = shape;
-  const isRound = marks[0][0] === "circle";
+
   const sides = /** @type {const} */ (["inputs", "outputs"]);
   const drawn = marksElement(marks);
   const caption = [...drawn.querySelectorAll('text[font-size="12"]:not([font-weight])')].findLast(
@@ -61,7 +64,7 @@ export function blockElement(entry, shape, read) {
       role: "group",
       "aria-label": `${name}, ${entry.type}`,
     },
-    svg("rect", { class: "halo", rx: isRound ? 16 : 5, ...boxAttributes(grown(body, 4)) }),
+    svg("rect", { class: "halo", rx: isRound(shape) ? 16 : 5, ...boxAttributes(grown(body, 4)) }),
     drawn,
     svg("rect", { class: "body", ...boxAttributes(grown(body, body[2] < 10 ? 3 : 0)) }),
     shape.inputs.map((port) => portElement("input", port, !!port.isOpen)),

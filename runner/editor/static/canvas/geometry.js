@@ -7,6 +7,7 @@
  */
 
 export const GRID = 10;
+export const PITCH = 20; // between ports
 const LEAD = 20;
 
 /** @param {number} value */

@@ -4,9 +4,20 @@ import { fill, svg } from "../core/dom.js";
 import { store } from "../core/store.js";
 import { addBlock, freeBlockName, nameFor } from "./blocks.js";
 import { marksElement } from "./elements.js";
-import { contains, cornersOf, GRID, minus, onGrid, plus, turnsOf } from "./geometry.js";
+import {
+  arrowPath,
+  contains,
+  cornersOf,
+  GRID,
+  minus,
+  onGrid,
+  PITCH,
+  plus,
+  stretched,
+  turnsOf,
+} from "./geometry.js";
 import { canGoOnWire, insertAt } from "./inserting.js";
-import { moveBlocks, setTurns } from "./positions.js";
+import { moveBlocks, setHeight, setTurns } from "./positions.js";
 import { isSamePort, shapeOf, sheet } from "./scene.js";
 
 /** @import {Entry} from "../core/store.js" */
@@ -142,5 +153,32 @@ export function slidePiece(view, input, turn) {
       );
     },
     end: () => sheet.isCurrent && view.arrange(),
+  };
+}
+
+/** Slide an input up or down its block, to a height that is free. @param {View} view @param {{block: string, port: string}} input @returns {Gesture | undefined} */
+export function slidePort(view, input) {
+  const held = sheet.scene.wires.find(({ wire }) => isSamePort(wire, input));
+  if (!held) return;
+  const { at, shape } = sheet.scene.block(input.block);
+  const others = shape.inputs.filter(({ name }) => name !== input.port);
+  const old = held.to.at[1] - at[1];
+  let height = old;
+  return {
+    look: "carrying",
+    move(point) {
+      const wanted = onGrid(point[1] - at[1]);
+      if (others.every((other) => Math.abs(other.at[1] - wanted) >= PITCH)) height = wanted;
+      const to = { ...held.to, at: plus(held.to.at, [0, height - old]) };
+      const d = arrowPath(stretched(held.from, turnsOf(held.wire.points), to));
+      fill(view.overlay, svg("path", { class: "new-wire", d }));
+    },
+    drop() {
+      if (height === old) return;
+      sheet.change("Move a port", ({ level }) => {
+        setHeight(level, shape, input.port, height);
+        setTurns(level, input);
+      });
+    },
   };
 }

@@ -1,14 +1,15 @@
 // What a press, a double click, the wheel and a dragged file mean on the canvas.
 
+import { isTextField } from "../core/commands.js";
 import { fill, svg } from "../core/dom.js";
 import { store } from "../core/store.js";
 import { openBlock } from "./actions.js";
 import { showContextMenu } from "./commands.js";
 import { branchAt, drawWire, endAt } from "./connecting.js";
 import { boxAttributes } from "./elements.js";
-import { boxAround, clamp, minus, overlap, shifted } from "./geometry.js";
+import { boxAround, clamp, distance, minus, overlap, shifted } from "./geometry.js";
 import { fileDrops } from "./hooks.js";
-import { moveSelection, slidePiece } from "./moving.js";
+import { moveSelection, slidePiece, slidePort } from "./moving.js";
 import { editName } from "./naming.js";
 import { asSelected, isSamePort, sheet } from "./scene.js";
 import { track } from "./tracking.js";
@@ -36,9 +37,10 @@ const isAdding = ({ shiftKey, ctrlKey, metaKey }) => shiftKey || ctrlKey || meta
 /** @param {View} view */
 export function watchPointer(view) {
   const { region } = view;
-  const drawing = /** @type {SVGSVGElement} */ (region.querySelector("svg"));
-  drawing.addEventListener("pointerdown", (event) => {
-    if (event.button > 1 || !event.isPrimary || !sheet.isThisLevel) return;
+
+  region.addEventListener("pointerdown", (event) => {
+    if (event.button > 1 || !event.isPrimary || !sheet.isThisLevel || isTextField(event.target))
+      return;
     region.focus();
     const gesture =
       event.button || region.classList.contains("panning")
@@ -46,17 +48,17 @@ export function watchPointer(view) {
         : gestureFor(view, event);
     if (gesture) track(view, event, gesture);
   });
-  drawing.addEventListener("mousedown", (event) => event.button === 1 && event.preventDefault());
-  drawing.addEventListener("dblclick", (event) => {
+  region.addEventListener("mousedown", (event) => event.button === 1 && event.preventDefault());
+  region.addEventListener("dblclick", (event) => {
     const name = dataAt(event, "block");
     if (name === undefined) return;
     if (event.target instanceof Element && event.target.matches(".name")) editName(view, name);
     else openBlock(name);
   });
   region.addEventListener("contextmenu", (event) => {
-    if (event.target instanceof HTMLInputElement) return;
+    if (isTextField(event.target)) return;
     event.preventDefault();
-    if (event.target !== region) selectUnder(view, event); // the menu key leaves the selection
+    if (event.button === 2 || event.ctrlKey) selectUnder(view, event); // the menu key leaves the selection
     showContextMenu(view, event);
   });
   region.addEventListener("wheel", (event) => turnWheel(view, event), { passive: false });
@@ -69,12 +71,8 @@ function gestureFor(view, event) {
   const { scene } = sheet;
   const point = view.viewport.pointAt(event);
   const [name, turn] = [dataAt(event, "block"), dataAt(event, "turn")];
-  if (turn)
-    return slidePiece(
-      view,
-      { block: dataAt(event, "to") ?? "", port: dataAt(event, "port") ?? "" },
-      +turn,
-    );
+  const input = { block: dataAt(event, "to") ?? "", port: dataAt(event, "port") ?? "" };
+  if (turn) return turn === "port" ? slidePort(view, input) : slidePiece(view, input, +turn);
   if (name !== undefined)
     return name in store.level.blocks
       ? (fromPort(view, name, event) ?? fromBlock(view, name, event))
@@ -92,8 +90,15 @@ function fromPort(view, name, event) {
   if ((input ?? output ?? spare) === undefined) return;
   const run = scene.wires.find(({ wire }) => wire.block === name && wire.port === input);
   const side = input !== undefined || spare === "inputs" ? "inputs" : "outputs";
+  // Where a wire is so short that its ports overlap, a press near its start makes a branch.
+  const point = view.viewport.pointAt(event);
+  const isAtTip = run && distance(point, run.to.at) < distance(point, run.from.at) - 2;
   const gesture = run
-    ? drawWire(view, endAt(scene.block(run.signal.block), "outputs", run.signal.port), run.wire)
+    ? drawWire(
+        view,
+        endAt(scene.block(run.signal.block), "outputs", run.signal.port),
+        isAtTip ? run.wire : undefined,
+      )
     : drawWire(view, endAt(scene.block(name), side, input ?? output));
   const tap = tapAt(view, event);
   return {

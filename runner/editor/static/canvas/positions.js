@@ -14,7 +14,7 @@ import {
 
 /** @import {Level} from "../core/store.js" */
 /** @import {Point} from "./geometry.js" */
-/** @import {Scene} from "./scene.js" */
+/** @import {Scene, Shape} from "./scene.js" */
 
 /**
  * @typedef {object} Position
@@ -150,4 +150,13 @@ export function makeRoom(level, x, by) {
       mapPosition(position, (n, axis) => (!axis && n > x ? n + by : n)),
     );
   }
+}
+
+/** Give one input another height, and keep the others where they are. @param {Level} level @param {Shape} shape @param {string} port @param {number} height */
+export function setHeight(level, { name, inputs }, port, height) {
+  const heights = record([
+    ...inputs.map(({ name, at }) => /** @type {const} */ ([name, at[1]])),
+    [port, height],
+  ]);
+  adjust(level, name, (position) => (position.inputs = heights));
 }

@@ -3,6 +3,7 @@
 import { fill, svg } from "../core/dom.js";
 import { sentence } from "../core/overlays.js";
 import { store } from "../core/store.js";
+import { isRound } from "./elements.js";
 import { isSamePort, sheet } from "./scene.js";
 
 /** @import {Problem} from "../core/store.js" */
@@ -51,12 +52,12 @@ function showOnBlock(view, name, problems) {
   if (!shown.length) return;
   flag(element, shown);
   const [, top, right] = placed.shape.body;
-  const isRound = placed.shape.marks[0][0] === "circle";
+
   const badge = svg("g", {
     class: "badge",
     role: "img",
     "aria-label": textOf(shown),
-    transform: `translate(${isRound ? [16, 16] : [right, top]})`,
+    transform: `translate(${isRound(placed.shape) ? [16, 16] : [right, top]})`,
   });
   element.append(
     fill(badge, svg("circle", { r: 7.5 }), svg("path", { d: "M0,-3.8V0.6M0,3.7V3.8" })),

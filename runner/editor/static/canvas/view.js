@@ -5,10 +5,11 @@
 import { fill, h, svg } from "../core/dom.js";
 import { sentence } from "../core/overlays.js";
 import { store } from "../core/store.js";
-import { blockElement, signalElement } from "./elements.js";
+import { blockElement, isRound, signalElement } from "./elements.js";
 import {
   arrowPath,
   boxAround,
+  clamp,
   distance,
   midway,
   minus,
@@ -22,7 +23,7 @@ import { isSamePort, sheet } from "./scene.js";
 import { Viewport } from "./viewport.js";
 
 /** @import {Box, Lead, Point} from "./geometry.js" */
-/** @import {Scene, Signal} from "./scene.js" */
+/** @import {Path, Scene, Signal} from "./scene.js" */
 
 /** @type {Point} */
 const STILL = [0, 0];
@@ -77,9 +78,8 @@ export class View {
   constructor(region) {
     this.region = region;
     const layers = [this.#signalLayer.element, this.#blockLayer.element, this.#grips, this.overlay];
-    const world = svg("g", {}, layers);
-    this.viewport = new Viewport(region, world);
-    fill(region, svg("svg", { class: "drawing" }, world), this.#note);
+    this.viewport = new Viewport(region, layers);
+    region.append(this.#note);
   }
 
   /** @returns {Box | undefined} */
@@ -106,7 +106,8 @@ export class View {
       const signals = this.#signalLayer.show(scene.signals, (signal) => signal, signalElement);
       this.blocks = new Map(parts.map(({ shape }, i) => [shape.name, blocks[i]]));
       this.signals = new Map(scene.signals.map((signal, i) => [signal, signals[i]]));
-      const hint = "Drag a block here from the palette, or press / to search for one.";
+      const hint =
+        "Drag a block here from the palette, or press / to search. Ctrl+O opens an example.";
       fill(this.#note, scene.refusal ? sentence(scene.refusal) : !parts.length && hint);
     }
     this.arrange();
@@ -181,20 +182,31 @@ export class View {
     );
     fill(
       this.#grips,
-      runs.flatMap(({ wire }) =>
-        piecesOf(wire.points)
-          .slice(1, -1)
-          .map((piece, turn) => grip(wire, piece, turn)),
-      ),
+      runs.flatMap(({ wire }) => grips(this.#scene, wire)),
     );
   }
 }
 
-/** The handle that slides one piece of a wire sideways. @param {import("./scene.js").Path} wire @param {[Point, Point]} piece @param {number} turn */
+/** The inner pieces of a wire can slide. So can the last, with its port, on a box that has several. @param {Scene} scene @param {Path} wire */
+function grips(scene, wire) {
+  const { shape } = scene.block(wire.block);
+  const canStretch =
+    shape.inputs.length > 1 && !isRound(shape) && scene.level.blocks[wire.block].type !== "Mux";
+  const pieces = piecesOf(wire.points);
+  const [before, tip] = pieces.at(-1) ?? [STILL, STILL];
+  /** @type {[Point, Point]} */
+  const lead = [[tip[0] + clamp(before[0] - tip[0], -44, 44), tip[1]], tip];
+  return [
+    ...pieces.slice(1, -1).map((piece, turn) => grip(wire, piece, turn)),
+    canStretch && grip(wire, lead, "port"),
+  ];
+}
+
+/** @param {Path} wire @param {[Point, Point]} piece @param {number | "port"} turn */
 function grip({ block, port }, piece, turn) {
   const [x, y] = midway(...piece);
   const attributes = {
-    class: `grip ${turn % 2 ? "level" : "upright"}`,
+    class: `grip ${piece[0][1] === piece[1][1] ? "level" : "upright"}`,
     "data-to": block,
     "data-port": port,
     "data-turn": turn,

@@ -1,5 +1,6 @@
 // Which part of the sheet is in view.
 
+import { h, svg } from "../core/dom.js";
 import { centreOf, clamp, grown, holds, minus } from "./geometry.js";
 
 /** @import {Box, Point} from "./geometry.js" */
@@ -7,8 +8,9 @@ import { centreOf, clamp, grown, holds, minus } from "./geometry.js";
 const LEAST_ZOOM = 0.05;
 const MOST_ZOOM = 4;
 const MOST_FITTED_ZOOM = 1.25;
-const MARGIN = 28; // pixels of the screen
+const MARGIN = 16; // pixels of the screen
 const DOTS = 20;
+const DOTS_OVERHANG = 40; // as in the style sheet
 
 export class Viewport {
   zoom = 1;
@@ -17,10 +19,15 @@ export class Viewport {
   /** Whether the view is still as `fit` left it. */
   isFitted = false;
 
-  /** @param {HTMLElement} region @param {SVGElement} world */
-  constructor(region, world) {
+  #dots = h("div", { class: "dots" });
+  #world = svg("g");
+  #drawing = svg("svg", { class: "drawing" }, this.#world);
+
+  /** @param {HTMLElement} region @param {SVGElement[]} layers */
+  constructor(region, layers) {
     this.region = region;
-    this.world = world;
+    this.#world.append(...layers);
+    region.append(this.#dots, this.#drawing);
   }
 
   /** The point of the sheet under the pointer. @param {{x: number, y: number}} event @returns {Point} */
@@ -45,13 +52,18 @@ export class Viewport {
     ];
   }
 
-  /** @param {number} zoom @param {Point} origin */
-  set(zoom, origin) {
-    Object.assign(this, { zoom, origin, isFitted: false });
-    this.world.setAttribute("transform", `translate(${origin}) scale(${zoom})`);
-    const pitch = DOTS * zoom * 2 ** Math.max(Math.ceil(Math.log2(0.6 / zoom)), 0);
-    this.region.style.backgroundSize = `${pitch}px ${pitch}px`;
-    this.region.style.backgroundPosition = origin.map((n) => `${n - pitch / 2}px`).join(" ");
+  /** A pan only shifts two layers that are already painted. @param {number} zoom @param {Point} origin */
+  set(zoom, [x, y]) {
+    const pitch = DOTS * zoom * 2 ** Math.ceil(Math.log2(0.7 / zoom));
+    if (zoom !== this.zoom) {
+      this.#world.setAttribute("transform", `scale(${zoom})`);
+      this.#dots.style.backgroundSize = `${pitch}px ${pitch}px`;
+    }
+    Object.assign(this, { zoom, origin: [Math.round(x), Math.round(y)], isFitted: false });
+    this.#drawing.style.translate = this.origin.map((n) => `${n}px`).join(" ");
+    this.#dots.style.translate = this.origin
+      .map((n) => `${Math.round((n + DOTS_OVERHANG + pitch / 2) % pitch)}px`)
+      .join(" ");
   }
 
   /** @param {Point} by In pixels of the screen. */

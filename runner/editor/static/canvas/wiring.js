@@ -119,9 +119,12 @@ export function addInput(edit, name, source) {
 function addTerm(edit, name, source) {
   const entry = edit.level.blocks[name];
   const formula = entry.expression?.trim() ?? "";
-  // A numbered name is no function's, and seldom a parameter's.
+
   const isTaken = (/** @type {string} */ port) =>
-    new RegExp(`\\b${port}\\b`).test(formula) || port in (edit.document.parameters ?? {});
+    new RegExp(`\\b${port}\\b`).test(formula) ||
+    [edit.level, edit.document].some(
+      ({ parameters }) => isObject(parameters) && port in parameters,
+    );
   const port = freeName(formula ? "u2" : "u", isTaken);
   entry.inputs = record(wiresOf(edit, name).set(port, source));
   entry.expression = formula ? `${formula} + ${port}` : port;
