@@ -63,5 +63,7 @@ def _with_probe(diagram: Diagram, port: Port, name: str) -> tuple[Diagram, str]:
         return diagram, name
     outer = next(key for key in diagram.nodes if port.block.startswith(f"{key}/"))
     inside = Port(port.block.removeprefix(f"{outer}/"), port.name)
+    if inside.block in diagram[outer].output_ports():  # an Output that holds, or that is gated
+        return _with_probe(diagram, Port(outer, inside.block), name)
     inner, name = _with_probe(dict(diagram[outer])["diagram"], inside, name)
     return diagram.with_parameters({f"{outer}.diagram": inner}), f"{outer}/{name}"
