@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, dataclass_tran
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from .binding import binding_of, defer, formula_fields, mend_for_text, note_formulas, rewritten
-from .errors import InputError, located, suggest
+from .binding import binding_of, defer, formula_fields, note_formulas, rewritten
+from .complaints import explain, text_mend
+from .errors import InputError, located
 from .formulas.parser import Formula
 from .kernels import Call, Function, Mat
 from .parameters import WHOLE
@@ -201,7 +202,7 @@ class Block(BaseModel, metaclass=_Positional):
             except ValidationError as error:
                 formulas = formula_fields(error)
                 if complaint := explain(error, type(self).model_fields, formulas):
-                    raise InputError(complaint + _text_mend(error, formulas)) from None
+                    raise InputError(complaint + text_mend(error, formulas)) from None
                 defer(self, given, formulas)
             if not note_formulas(self, formulas):
                 self.check_parameters()
@@ -370,30 +371,3 @@ class Block(BaseModel, metaclass=_Positional):
             left out starts from its initial value, with a warning.
         """
         return saved
-
-
-def _text_mend(error: ValidationError, excused: Collection[str]) -> str:
-    """The mend for a lone complaint that some text is no number."""
-    problems = [p for p in error.errors() if p["loc"] and p["loc"][0] not in excused]
-    is_number = len(problems) == 1 and "number" in problems[0]["msg"]
-    return mend_for_text(problems[0]["input"]) if is_number else ""
-
-
-def explain(error: ValidationError, known: Collection[str], excused: Collection[str] = ()) -> str:
-    """Pydantic's most telling complaint, as place, cause and mend. "" if all are `excused`."""
-    problems = [p for p in error.errors() if not (p["loc"] and p["loc"][0] in excused)]
-    if not problems:
-        return ""
-    # A mistyped name also leaves a parameter missing; the typo is the one to report.
-    problem = min(problems, key=lambda found: found["type"] != "extra_forbidden")
-    cause = problem["msg"].removeprefix("Value error, ").rstrip(".")
-    if not problem["loc"]:
-        return f"{cause}."
-    name = str(problem["loc"][0])
-    if problem["type"] == "extra_forbidden":
-        return f"unknown parameter {name!r}. {suggest(name, known)}"
-    if problem["type"] == "missing":
-        return f"parameter {'.'.join(map(str, problem['loc']))!r} is missing. Give it a value."
-    got = repr(problem["input"])
-    got = got if len(got) <= 60 else f"{got[:57]}..."
-    return f"{name} = {got}: {cause[0].lower()}{cause[1:].replace('nput should', 't should')}."

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from ..core.block import explain
+from ..core.complaints import explain
 from ..core.errors import InputError, located
 from ..core.storage import PathLike, check_version, read_json, write_json
 

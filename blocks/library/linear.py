@@ -11,72 +11,14 @@ from ..core.binding import expect_numbers
 from ..core.block import Context, Setup
 from ..core.dynamics import Dynamics, Integrable
 from ..core.errors import InputError
-from ..core.kernels import Mat, Vec, copy, keep_present, row_times, small
+from ..core.kernels import Vec
 from ..core.parameters import Matrix, Positive, Vector, as_vector
 from ..core.roots import Roots, as_complex
 from ..design.conversion import parameters_of, transfer_parameters_of
 from ..design.discretisation import Method, discretise, matched
 from ..design.models import Matrices, at_period, cascade, checked_matrices, realise, steady_state
 from ..design.zeros_poles import ZerosPoles
-
-
-def linear_setup(model: Matrices, x0: Vec, context: Context) -> Setup:
-    """A discrete model between the ports u and y. A missing input keeps its last value."""
-    A, B, C, D = model
-    context.expect("u", B.shape[1], "the model's inputs")
-    direct = bool(D.any())
-    return Setup(
-        state={"x": x0, "state": x0, "y": C @ x0, "held": np.zeros(B.shape[1])},
-        constants={"A": A, "B": B, "C": C} | ({"D": D} if direct else {}),
-        output=[linear_output, direct_term] if direct else [linear_output],
-        update=[linear_update],
-    )
-
-
-@small(x="n", state="n", C="1n")
-def linear_output(x: Vec, state: Vec, y: Vec, C: Mat) -> None:
-    copy(x, state)
-    for i in range(len(y)):
-        y[i] = row_times(C, i, x)
-
-
-def direct_term(u: Vec, held: Vec, y: Vec, D: Mat) -> None:
-    keep_present(u, held)
-    for i in range(len(y)):
-        y[i] += row_times(D, i, held)
-
-
-@small(x="n", state="n", A="nn", B="n1")
-def linear_update(u: Vec, held: Vec, state: Vec, x: Vec, A: Mat, B: Mat) -> None:
-    keep_present(u, held)
-    for i in range(len(x)):
-        x[i] = row_times(A, i, state) + row_times(B, i, held)
-
-
-def _channel_outputs(x: Vec, state: Vec, y: Vec, C: Mat) -> None:
-    """One model on each channel. Their states lie end to end."""
-    copy(x, state)
-    for channel in range(len(y)):
-        y[channel] = 0.0
-        for j in range(C.shape[1]):
-            y[channel] += C[0, j] * x[channel * C.shape[1] + j]
-
-
-def _channel_direct_terms(u: Vec, held: Vec, y: Vec, D: Mat) -> None:
-    keep_present(u, held)
-    for channel in range(len(y)):
-        y[channel] += D[0, 0] * held[channel]
-
-
-def _channel_updates(u: Vec, held: Vec, state: Vec, x: Vec, A: Mat, B: Mat) -> None:
-    keep_present(u, held)
-    n = A.shape[0]
-    for channel in range(len(held)):
-        for i in range(n):
-            total = 0.0
-            for j in range(n):
-                total += A[i, j] * state[channel * n + j]
-            x[channel * n + i] = total + B[i, 0] * held[channel]
+from .linear_kernels import channelwise_setup, linear_setup
 
 
 def _check_method(continuous: bool, method: str, prewarp: float | None) -> None:
@@ -400,13 +342,7 @@ class TransferFunction(Integrable):
         x0 = np.outer(initial, rest)
         if len(initial) == 1:
             return linear_setup(model, x0[0], context)
-        x, direct = x0.ravel(), [_channel_direct_terms] if model.D.any() else []
-        return Setup(
-            state={"x": x, "state": x, "y": x0 @ model.C[0], "held": np.zeros(len(initial))},
-            constants=model._asdict(),
-            output=[_channel_outputs, *direct],
-            update=[_channel_updates],
-        )
+        return channelwise_setup(model, x0)
 
     def _sampled(self, dt: float) -> Matrices:
         if not self.continuous:

@@ -12,7 +12,8 @@ from ..core.dynamics import Dynamics, Integrable
 from ..core.kernels import Mat, Vec, keep_present, kernel, row_times
 from ..core.parameters import NonNegative, Positive, Vector, as_vector
 from ..design.models import Matrices, checked_matrices, zero_order_hold
-from .linear import StateSpace, linear_setup
+from .linear import StateSpace
+from .linear_kernels import linear_setup
 
 
 class Plant(Integrable):

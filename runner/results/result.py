@@ -47,7 +47,7 @@ def named_channels(panels: Sequence[Panel]) -> dict[str, tuple[str, ...]]:
     return {name: names for panel in panels for name, names in panel.channels.items()}
 
 
-def column_names(signal: str, width: int, channels: Sequence[str] | None) -> list[str]:
+def column_names(signal: str, width: int, channels: Sequence[str] | None = None) -> list[str]:
     """What each channel of a signal is called in tables and files."""
     if channels:
         return [f"{signal}.{channel}" for channel in channels]

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from ...core.block import explain
+from ...core.complaints import explain
 from ...core.errors import InputError, located
 from ...core.parameters import Matrix, Positive, Vector, as_covariance, as_matrix, as_vector
 from ...core.storage import PathLike, check_version, read_json, write_json

@@ -15,7 +15,7 @@ from ....diagrams.diagram import Diagram
 from ....diagrams.settings import steps_of
 from ...parallel.runs import Case, run_many
 from ...recordings import Recording, read_recording
-from ...results.result import Result
+from ...results.result import Result, column_names
 from .plan import Changes, Plan, SignalKey
 
 _SCOPE = "identification"
@@ -118,7 +118,7 @@ class DiagramSource:
         simulation.watch.warn_before(length)
         widths = simulation.outputs
         self.names = _names(
-            [n for j, s in enumerate(group) for n in _channels(s, widths[f"{_SCOPE} {i} {j}"])]
+            [n for j, s in enumerate(group) for n in column_names(s, widths[f"{_SCOPE} {i} {j}"])]
             for i, group in enumerate(groups)
         )
 
@@ -148,10 +148,6 @@ def _record(label: str, changes: Changes, table: Mat, names: SignalNames) -> Exp
     m, p = len(names.inputs), len(names.outputs) + len(names.targets)
     lab = None if names.lab is None else table[:, -1]
     return ExperimentRecord(label, changes, table[:, :m], table[:, m : m + p], lab)
-
-
-def _channels(signal: str, width: int) -> list[str]:
-    return [signal] if width == 1 else [f"{signal}[{i}]" for i in range(width)]
 
 
 def _refuse_repeats(groups: Sequence[Sequence[str]], kind: str) -> None:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self, get_args
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, StrictInt, ValidationError
 
-from ....blocks.core.block import explain
+from ....blocks.core.complaints import explain
 from ....blocks.core.errors import InputError, located, suggest
 from ....blocks.core.formulas.parser import is_name
 from ....blocks.core.parameters import Matrix
