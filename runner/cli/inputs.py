@@ -7,7 +7,6 @@ import numpy as np
 from ...diagrams.diagram import Diagram
 from ..recordings import read_recording, split_source
 from ..recordings.inputs import InputBinding, bound_inputs
-from ..recordings.inputs import only_column as only_column
 from .console import note
 from .options import refuse_overwrite, split_pair
 from .recording_options import Reading
@@ -18,6 +17,12 @@ def read_inputs(
 ) -> tuple[dict[str, np.ndarray], list[str]]:
     """Each Input's data, and the notes on reading it. `targets` are the files to be written."""
     if not bindings:
+        if reading:
+            flags = ", ".join(f"--{name.replace('_', '-')}" for name in reading)
+            note(
+                f"Ignored: {flags}. Such flags say how to read an --input, and there is none. "
+                "For the diagram's own sample time and length, use --set dt=SECONDS and --stop."
+            )
         return {}, []
     pairs = (split_pair(binding, "--input", "NAME=FILE:COLUMN") for binding in bindings)
     parsed = [InputBinding(name, *split_source(source)) for name, source in pairs]

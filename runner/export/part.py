@@ -7,6 +7,7 @@ from ...blocks.core.binding import without_formulas
 from ...blocks.core.errors import InputError, MeasureloopWarning, located
 from ...blocks.library.terminals import Input, Output, Scope, Sink
 from ...diagrams.diagram import Diagram, Port, Subsystem
+from ...diagrams.gates import Gate
 from ...diagrams.plan import ExecutionPlan, plan
 from ..engines.schedule import Schedule
 
@@ -108,6 +109,7 @@ def _select_block(diagram: Diagram, name: str, all_outputs: bool) -> Part:
     whole = plan(instrumented)
     leaf = whole.leaves[name.removesuffix(own) + _PORT_SCOPE]
     _warn_of_cut_groups(whole, name, diagram.place)
+    _warn_of_lost_gate(whole, name, diagram.place)
     alone = Diagram(diagram.dt, diagram.place)
     edge = {port: f"{name} ({port})" for port in wires}
     for port, source in edge.items():
@@ -150,6 +152,17 @@ def _warn_of_cut_groups(whole: ExecutionPlan, name: str, place: str) -> None:
                 stacklevel=2,
             )
             return
+
+
+def _warn_of_lost_gate(whole: ExecutionPlan, name: str, place: str) -> None:
+    gates = (leaf.prefix for leaf in whole.leaves.values() if isinstance(leaf.block, Gate))
+    if around := min((prefix[:-1] for prefix in gates if name.startswith(prefix)), default=None):
+        warnings.warn(
+            f"{place}: {name!r} runs only while {around!r} is enabled or triggered, and the "
+            f"exported code runs on every call. Export {around!r} to keep that logic.",
+            MeasureloopWarning,
+            stacklevel=2,
+        )
 
 
 def _path(diagram: Diagram, name: str) -> list[tuple[Diagram, str]]:

@@ -5,11 +5,12 @@ import math
 import pytest
 
 from measureloop import blocks as b
-from measureloop.diagrams import Diagram, load
+from measureloop.diagrams import Diagram, Subsystem, load
 from measureloop.diagrams.cautions import warn_of_cautions
 from measureloop.diagrams.plan import plan
 from measureloop.runner import Plan, RunError, Simulation, run
 from measureloop.runner.experiments.identify.data_sources import DiagramSource
+from measureloop.runner.export.part import select
 
 PENDULUM = ["a' = w", "w' = -9.81*sin(a)"]
 
@@ -104,3 +105,13 @@ def test_a_step_that_is_too_coarse_gives_the_size_of_its_error():
     stuck = alone(b.ODE("v' = 0.3*u - sign(v)"), 0.01, stop=0.1, continuous=True)
     with pytest.warns(b.MeasureloopWarning, match=r"off by [\d.]+e-0[56], which is all of its"):
         assert abs(run(stuck)["b"]).max() < 1e-5
+
+
+def test_a_part_of_an_enabled_subsystem_is_exported_with_a_warning():
+    inner = Diagram()
+    inner.add("y", b.Output(), inner.add("sum", b.Integrator(), inner.add("u", b.Input())))
+    d = Diagram(0.1)
+    d.add("s", Subsystem(inner, enabled=True), d.add("u", b.Step()), d.add("on", b.Square()))
+    select(d, "s")
+    with pytest.warns(b.MeasureloopWarning, match="'s/sum' runs only while 's' is enabled"):
+        select(d, "s/sum")

@@ -94,3 +94,9 @@ def test_a_reading_flag_cannot_hide_a_commands_own():
 
     with pytest.raises(TypeError, match="--time is a reading flag"):
         reading_flags(command)
+
+
+def test_reading_flags_without_a_recording_are_not_ignored_in_silence(cli, file):
+    done = cli("run", file, "--dt", "0.01", "--time", "5", "--out", "r.csv")
+    assert (done.status, "Ignored: --dt, --time." in done.err) == (0, True)
+    assert "--set dt=SECONDS" in done.err
