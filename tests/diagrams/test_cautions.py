@@ -8,7 +8,7 @@ from measureloop import blocks as b
 from measureloop.diagrams import Diagram, Subsystem, load
 from measureloop.diagrams.cautions import warn_of_cautions
 from measureloop.diagrams.plan import plan
-from measureloop.runner import Plan, RunError, Simulation, run
+from measureloop.runner import Plan, RunError, Simulation, compare, run
 from measureloop.runner.experiments.identify.data_sources import DiagramSource
 from measureloop.runner.export.part import select
 
@@ -115,3 +115,10 @@ def test_a_part_of_an_enabled_subsystem_is_exported_with_a_warning():
     select(d, "s")
     with pytest.warns(b.MeasureloopWarning, match="'s/sum' runs only while 's' is enabled"):
         select(d, "s/sum")
+
+
+def test_compare_gives_the_warnings_of_run():
+    d = alone(b.TransferFunction(1, [80, 1]), 1, continuous=True)
+    d.add("scope", b.Scope(truth="u"), u="u", estimate=d.add("estimator", b.Naive(), "b"))
+    with pytest.warns(b.MeasureloopWarning, match="'b' is in z"):
+        compare(d, candidates=[], seeds=1, workers=1, engine="python")
