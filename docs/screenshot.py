@@ -41,7 +41,7 @@ def main() -> None:
         page.goto(server.url)
         tune_the_heater(page)
         picture = Image.open(io.BytesIO(page.screenshot()))
-    picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(TARGET, optimize=True)
+    picture.convert("RGB").save(TARGET, optimize=True)
 
 
 if __name__ == "__main__":

@@ -183,3 +183,11 @@ def test_a_draft_of_version_1_is_restored_and_a_damaged_one_is_left(serve, root,
     found = serve("lag.json").post("open", page="a").data
     assert json.loads(found["unsaved"])["blocks"] == {"lag": {"type": "Thermometer"}}
     assert damaged.exists() and found["others"] == []
+
+
+def test_the_editor_starts_without_the_heavy_libraries():
+    script = (
+        "import sys, measureloop.runner.editor.app;"
+        "print(sorted({'scipy', 'control', 'matplotlib', 'numba', 'pandas'} & set(sys.modules)))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"

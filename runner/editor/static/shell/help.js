@@ -10,6 +10,7 @@ const TYPING = [
   ["A formula on named parameters", "k/m"],
   ["A time, for a count of samples", "0.5 s"],
   ["The default", "Clear the field"],
+  ["A new line", "Shift+Enter"],
 ];
 
 export function addHelpCommands() {
