@@ -30,6 +30,14 @@ def tune_the_heater(page: Page) -> None:
     page.mouse.move(0, 0)
 
 
+def in_256_colours(picture: Image.Image) -> Image.Image:
+    """One method keeps the large pale areas apart, and the other keeps the rare bright colours."""
+    methods = Image.Quantize.MEDIANCUT, Image.Quantize.MAXCOVERAGE
+    palette = Image.new("P", (1, 1))
+    palette.putpalette([v for m in methods for v in picture.quantize(128, m).getpalette()[:384]])
+    return picture.quantize(palette=palette, dither=Image.Dither.NONE)
+
+
 def main() -> None:
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -41,7 +49,7 @@ def main() -> None:
         page.goto(server.url)
         tune_the_heater(page)
         picture = Image.open(io.BytesIO(page.screenshot()))
-    picture.convert("RGB").save(TARGET, optimize=True)
+    in_256_colours(picture.convert("RGB")).save(TARGET, optimize=True)
 
 
 if __name__ == "__main__":
