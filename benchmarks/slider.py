@@ -58,7 +58,7 @@ def open_slider(page: Page, url: str) -> dict[str, float]:
     page.get_by_role("button", name="Slider for kp").click()
     page.wait_for_selector("#panels .command[aria-busy=false]")
     page.evaluate(WATCH)
-    return dict(page.get_by_role("slider", name="pi.kp").bounding_box() or {})
+    return page.get_by_role("slider", name="pi.kp").evaluate("e => e.getBoundingClientRect()")
 
 
 def drag(page: Page, box: dict[str, float], pause: float) -> dict[str, list[float]]:

@@ -51,12 +51,12 @@ def _settings(source: DocumentSource, call: PageCall) -> list[str] | None:
     if source.example and (call.folder.root / source.example).is_file():
         return None
     try:
-        stored = source.read(call.folder)
+        stored, wanted = source.read(call.folder), to_dict(call.diagram())
+        base = from_dict(stored.document)
         changes = dict(_differences(stored.document, call.document, ""))
         if stored.raw is None or len(changes) > _MOST_SETTINGS:
             return None
-        reached = to_dict(from_dict(stored.document).with_parameters(changes))
-        if _essence(reached) != _essence(to_dict(call.diagram())):
+        if _essence(to_dict(base.with_parameters(changes))) != _essence(wanted):
             return None
     except MeasureloopError:
         return None

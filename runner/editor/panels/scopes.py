@@ -110,7 +110,10 @@ def _with_scope(diagram: Diagram, path: list[str], scope: Scope, sources: list[s
 
 
 def _with_earlier(call: PageCall, plots: Sequence[Plot]) -> list[Plot]:
-    """With the traces of the request's earlier result, where they differ."""
+    """With the traces of the request's earlier result, where they differ.
+
+    They count as wild, so that a run that blew up does not flatten the next one.
+    """
     kept = call.workspace.kept(KeptResults).find(call.get("earlier", int, 0))
     earlier = list(kept.plots) if kept else []
     merged = []
@@ -120,7 +123,7 @@ def _with_earlier(call: PageCall, plots: Sequence[Plot]) -> list[Plot]:
             earlier.remove(twin)
         present = {trace.label: trace for trace in plot.traces}
         changed = [
-            EarlierTrace(**vars(trace) | {"color": present[trace.label].color})
+            EarlierTrace(**vars(trace) | {"color": present[trace.label].color, "wild": True})
             for trace in (twin.traces if twin else ())
             if trace.label in present and not _is_equal(trace, present[trace.label])
         ]
@@ -136,7 +139,7 @@ def _between(plot: Plot, start: float, stop: float) -> Plot:
     traces = []
     for trace in plot.traces:
         first, last = np.searchsorted(trace.x, [start, stop])
-        rows = slice(max(first - 1, 0), last + 1)
+        rows = slice(max(first - 2, 0), last + 2)  # so that a line runs out of the frame
         traces.append(replace(trace, x=trace.x[rows], ys=tuple(y[rows] for y in trace.ys)))
     return _with_traces(plot, traces)
 

@@ -17,6 +17,7 @@ from ....blocks.library.noise import Noise
 from ....blocks.library.terminals import Input
 from ....diagrams.diagram import Diagram, Port, Subsystem
 from ....diagrams.plan import ExecutionPlan
+from ...simulation.progress import end_if_cancelled
 from ...simulation.run import prepare
 from ...simulation.simulation import Simulation
 from .continuous_parts import ContinuousPart, continuous_parts
@@ -94,9 +95,8 @@ def operating_point(
     def advance(until: int) -> None:
         while (start := simulation.tick) < until:
             end = min(start + _CHUNK, until)
-            simulation.advance(
-                end - start, {name: rows[start:end] for name, rows in tables.items()}
-            )
+            chunk = {name: rows[start:end] for name, rows in tables.items()}
+            simulation.advance(end - start, chunk, end_if_cancelled)
 
     advance(tick)
     states = _variables(simulation, ("state", "work", "output"))

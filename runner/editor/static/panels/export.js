@@ -8,7 +8,13 @@ import { Footer } from "./footer.js";
 import { allBlocks } from "./memory.js";
 
 const TITLES = new Map(
-  Object.entries({ c: "C", st: "Structured Text", scl: "Siemens SCL", fmu: "FMU", arduino: "Arduino library" }),
+  Object.entries({
+    c: "C",
+    st: "Structured Text",
+    scl: "Siemens SCL",
+    fmu: "FMU",
+    arduino: "Arduino library",
+  }),
 );
 
 /** Gives a function that opens the form for the selected block. @param {import("./frame.js").Frame} frame @param {string[]} targets */

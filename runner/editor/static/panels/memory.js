@@ -92,6 +92,12 @@ export function situation() {
   return { document: preview.document ?? store.document, inputs, reading: { ...memory.reading } };
 }
 
+/** Whether each Input has a recording. */
+export const isFed = () =>
+  Object.entries(store.document.blocks).every(
+    ([name, { type }]) => type !== "Input" || memory.feeds.some(({ keys }) => keys[1] === name),
+  );
+
 /** Whether a job with this request would still give the same. @param {ReturnType<typeof situation>} request */
 export function isCurrent({ document, inputs, reading }) {
   const now = situation();

@@ -17,7 +17,7 @@ function section({ title, header, rows, legend, notes }, earlier) {
   const nameOf = (/** @type {string[]} */ row) => row.slice(0, NAMING).join("\n");
   const twins = rows.map((row) => earlier.find((old) => nameOf(old) === nameOf(row)));
   const lines = header.map((name, n) => {
-    const isShared = n < NAMING && rows.every((row) => row[n] === rows[0][n]);
+    const isShared = n < NAMING && rows.length > 1 && rows.every((row) => row[n] === rows[0][n]);
     const cells = (isShared ? rows.slice(0, 1) : rows).map((row, i) => {
       const was = twins[i]?.[n] ?? row[n];
       const before = was !== row[n] && h("small", { title: "In the earlier run" }, was);

@@ -6,7 +6,7 @@ import { levelAt, store } from "../core/store.js";
 import { CROSS } from "../forms/rows.js";
 import { foldedNotes, notice, signalsOn } from "./controls.js";
 import { Footer } from "./footer.js";
-import { memory } from "./memory.js";
+import { isFed, memory } from "./memory.js";
 import { metricSections } from "./metrics.js";
 import { Sliders } from "./sliders.js";
 import { Traces } from "./traces.js";
@@ -122,7 +122,7 @@ export class Scopes {
   /** While a diagram is being drawn, a click on a wire only selects it. */
   #onSelection() {
     const { blocks, wires } = store.selection;
-    const canRun = !store.problems.some(({ severity }) => severity === "error");
+    const canRun = isFed() && !store.problems.some(({ severity }) => severity === "error");
     const isWelcome = this.frame.region.hidden
       ? !this.frame.isDismissed
       : this.frame.isShowing(NAME);

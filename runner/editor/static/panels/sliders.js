@@ -36,7 +36,7 @@ export class Sliders {
       addEventListener(
         type,
         () => {
-          this.#isPressed = type === "pointerdown";
+          if (type !== "blur") this.#isPressed = type === "pointerdown";
           this.#commit();
         },
         true,
