@@ -2,7 +2,8 @@
 
 The diagram is rows of a control loop of ten blocks, in headless Chromium, which paints without a
 graphics card. The mouse moves once in each frame. A frame's time runs from one animation frame to
-the next, so 16.7 ms is the least. "Routed" runs from the release of the button to the frame that
+the next, so 16.7 ms is the least. "Work" is the processor time of the page's thread for each move,
+which other programs disturb less. "Routed" runs from the release of the button to the frame that
 shows the server's wires. It needs playwright, and chromium on the PATH.
 """
 
@@ -21,7 +22,7 @@ from measureloop.blocks import TransferFunction as Plant
 from measureloop.diagrams import Diagram
 from measureloop.runner.editor.app import editor_server
 
-DRAGS, MOVES = 8, 40
+DRAGS, MOVES = 6, 40
 SMOOTH_MS = 1000 / 30
 
 WATCH = """() => {
@@ -70,18 +71,27 @@ def loops(count: int) -> Diagram:
 def measure(page: Page, block: str, button: Any = "left") -> dict[str, list[float]]:
     """Drag a block in an arc, and back, several times."""
     page.evaluate("() => Object.assign(seen, {frames: [], routed: []})")
+    devtools, work = page.context.new_cdp_session(page), []
+    devtools.send("Performance.enable", {"timeDomain": "threadTicks"})
+
+    def busy_seconds() -> float:
+        metrics = devtools.send("Performance.getMetrics")["metrics"]
+        return next(metric["value"] for metric in metrics if metric["name"] == "TaskDuration")
+
     for n in range(DRAGS):
         box = page.locator(f"[data-block={block}] .body").bounding_box()
         assert box
         x, y, way = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, (-1) ** n
         page.mouse.move(x, y)
         page.mouse.down(button=button)
+        started = busy_seconds()
         for step in range(1, MOVES + 1):
             page.mouse.move(x + step * (MOVES - step) / 4, y - way * step * box["height"] / MOVES)
+        work.append(1000 * (busy_seconds() - started) / MOVES)
         page.mouse.up(button=button)
         page.wait_for_function("(n) => seen.routed.length > n", arg=n)
         page.wait_for_selector("#status[aria-busy=false]")
-    return page.evaluate("() => seen")
+    return page.evaluate("() => seen") | {"work": work}
 
 
 def report(name: str, seen: dict[str, list[float]]) -> None:
@@ -89,7 +99,7 @@ def report(name: str, seen: dict[str, list[float]]) -> None:
     slow = statistics.quantiles(frames, n=20)[-1]
     print(
         f"  {name:<16}{statistics.median(frames):>8.1f}{slow:>8.1f}{max(frames):>8.1f}"
-        f"{statistics.median(routed):>10.0f}{max(routed):>8.0f}"
+        f"{statistics.median(seen['work']):>8.1f}{statistics.median(routed):>10.0f}{max(routed):>8.0f}"
         + verdict("95 % at 30 frames/s", round(slow) <= round(SMOOTH_MS))
     )
 
@@ -107,7 +117,9 @@ def main() -> None:
                 page.goto(server.url)
                 page.wait_for_selector("#canvas[aria-busy=false] [data-block]")
                 page.evaluate(WATCH)
-                print(f"{f'{10 * count} blocks, ms':<18}  median    95 %   worst    routed   worst")
+                print(
+                    f"{10 * count:>3} blocks, ms      median    95 %   worst    work    routed   worst"
+                )
                 report("one block", measure(page, f"plant{count // 2}"))
                 report("pan", measure(page, f"plant{count // 2}", "middle"))
                 page.keyboard.press("Control+a")

@@ -170,6 +170,7 @@ def test_a_block_on_a_feedback_path_turns_round_and_a_scope_port_slides(sheet):
     layout = document_of(page)["layout"]
     assert layout["g"]["flipped"] and layout["s"]["inputs"] == {"i": 0, "a": -20}
     click_wire(page, "s", "a", 1)
+    press(page, "0")
     x, y = centre(page.locator(".grip[data-turn=port]"))
     drag(page, (x, y), (x, y - 50))
     assert document_of(page)["layout"]["s"]["inputs"] == {"i": 0, "a": -70}

@@ -76,6 +76,9 @@ export function blockElement(entry, shape, read) {
 /** @param {Lead} lead @param {number} length @returns {Point} */
 export const beyond = ({ at, way }, length) => plus(at, [way[0] * length, way[1] * length]);
 
+/** @param {string} kind @param {Point} at @param {number} r */
+const circle = (kind, [cx, cy], r) => svg("circle", { class: kind, cx, cy, r });
+
 /** @param {"input" | "output"} kind @param {Port} port @param {boolean} isOpen */
 function portElement(kind, port, isOpen) {
   const label = `${kind} ${port.name}`;
@@ -85,17 +88,13 @@ function portElement(kind, port, isOpen) {
       class: `port ${kind}${isOpen ? " open" : ""}`,
       [`data-${kind}`]: port.name,
       "aria-label": label,
-      transform: `translate(${beyond(port, 7)})`,
     },
     svg("title", {}, label),
-    svg("circle", { class: "reach", r: 9 }),
-    kind === "output" && svg("path", { class: "chevron", d: `M${-7 * port.way[0]},0H0` }),
-    svg("circle", {
-      class: "dot",
-      r: 3.5,
-      cx: kind === "input" && isOpen ? 3 * port.way[0] : 0,
-      cy: isOpen ? 3 * port.way[1] : 0,
-    }),
+    circle("reach", beyond(port, 7), 9),
+    kind === "output" &&
+      isOpen &&
+      svg("path", { class: "stub", d: `M${port.at}L${beyond(port, 7)}` }),
+    circle("dot", beyond(port, kind === "input" && isOpen ? 10 : 7), 3.5),
   );
 }
 
@@ -103,19 +102,14 @@ function portElement(kind, port, isOpen) {
 function spareElement(shape, side) {
   const names = hiddenPorts(shape, side);
   const label = names.length ? `More ${side}: ${names.join(", ")}` : "One more input";
-  const isOnly = !shape[side].length;
+  const at = beyond(spareLead(shape, side), 8);
   return svg(
     "g",
-    {
-      class: `spare ${side}${isOnly ? " only" : ""}`,
-      "data-spare": side,
-      "aria-label": label,
-      transform: `translate(${beyond(spareLead(shape, side), 8)})`,
-    },
+    { class: `spare${shape[side].length ? "" : " only"}`, "data-spare": side, "aria-label": label },
     svg("title", {}, label),
-    svg("circle", { class: "reach", r: 9 }),
-    svg("circle", { class: "ring", r: 5.5 }),
-    svg("path", { d: "M-3,0H3M0,-3V3" }),
+    circle("reach", at, 9),
+    circle("ring", at, 5.5),
+    svg("path", { d: `M${at}m-3,0h6m-3,-3v6` }),
   );
 }
 

@@ -5,12 +5,13 @@
 import { fill, h, svg } from "../core/dom.js";
 import { sentence } from "../core/overlays.js";
 import { store } from "../core/store.js";
-import { blockElement, isRound, signalElement } from "./elements.js";
+import { blockElement, boxAttributes, isRound, signalElement } from "./elements.js";
 import {
   arrowPath,
   boxAround,
   clamp,
   distance,
+  grown,
   midway,
   minus,
   piecesOf,
@@ -67,6 +68,8 @@ export class View {
   signals = new Map();
   /** For what a gesture shows while it lasts. */
   overlay = svg("g", { class: "overlay" });
+  /** All but invisible. It lets Chromium merge the blocks into one layer at once, in place of comparing each pair on every frame. */
+  #backdrop = svg("rect", { fill: "#ffffff01", "pointer-events": "none" });
   #grips = svg("g");
   #blockLayer = new Layer();
   #signalLayer = new Layer();
@@ -77,7 +80,13 @@ export class View {
   /** @param {HTMLElement} region */
   constructor(region) {
     this.region = region;
-    const layers = [this.#signalLayer.element, this.#blockLayer.element, this.#grips, this.overlay];
+    const layers = [
+      this.#backdrop,
+      this.#signalLayer.element,
+      this.#blockLayer.element,
+      this.#grips,
+      this.overlay,
+    ];
     this.viewport = new Viewport(region, layers);
     region.append(this.#note);
   }
@@ -106,6 +115,8 @@ export class View {
       const signals = this.#signalLayer.show(scene.signals, (signal) => signal, signalElement);
       this.blocks = new Map(parts.map(({ shape }, i) => [shape.name, blocks[i]]));
       this.signals = new Map(scene.signals.map((signal, i) => [signal, signals[i]]));
+      const box = boxAttributes(grown(this.extent ?? [0, 0, 0, 0], 200));
+      for (const [name, value] of Object.entries(box)) update(this.#backdrop, name, String(value));
       const hint =
         "Drag a block here from the palette, or press / to search. Ctrl+O opens an example.";
       fill(this.#note, scene.refusal ? sentence(scene.refusal) : !parts.length && hint);

@@ -21,7 +21,7 @@ export class Viewport {
 
   #dots = h("div", { class: "dots" });
   #world = svg("g");
-  #drawing = svg("svg", { class: "drawing" }, this.#world);
+  #drawing = h("div", { class: "drawing" }, svg("svg", {}, this.#world));
 
   /** @param {HTMLElement} region @param {SVGElement[]} layers */
   constructor(region, layers) {
@@ -60,10 +60,9 @@ export class Viewport {
       this.#dots.style.backgroundSize = `${pitch}px ${pitch}px`;
     }
     Object.assign(this, { zoom, origin: [Math.round(x), Math.round(y)], isFitted: false });
-    this.#drawing.style.translate = this.origin.map((n) => `${n}px`).join(" ");
-    this.#dots.style.translate = this.origin
-      .map((n) => `${Math.round((n + DOTS_OVERHANG + pitch / 2) % pitch)}px`)
-      .join(" ");
+    const phase = this.origin.map((n) => Math.round((n + DOTS_OVERHANG + pitch / 2) % pitch));
+    this.#drawing.style.transform = `translate(${this.origin.join("px,")}px)`;
+    this.#dots.style.transform = `translate(${phase.join("px,")}px)`;
   }
 
   /** @param {Point} by In pixels of the screen. */
