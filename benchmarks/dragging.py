@@ -24,6 +24,7 @@ from measureloop.runner.editor.app import editor_server
 
 DRAGS, MOVES = 6, 40
 SMOOTH_MS = 1000 / 30
+COLUMNS = "median    95 %   worst    work    routed   worst"
 
 WATCH = """() => {
   const canvas = document.getElementById("canvas");
@@ -117,9 +118,7 @@ def main() -> None:
                 page.goto(server.url)
                 page.wait_for_selector("#canvas[aria-busy=false] [data-block]")
                 page.evaluate(WATCH)
-                print(
-                    f"{10 * count:>3} blocks, ms      median    95 %   worst    work    routed   worst"
-                )
+                print(f"{10 * count:>3} blocks, ms      {COLUMNS}")
                 report("one block", measure(page, f"plant{count // 2}"))
                 report("pan", measure(page, f"plant{count // 2}", "middle"))
                 page.keyboard.press("Control+a")

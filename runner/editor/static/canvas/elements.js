@@ -43,7 +43,10 @@ export function spareLead(shape, side) {
 /** A circle has no room for one: a wire is dropped on the circle itself. @param {Entry} entry @param {Shape} shape @param {"inputs" | "outputs"} side */
 export const hasSpare = (entry, shape, side) =>
   hiddenPorts(shape, side).length > 0 ||
-  (side === "inputs" && grows(entry, shape) && !isRound(shape));
+  (side === "inputs" &&
+    grows(entry, shape) &&
+    !isRound(shape) &&
+    !shape.inputs.some((port) => port.isOpen));
 
 /** @param {Entry} entry @param {Shape} shape @param {string[]} read The outputs that have wires. */
 export function blockElement(entry, shape, read) {

@@ -152,7 +152,7 @@ export function slidePiece(view, input, turn) {
         turnsAt(point).forEach((turns, i) => setTurns(level, runs[i].wire, turns)),
       );
     },
-    end: () => sheet.isCurrent && view.arrange(),
+    end: () => sheet.isCurrent && view.sketch(view.signals.get(held.signal), []),
   };
 }
 

@@ -60,7 +60,7 @@ export function setPosition(level, name, entry) {
   if (!isObject(level.layout)) level.layout = record();
   if (entry) level.layout[name] = clone(entry);
   else delete level.layout[name];
-  if (!Object.keys(level.layout).length) delete level.layout;
+  if (!entry && !Object.keys(level.layout).length) delete level.layout;
 }
 
 /** Write the picture into the layout, so that an edit leaves the rest of it as it is. @param {Level} level @param {Scene} scene */

@@ -76,6 +76,8 @@ export class View {
   #note = h("p", { class: "sheet-note" });
   /** @type {Scene} */
   #scene = sheet.scene;
+  /** How far each block is shown from where the scene has it. @type {Map<string, Point>} */
+  #offsets = new Map();
 
   /** @param {HTMLElement} region */
   constructor(region) {
@@ -101,6 +103,7 @@ export class View {
     const { scene } = sheet;
     if (scene !== this.#scene) {
       this.#scene = scene;
+      this.#offsets.clear();
       const read = Map.groupBy(scene.signals, (signal) => signal.block);
       const parts = [...scene.blocks].map(([name, { shape }]) => ({
         entry: scene.level.blocks[name],
@@ -135,10 +138,14 @@ export class View {
   /** Put the blocks where they are now, and stretch the wires to them until the server has routed them. */
   arrange() {
     const scene = this.#scene;
-    const offsets = new Map([...this.blocks.keys()].map((name) => [name, this.offset(name)]));
-    const offset = (/** @type {string} */ name) => offsets.get(name) ?? STILL;
+    const offset = (/** @type {string} */ name) => this.#offsets.get(name) ?? STILL;
+    const moved = new Set();
     for (const [name, element] of this.blocks) {
-      update(element, "transform", `translate(${plus(scene.block(name).at, offset(name))})`);
+      const by = this.offset(name);
+      if (this.#offsets.has(name) && !distance(by, offset(name))) continue;
+      this.#offsets.set(name, by);
+      moved.add(name);
+      update(element, "transform", `translate(${plus(scene.block(name).at, by)})`);
     }
     /** @param {string} name @param {"inputs" | "outputs"} side @param {string} port @returns {Lead} */
     const lead = (name, side, port) => {
@@ -146,6 +153,7 @@ export class View {
       return { at: plus(at, offset(name)), way };
     };
     for (const [{ block, port, wires }, element] of this.signals) {
+      if (!moved.has(block) && !wires.some((wire) => moved.has(wire.block))) continue;
       const by = offset(block);
       const isRigid = wires.every((wire) => !distance(offset(wire.block), by));
       const paths = (isRigid ? [] : wires).map((wire) => {
