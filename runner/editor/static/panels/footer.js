@@ -5,15 +5,14 @@ import { fill, h, iconButton } from "../core/dom.js";
 import { ask, notify } from "../core/overlays.js";
 import { store } from "../core/store.js";
 import { save } from "../shell/files.js";
+import { preview } from "./memory.js";
 
 const COPY = "M5.5 5.5h8v8h-8zM10.5 3.5v-1h-8v8h1";
-const PAUSE = 100; // ms without a new result, so that a slider's runs have the server to themselves
 
 export class Footer {
   element = h("footer", { class: "command", hidden: true });
   /** @type {{words: string[], result?: number, document: object} | null} */
   #shown = null;
-  #timer = 0;
   #update = oneAtATime(() => this.#ask());
 
   /** @param {string} [suggestion] The end of a file's name, such as "-compare.html". @param {string} [formats] */
@@ -21,6 +20,7 @@ export class Footer {
     this.suggestion = suggestion;
     this.formats = formats;
     store.on(["saved"], this.#update);
+    preview.addEventListener("end", () => this.element.ariaBusy === "true" && this.#update());
   }
 
   /** @param {{words: string[], result?: number} | null} answer @param {object} [document] The one that was run. */
@@ -28,13 +28,12 @@ export class Footer {
     this.#shown = answer && { words: answer.words, result: answer.result, document };
     this.element.ariaBusy = String(!!answer);
     this.element.hidden = !answer;
-    clearTimeout(this.#timer);
-    this.#timer = setTimeout(this.#update, PAUSE);
+    this.#update();
   }
 
   async #ask() {
     const shown = this.#shown;
-    if (!shown) return;
+    if (!shown || preview.document) return; // a slider's runs have the server to themselves
     const { text, mustSave } = await post("command", { ...shown, ...store.source });
     if (shown !== this.#shown) return;
     const copy = () => navigator.clipboard.writeText(text).then(() => notify("Copied."));

@@ -24,8 +24,18 @@ const fresh = () => ({
 
 export const memory = fresh();
 
-/** The document with a slider's value that the store has yet to get. @type {{document: Level | null}} */
-export const preview = { document: null };
+/** The document with a slider's value that the store has yet to get. It sends "end" when that is over. */
+class Preview extends EventTarget {
+  /** @type {Level | null} */
+  document = null;
+
+  end() {
+    this.document = null;
+    this.dispatchEvent(new Event("end"));
+  }
+}
+
+export const preview = new Preview();
 
 const storageKey = () => `panels ${store.source.file} ${store.source.example}`;
 

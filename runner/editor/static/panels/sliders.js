@@ -29,7 +29,8 @@ export class Sliders {
   constructor(onMove) {
     this.onMove = onMove;
     store.on(["document"], () => {
-      this.#pending = preview.document = null;
+      this.#pending = null;
+      preview.end();
       this.#refresh();
     });
     for (const type of ["pointerdown", "pointerup", "pointercancel", "blur", "pagehide"])
@@ -139,7 +140,8 @@ export class Sliders {
   #commit() {
     if (!this.#pending) return;
     const { keys, number, gesture } = this.#pending;
-    this.#pending = preview.document = null;
+    this.#pending = null;
+    preview.end();
     store.edit(`Change ${addressOf(keys)}`, (_, document) => setNumber(document, keys, number), {
       merge: gesture,
     });
