@@ -110,12 +110,19 @@ function paintLine(pen, trace, across, up) {
   /** @param {number} row */
   const y = (row) => up.pixel(trace.ys[0][row]);
   const runs = stretches(trace, across);
-  stroke(pen, trace.color, trace.faint ? 1.2 : 1.6, trace.dashed ? [7, 4] : [], () => {
+  const width = trace.earlier ? 1 : trace.faint ? 1.2 : 1.6;
+  stroke(pen, trace.color, width, trace.dashed && !trace.earlier ? [7, 4] : [], () => {
     for (const rows of runs) {
-      pen.moveTo(x(rows[0]), y(rows[0]));
+      let [left, level] = [x(rows[0]), y(rows[0])];
+      pen.moveTo(left, level);
       for (let n = 1; n < rows.length; n++) {
-        if (trace.kind === "steps") pen.lineTo(x(rows[n]), y(rows[n - 1]));
-        pen.lineTo(x(rows[n]), y(rows[n]));
+        const [right, next] = [x(rows[n]), y(rows[n])];
+        // A stroke's time goes with its corners, so those that the eye cannot part are left out.
+        const isUnseen = Math.abs(next - level) < 0.25 && Math.abs(right - left) < 2;
+        if (isUnseen && n < rows.length - 1) continue;
+        if (trace.kind === "steps") pen.lineTo(right, level);
+        else if (Math.abs(next - level) > 2) pen.lineTo(x(rows[n - 1]), y(rows[n - 1]));
+        pen.lineTo((left = right), (level = next));
       }
     }
   });
@@ -169,7 +176,7 @@ export function paintData(pen, plot, traces, rules, across, up) {
   /** @param {Trace} trace */
   const behind = (trace) => (trace.kind === "band" || trace.earlier ? 0 : 1);
   for (const trace of [...traces].sort((a, b) => behind(a) - behind(b))) {
-    Object.assign(pen, { fillStyle: trace.color, globalAlpha: trace.earlier ? 0.3 : trace.faint ? 0.9 : 1 });
+    Object.assign(pen, { fillStyle: trace.color, globalAlpha: trace.earlier ? 0.5 : trace.faint ? 0.9 : 1 });
     if (trace.kind === "band") paintBand(pen, trace, across, up);
     else if (trace.kind === "line" || trace.kind === "steps") paintLine(pen, trace, across, up);
     else paintPoints(pen, trace, across, up, plot.barWidth);

@@ -72,6 +72,7 @@ export class Traces {
   /** @param {object} [edit] Runs for the same edit, such as one drag, share their earlier run. */
   run(edit = {}) {
     this.#edit = edit;
+    this.#asked = { ...situation(), seed: memory.seed }; // already, since the job may have to wait
     return this.task.start();
   }
 

@@ -45,7 +45,7 @@ def test_a_drag_redraws_keeps_the_zoom_and_the_earlier_run_and_is_one_step(edito
     assert float(zoom.split(",")[1]) < 1000
 
     drag(page, *along(page.get_by_role("slider", name="pi.kp"), 0.4, 0.15), release=False)
-    settled(page).get_by_role("button", name="earlier").first.wait_for()
+    page.get_by_role("button", name="earlier").first.wait_for()
     page.mouse.up()
     kp = document_of(page)["blocks"]["pi"]["kp"]
     assert 1 < kp < 4 and shown_command(page) == f"measureloop run heater --set pi.kp={kp}"
@@ -96,7 +96,8 @@ def test_a_late_answer_never_stands_in_for_a_newer_one(editor, tmp_path):
         "() => document.querySelector('[data-parameter=gain] textarea').value === '30'"
     )
     held[0].continue_()
-    assert shown_command(page).endswith("gain.gain=30") and y_range(page)[1] > 30
+    assert shown_command(page).endswith("gain.gain=30")
+    assert y_range(page) == pytest.approx([10, 30], abs=2)  # with the run before both keys
 
 
 def test_a_clicked_wire_shows_its_signal_also_in_a_subsystem(editor, tmp_path):
