@@ -26,6 +26,7 @@ class Element:
     tag: str
     content: "str | list[Element]"  # text, or the elements inside
     style: str = ""
+    href: str = ""  # where a link leads
 
 
 Content = Element | Diagram | tuple[Plot, ...]
@@ -127,6 +128,7 @@ def _render(part: Content, limit: int) -> str:
 
 def _markup(part: Element) -> str:
     content, attribute = part.content, f' class="{part.style}"' * bool(part.style)
+    attribute += f' href="{escaped(part.href)}"' * bool(part.href)
     inside = html.escape(content) if isinstance(content, str) else "".join(map(_markup, content))
     return f"<{part.tag}{attribute}>{inside}</{part.tag}>" + "\n" * (part.tag == "tr")
 

@@ -5,9 +5,9 @@ from itertools import groupby
 from pathlib import Path
 from typing import Self
 
-from ....diagrams.drawing.text import escaped
 from ....diagrams.fileformat import load
 from ...report import Report
+from ...report.page import Element
 from . import rules
 from .result import DOES_NOT_HOLD, HOLDS, NOT_TESTED, VERDICTS, Reproduction
 
@@ -16,7 +16,7 @@ LABELS = {HOLDS: "holds", DOES_NOT_HOLD: "DOES NOT HOLD", NOT_TESTED: "not teste
 
 class _Index(Report):
     def link(self, text: str, file: str) -> Self:
-        return self._add(f'<h3><a href="{escaped(file)}">{escaped(text)}</a></h3>')
+        return self._add(Element("h3", [Element("a", text, href=file)]))
 
 
 def write_page(folder: Path, done: Reproduction) -> Path:
