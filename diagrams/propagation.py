@@ -1,5 +1,6 @@
 """What follows from the wiring: each signal's width, and an order for computing the outputs."""
 
+import functools
 import graphlib
 from collections import deque
 from collections.abc import Mapping
@@ -60,11 +61,12 @@ def _postorder(readers: Mapping[str, Mapping[str, None]]) -> list[str]:
 
 
 def execution_order(leaves: Mapping[str, Leaf], programs: Mapping[str, Program]) -> list[str]:
-    sorter = graphlib.TopologicalSorter(dict.fromkeys(leaves, ()))
-    for name, leaf in leaves.items():
-        sorter.add(name, *(leaf.wires[port].block for port in programs[name].feedthrough))
+    needs = tuple(
+        (name, *(leaf.wires[port].block for port in programs[name].feedthrough))
+        for name, leaf in leaves.items()
+    )
     try:
-        return list(sorter.static_order())
+        return list(_sorted(needs))
     except graphlib.CycleError as error:
         loop = error.args[1][:-1]
     linear = [
@@ -77,3 +79,12 @@ def execution_order(leaves: Mapping[str, Leaf], programs: Mapping[str, Program])
         f"Each of these blocks passes its input straight through{reason}. "
         "Put a Delay on one of the wires."
     )
+
+
+@functools.lru_cache(maxsize=4)
+def _sorted(needs: tuple[tuple[str, ...], ...]) -> tuple[str, ...]:
+    """Each entry is a block, and then those before it. A new parameter seldom changes them."""
+    sorter = graphlib.TopologicalSorter({name: () for name, *_ in needs})
+    for entry in needs:
+        sorter.add(*entry)
+    return tuple(sorter.static_order())
